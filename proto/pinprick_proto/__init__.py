@@ -1,0 +1,32 @@
+"""Pinprick's messages and their codec."""
+
+from pinprick_proto.codec import (
+    decode_detections,
+    decode_frame,
+    decode_image,
+    encode_detections,
+    encode_frame,
+    encode_image,
+    topic,
+)
+from pinprick_proto.errors import MessageError, PinprickError
+from pinprick_proto.messages import Detection, DetectionsMessage, FrameHeader, ImageHeader, State
+from pinprick_proto.status import StreamStatus
+
+__all__ = [
+    "Detection",
+    "DetectionsMessage",
+    "FrameHeader",
+    "ImageHeader",
+    "MessageError",
+    "PinprickError",
+    "State",
+    "StreamStatus",
+    "decode_detections",
+    "decode_frame",
+    "decode_image",
+    "encode_detections",
+    "encode_frame",
+    "encode_image",
+    "topic",
+]

@@ -1,0 +1,80 @@
+"""The headers of Pinprick's ZeroMQ messages. Readers ignore fields that they do not know."""
+
+from enum import StrEnum
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+STREAM_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+DEFAULT_HTTP = "127.0.0.1:8000"
+DEFAULT_INGEST = "tcp://127.0.0.1:5550"
+DEFAULT_DETECTIONS = "tcp://127.0.0.1:5551"
+DEFAULT_FRAMES = "tcp://127.0.0.1:5552"
+
+StreamName = Annotated[str, Field(pattern=STREAM_PATTERN)]
+Seq = Annotated[int, Field(ge=0, lt=2**64, strict=True, description="The camera's frame number.")]
+Nanoseconds = Annotated[int, Field(ge=-(2**63), lt=2**63, strict=True)]
+Side = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
+
+
+class State(StrEnum):
+    """Whether the detector could look. Later releases may add values; only `ok` means that it could."""
+
+    OK = "ok"
+    WARMING_UP = "warming_up"
+    INCOMPLETE = "incomplete"
+    FROZEN = "frozen"
+    SHUTTER = "shutter"
+    BLANK = "blank"
+    STALE = "stale"
+    ERROR = "error"
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class FrameHeader(_Message):
+    """The second part of a camera's `frame/STREAM/` message; the third is the pixels, in C order."""
+
+    v: Literal[1]
+    stream: StreamName
+    seq: Seq
+    dtype: str = Field(max_length=16, description="A NumPy name (little-endian) or code, such as >u2.")
+    shape: tuple[Side, Side] = Field(description="Rows, columns.")
+    time_ns: Nanoseconds | None = Field(None, description="When the frame was taken. Default: its arrival.")
+
+
+class _ResultHeader(_Message):
+    v: Literal[1] = 1
+    stream: StreamName
+    run: str = Field(description="Changes when frame numbers start again, and at each start of the service.")
+    seq: Seq
+    time_ns: Nanoseconds = Field(description="The time of the frame that this describes.")
+    config_revision: int = Field(description="The revision of the settings that made this result.")
+
+
+class Detection(_Message):
+    """One peak. Pixel centres are whole numbers in the full sensor frame."""
+
+    x: float = Field(description="Column.")
+    y: float = Field(description="Row.")
+    snr: float = Field(description="Strength against the local clutter and noise. Always positive.")
+    amplitude: float = Field(description="Peak height in the input's units. Negative for a dark target.")
+    covariance: tuple[tuple[float, float], tuple[float, float]] = Field(description="Of (x, y), in px².")
+
+
+class DetectionsMessage(_ResultHeader):
+    """The second and last part of a `detections/STREAM/` message."""
+
+    state: str = Field(description="`ok` if the detector could look, else why it could not.")
+    detections: list[Detection] = Field(description="Strongest first.")
+    capped: bool = Field(False, description="Whether weaker detections were left out.")
+    message_number: int = Field(0, description="Counts this stream's messages, so that loss can be seen.")
+
+
+class ImageHeader(_ResultHeader):
+    """The second part of a `whitened/STREAM/` or `velocity/STREAM/` message; the third is the values."""
+
+    dtype: Literal["float32"] = "float32"
+    shape: list[Side] = Field(min_length=2, max_length=3, description="Rows, columns, and 2 for (vx, vy).")

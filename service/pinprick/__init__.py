@@ -1,0 +1,20 @@
+"""Finds point targets in cluttered infrared video."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pinprick.errors import FrameError, PinprickError, SettingsError
+    from pinprick.pipeline import Pipeline, Whitener
+    from pinprick.result import Result
+
+__all__ = ["FrameError", "PinprickError", "Pipeline", "Result", "SettingsError", "Whitener"]
+
+_HOMES = {"Pipeline": "pipeline", "Whitener": "pipeline", "Result": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that commands which only talk to a service do not load Numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'pinprick' has no attribute {name!r}")
+    return getattr(import_module(f"pinprick.{_HOMES.get(name, 'errors')}"), name)

@@ -1,0 +1,1 @@
+"""Takes the sensor's own faults out of a frame before anything is predicted."""

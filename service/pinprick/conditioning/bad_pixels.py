@@ -1,0 +1,137 @@
+"""Stuck, hot and blinking pixels: found, remembered and filled.
+
+Light from the scene passes through the optics, so it spills into a pixel's neighbours. A fault does not, and
+it comes back at the same place on the sensor. Only a pixel that shows both signs is masked, so a target
+that a tracking mount holds still is not.
+"""
+
+import numpy as np
+
+from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
+from pinprick.kernels.lanes import LANES, any_lane, larger, load, put, smaller
+from pinprick.kernels.team import Team
+
+_LEAST_SPIKE = 5.0
+"""Standard deviations of pixel noise."""
+_MOST_SPILL = 0.08
+"""Of a spike's height, in its four neighbours. A Gaussian spot of sigma 0.5 px already spills 0.135."""
+_CONVICTED = 5
+"""Points: one for each spike, and one more if it blinked or repeated its value exactly."""
+_PATIENCE = 64
+"""Frames after which a suspect's points lapse."""
+_PAROLE = 4096
+"""Frames without a spike after which a learned pixel is let go."""
+_CLOCK = 1 << 22  # Frame counts wrap here, which float32 holds exactly.
+_POINTS, _SEEN, _HEIGHT, _SPILL, _VALUE = range(5)
+GOOD, LEARNED, GIVEN = 0, 1, 2
+
+
+@stage
+def _strike(image: Floats, y: int, x: int, level: float, now: int, record: Floats) -> bool:
+    """Add a spike to a pixel's record. Returns whether it is now known to be bad."""
+    near = (image[y, x - 1] + image[y, x + 1] + image[y - 1, x] + image[y + 1, x]) / 4
+    last_y, last_x = image.shape[0] - 1, image.shape[1] - 1
+    far = (image[y, max(x - 2, 0)] + image[y, min(x + 2, last_x)] + image[max(y - 2, 0), x] + image[min(y + 2, last_y), x]) / 4
+    height, since = image[y, x] - far, (now - int(record[_SEEN])) % _CLOCK
+    if not np.isfinite(height + near) or (since == 0 and record[_POINTS] > 0):
+        return False
+    if since > _PATIENCE:
+        record[_POINTS] = record[_HEIGHT] = record[_SPILL] = 0
+    telling = record[_POINTS] > 0 and (since > 1 or record[_VALUE] == np.float32(level + image[y, x]))
+    record[_POINTS] = min(record[_POINTS] + 1 + telling, _CONVICTED)
+    record[_SEEN], record[_VALUE] = now, level + image[y, x]
+    record[_HEIGHT] = 0.9 * record[_HEIGHT] + abs(height)
+    record[_SPILL] = 0.9 * record[_SPILL] + (near - far) * np.sign(height)
+    return record[_POINTS] >= _CONVICTED and record[_SPILL] < _MOST_SPILL * record[_HEIGHT]
+
+
+@kernel
+def _find_spikes(
+    start: int, stop: int, image: Floats, size: tuple[int, int], least: float, level: float, now: int, records: Floats, convicted: Array
+) -> None:
+    """A spike stands out from all eight neighbours by more than they differ. Marks rows with convictions."""
+    margins = scratch(1, LANES)
+    for y in range(max(start, 1), min(stop, size[0] - 1)):
+        for x in range(0, size[1], LANES):
+            low = high = load(image, (y, x - 1))
+            for dy, dx in ((0, 1), (-1, -1), (-1, 0), (-1, 1), (1, -1), (1, 0), (1, 1)):
+                neighbour = load(image, (y + dy, x + dx))
+                low, high = smaller(neighbour, low), larger(neighbour, high)
+            centre = load(image, (y, x))
+            margin = larger(centre - high, low - centre) - larger(high - low, least)
+            if any_lane(margin > 0):
+                put(margins, 0, margin)
+                for column in range(max(x, 1), min(x + LANES, size[1] - 1)):
+                    if margins[0, column - x] > 0 and _strike(image, y, column, level, now, records[y, column]):
+                        convicted[y, column] = convicted[y, size[1]] = True
+
+
+@kernel
+def fill(image: Floats, pixels: Array, mask: Array) -> None:
+    """Replace `pixels`, given as flat indices into `mask`, with the mean of their nearest good neighbours.
+
+    With none within 4 px they become 0, the frame's own level.
+    """
+    height, width = mask.shape
+    for pixel in pixels:
+        y, x = divmod(pixel, width)
+        total, count = 0.0, 0
+        for reach in range(1, 5):
+            for row, column in ((y - reach, x), (y + reach, x), (y, x - reach), (y, x + reach)):
+                if 0 <= row < height and 0 <= column < width and not mask[row, column] and np.isfinite(image[row, column]):
+                    total, count = total + image[row, column], count + 1
+            if count:
+                break
+        image[y, x] = total / max(count, 1)
+
+
+class PixelMask:
+    """The operator's bad pixels and the learned ones. `marks` holds GOOD, LEARNED or GIVEN for each pixel."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.marks = np.zeros(size, np.uint8)
+        self.pixels = np.empty(0, np.intp)
+        self.full = False
+        self._size, self._limit, self._now = size, 0, 0
+        self._records = np.zeros((*size, 5), np.float32)
+        self._convicted = np.zeros((size[0], size[1] + 1), bool)  # The last column flags a row.
+
+    def configure(self, given: Array, limit: int) -> None:
+        """Set the operator's pixels, as rows of (x, y), and the most that may be learned."""
+        marks = np.where(self.marks == LEARNED, self.marks, GOOD).astype(np.uint8)
+        marks.ravel()[np.flatnonzero(marks)[limit:]] = GOOD
+        inside = ((given >= 0) & (given < self._size[::-1])).all(1)
+        marks[given[inside, 1], given[inside, 0]] = GIVEN
+        self._limit, self.full = limit, False
+        self._replace(marks)
+
+    def tick(self) -> None:
+        """Count a frame, and now and then let go of pixels that have long behaved."""
+        self._now = (self._now + 1) % _CLOCK
+        if self._now % _PATIENCE == 0:
+            quiet = (self._now - self._records.reshape(-1, 5)[self.pixels, _SEEN]) % _CLOCK > _PAROLE
+            freed = self.pixels[quiet & (self.marks.ravel()[self.pixels] == LEARNED)]
+            if len(freed):
+                marks, self.full = self.marks.copy(), False
+                marks.ravel()[freed] = GOOD
+                self._replace(marks)
+
+    def learn(self, image: Floats, noise: float, level: float, team: Team) -> None:
+        """Look for spikes in a plane: the frame itself, or its prediction error."""
+        if not self._limit:
+            return
+        arguments = image, self._size, _LEAST_SPIKE * noise, level, self._now, self._records, self._convicted
+        team.run(_find_spikes, self._size[0], *arguments)
+        rows = np.flatnonzero(self._convicted[:, -1])
+        which, columns = np.nonzero(self._convicted[rows, :-1] & (self.marks[rows] == GOOD))
+        self._convicted[rows] = False
+        if len(columns) and not self.full:
+            room = self._limit - np.count_nonzero(self.marks.ravel()[self.pixels] == LEARNED)
+            worst = np.argsort(-self._records[rows[which], columns, _HEIGHT], kind="stable")[:room]
+            marks, self.full = self.marks.copy(), len(columns) >= room
+            marks[rows[which[worst]], columns[worst]] = LEARNED
+            self._replace(marks)
+
+    def _replace(self, marks: Array) -> None:
+        """A new array each time, so that a result can keep the mask of its own frame."""
+        self.marks, self.pixels = marks, np.flatnonzero(marks)

@@ -1,0 +1,103 @@
+"""From a camera's array to a clean plane of float32."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinprick.conditioning.bad_pixels import PixelMask, fill
+from pinprick.conditioning.stripes import Stripes
+from pinprick.config.stream import StreamConfig
+from pinprick.kernels.cells import typical
+from pinprick.kernels.compiler import Array, Floats, kernel
+from pinprick.kernels.planes import plane, repeat_edges
+from pinprick.kernels.team import Team
+
+LARGEST_VALUE = 1e12
+"""Beyond this, sums of squares would overflow float32. Such pixels count as NaN."""
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """The frame is `image + level`. The plane is reused for the next frame."""
+
+    image: Floats
+    level: float
+    step: float  # The least difference that the data can hold.
+    unknown: Array  # Flat indices of the pixels that were not numbers.
+
+
+class Conditioner:
+    """Takes off the level and the stripes, and fills bad pixels."""
+
+    def __init__(self, config: StreamConfig, size: tuple[int, int], team: Team) -> None:
+        self.mask = PixelMask(size)
+        self._size, self._team = size, team
+        self._image = plane(size)
+        self._stripes = Stripes(size)
+        self.configure(config)
+
+    def configure(self, config: StreamConfig) -> None:
+        self._destripe = config.conditions(config.destripe)
+        # The paper's filters spread a NaN over the blocks that hold it, as its equations do.
+        self._learning = config.conditions(config.learn_mask)
+        self._fill_unknown = self._learning or config.preset == "adaptive"
+        origin = (config.crop.x, config.crop.y) if config.crop else (0, 0)
+        limit = int(config.max_masked_fraction * self.mask.marks.size) if self._learning else 0
+        self.mask.configure(np.array(config.mask, np.intp).reshape(-1, 2) - origin, limit)
+
+    def forget_pattern(self) -> None:
+        self._stripes.forget()
+
+    def push(self, frame: Array) -> Conditioned:
+        height, width = self._size
+        image = self._image[:height, :width]
+        level, unknown = _convert(frame, image)
+        step, noise = _grain(self._image, height, width)
+        step = max(step, 1.0) if frame.dtype.kind != "f" else step
+        if self._destripe:
+            self._stripes.remove(image)
+        if self._learning:
+            self.mask.tick()
+            self.mask.learn(self._image, max(noise, step), level, self._team)
+        fill(self._image, self.mask.pixels, self.mask.marks)
+        if self._fill_unknown:
+            fill(self._image, unknown, self.mask.marks)
+        repeat_edges(self._image, self._size)
+        return Conditioned(self._image, level, step, unknown)
+
+
+def _convert(frame: Array, image: Floats) -> tuple[float, Array]:
+    """Subtract a typical value before narrowing to float32, so that a large offset costs no precision."""
+    sample = frame[:: max(1, len(frame) // 11), :: max(1, frame.shape[1] // 11)].astype(np.float64)
+    sample = np.sort(sample[np.abs(sample) <= LARGEST_VALUE])
+    level = float(sample[len(sample) // 2]) if len(sample) else 0.0
+    if frame.dtype.itemsize <= 2 or (frame.dtype.kind == "f" and frame.dtype.itemsize == 4):
+        np.subtract(frame, np.float32(level), out=image, dtype=np.float32)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.subtract(frame, level, out=image, dtype=np.float64, casting="same_kind")
+    if frame.dtype.kind == "f" or frame.dtype.itemsize > 4:
+        unknown = ~(np.abs(image) <= LARGEST_VALUE)
+        if unknown.any():
+            image[unknown] = np.nan
+            return level, np.flatnonzero(unknown)
+    return level, np.empty(0, np.intp)
+
+
+@kernel
+def _grain(image: Floats, height: int, width: int) -> tuple[float, float]:
+    """The quantisation step, and the deviation of a pixel from its neighbour, from a sample.
+
+    A step counts only if it is common: the one edge in a noiseless test picture is not quantisation.
+    """
+    rows = np.arange(0, height, max(1, height // 16))
+    steps = np.empty((len(rows), width - 1), np.float32)
+    for i, y in enumerate(rows):
+        for x in range(width - 1):
+            step = abs(image[y, x + 1] - image[y, x])
+            steps[i, x] = step if step < np.inf else 0
+    least, flat = np.float32(np.inf), steps.ravel()
+    for step in flat:
+        least = min(least, step if step > 0 else least)
+    common = np.count_nonzero((flat > 0) & (flat < 1.5 * least)) > 0.01 * len(flat)
+    return (least if common else 0.0), typical(steps)

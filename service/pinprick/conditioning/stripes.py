@@ -1,0 +1,59 @@
+"""Column stripes: offsets that stay with the sensor while the scene moves."""
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from pinprick.kernels.compiler import Array, Floats
+
+_FRAMES = 16
+"""Stripes drift over seconds, so this many frames can be averaged."""
+_ROWS = 16
+"""Sampled in each half of each frame, moving down a row every frame."""
+_RENEW = 4
+
+
+class Stripes:
+    """Estimates stripes from the typical step between neighbouring columns.
+
+    Upright things in the scene make steps too. Stripes differ in two ways: they run through both halves of
+    the frame, and they are as strong at the finest detail, which the optics take out of the scene. Their
+    power is measured there, and a Wiener filter takes that much off at every frequency.
+    """
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._size = size
+        self._steps = np.zeros((_FRAMES, 2, size[1] - 1), np.float32)
+        self._offsets: Floats | None = None
+        self._count = 0
+
+    def forget(self) -> None:
+        """Start again, as after a shutter."""
+        self._count = 0
+
+    def remove(self, image: Floats) -> None:
+        """Learn from a frame, and correct it in place. NaN is passed over."""
+        half = self._size[0] // 2
+        rows = (np.arange(_ROWS) * half // _ROWS + self._count % _FRAMES) % half
+        sample = image[[rows, rows + half]]
+        steps = np.sort((sample[..., 1:] - sample[..., :-1]).transpose(0, 2, 1).copy())
+        middle = steps[..., _ROWS // 4 : -_ROWS // 4].mean(-1)
+        self._steps[self._count % _FRAMES] = np.where(np.isfinite(middle), middle, 0)
+        self._count += 1
+        if self._count <= _RENEW or self._count % _RENEW == 0:
+            self._offsets = _offsets(self._steps[: self._count].mean(0, dtype=np.float64))
+        if self._offsets is not None:
+            image -= self._offsets
+
+
+def _offsets(steps: Array) -> Floats | None:
+    profiles = np.pad(steps.cumsum(1), ((0, 0), (1, 0)))
+    upper, lower = scipy.fft.dct(profiles, norm="ortho")
+    fine = slice(len(upper) * 2 // 3, None)
+    shared, chance = (upper[fine] * lower[fine]).mean(), (upper[fine] * lower[fine]).std() / np.sqrt(len(upper) / 3)
+    if not shared > 2 * chance:
+        return None
+    both = (upper + lower) / 2
+    power = np.maximum(uniform_filter1d(both * both, 15), shared)
+    both[0] = 0
+    return scipy.fft.idct(both * shared / power, norm="ortho").astype(np.float32)

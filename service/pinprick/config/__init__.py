@@ -1,0 +1,1 @@
+"""Settings of a stream and of the service, each declared once."""

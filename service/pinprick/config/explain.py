@@ -1,0 +1,56 @@
+"""Validation failures in words, with the near match for an unknown key."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+
+def refuse(field: str, message: str) -> NoReturn:
+    """Fail a model's validation at one field, so that a form can show the message beside it."""
+    error = PydanticCustomError("setting", "{message}", {"message": message})
+    raise ValidationError.from_exception_data(
+        "settings", [InitErrorDetails(type=error, loc=(field,), input=None)]
+    )
+
+
+def unknown(key: str, known: Iterable[str]) -> str:
+    """The message for a key that is none of `known`."""
+    near = difflib.get_close_matches(key[:80], list(known), n=1)
+    return "unknown setting" + (f"; did you mean {near[0]}?" if near else "")
+
+
+def in_words(error: ValidationError) -> str:
+    """One line that names each field at fault."""
+    return "; ".join(
+        ": ".join(filter(None, [".".join(map(str, item["loc"])), item["msg"]])) for item in error.errors()
+    )
+
+
+def fold_keys(given: Any, known: Iterable[str]) -> Any:
+    """A mapping with its keys in lower case. Refuses unknown and doubled keys."""
+    if not isinstance(given, Mapping):
+        return given
+    names, folded = set(known), {}
+    for key, value in given.items():
+        name = str(key).lower()
+        shown = ascii(str(key)[:80])[1:-1]
+        if name not in names:
+            refuse(shown, unknown(name, names))
+        if name in folded:
+            refuse(shown, "given twice")
+        folded[name] = value
+    return folded
+
+
+class Checked(BaseModel):
+    """A frozen group of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        return fold_keys(given, cls.model_fields)

@@ -1,0 +1,213 @@
+"""The settings of one stream. The file, REST, the console's form and the docs all derive from these."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from pinprick.config.explain import Checked, fold_keys, in_words, refuse
+from pinprick.config.presets import BLOCK_SHAPES, BlockShape, PresetName
+from pinprick.errors import FrameError, SettingsError
+
+MAX_ADAPTIVE_DELAY = 3
+MIN_SIDE = 16
+"""The smallest frame that `adaptive` takes, in pixels each way."""
+LUCAS_KANADE_FRAMES = 5
+_BLOCK_BYTES_PER_PIXEL = 512
+_PAPER_OPTIONS = ("velocity_estimator", "taper", "refine_velocity", "to_edges")
+
+Coordinate = Annotated[int, Field(ge=0, le=65535, strict=True)]
+Taper = Literal["none", "slepian", "cosine"]
+Polarity = Literal["bright", "dark", "both"]
+
+
+def _setting(group: str, default: Any, meaning: str, **limits: Any) -> Any:
+    return Field(default, description=meaning, json_schema_extra={"group": group}, **limits)
+
+
+def _table(meaning: str, low: int, high: int) -> Any:
+    return _setting("Paper's filter", None, f"{meaning} Null: the preset's.", ge=low, le=high)
+
+
+class Region(Checked):
+    """A rectangle of pixels in the full sensor frame."""
+
+    x: Coordinate
+    y: Coordinate
+    width: Annotated[Coordinate, Field(ge=1)]
+    height: Annotated[Coordinate, Field(ge=1)]
+
+
+class StreamConfig(Checked):
+    """How one stream is processed."""
+
+    preset: PresetName = _setting("Filter", "adaptive", "The filter.")
+    delay: int | None = _setting(
+        "Filter",
+        None,
+        "Later frames that a result waits for: 0 to 3 for adaptive (null: 0). For the paper's filters, "
+        "from the newest frame to the newest synthesis frame (null: the middle of the window).",
+        ge=0,
+        le=63,
+    )
+
+    threshold: float = _setting("Detection", 9.5, "The least SNR of a detection.", gt=0, le=1e6)
+    polarity: Polarity = _setting("Detection", "bright", "Targets brighter or darker than their background.")
+    psf_sigma: float = _setting(
+        "Detection", 0.9, "Standard deviation of the point-spread function, in pixels.", ge=0.3, le=1.5
+    )
+    max_detections: int = _setting(
+        "Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000
+    )
+    ignore: list[Region] = _setting("Detection", [], "Regions that give no detections.", max_length=256)
+
+    crop: Region | None = _setting("Sensor", None, "The part of the frame to process. Null: all of it.")
+    mask: list[tuple[Coordinate, Coordinate]] = _setting(
+        "Sensor", [], "Known bad pixels, each [x, y], filled from their neighbours.", max_length=50000
+    )
+    learn_mask: bool | None = _setting(
+        "Sensor", None, "Learn stuck and blinking pixels. Null: on for adaptive alone."
+    )
+    max_masked_fraction: float = _setting(
+        "Sensor", 0.01, "Largest share of the pixels that the learned mask may hold.", ge=0, le=0.1
+    )
+    destripe: bool | None = _setting("Sensor", None, "Take off column stripes. Null: on for adaptive alone.")
+
+    analysis_size: int | None = _table("Side of the analysis block in pixels (M_xy).", 4, 64)
+    analysis_frames: int | None = _table("Frames in the analysis block (M_z); 1 for a 2-D filter.", 1, 64)
+    synthesis_size: int | None = _table("Side of the synthesis block in pixels (M'_xy).", 1, 64)
+    synthesis_frames: int | None = _table("Frames in the synthesis block (M'_z).", 1, 64)
+    band: int | None = _table("Highest wave number of the background, in cycles a block (B_xy).", 1, 31)
+    temporal_band: int | None = _setting(
+        "Paper's filter", None, "Highest temporal bin (B_z). Null: all of them.", ge=0, le=32
+    )
+    velocity_steps: int | None = _table("Grid steps on each side of zero velocity (L'_xy).", 0, 32)
+    velocity_divisions: int | None = _table("Grid steps to one pixel a frame (L'_z).", 1, 32)
+    velocity_estimator: Literal["correlation", "lucas-kanade"] = _setting(
+        "Paper's filter", "correlation", "Where a block's velocity comes from."
+    )
+    taper: Taper = _setting("Paper's filter", "none", "Window that weights the fit of the background.")
+    refine_velocity: bool = _setting("Paper's filter", False, "Interpolate velocity between grid points.")
+    to_edges: bool = _setting("Paper's filter", False, "Predict out to the frame's edge.")
+
+    @field_validator("preset", "polarity", "velocity_estimator", "taper", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.preset == "adaptive":
+            self._check_adaptive()
+        else:
+            self._check_blocks()
+        if self.crop and min(self.crop.width, self.crop.height) < self.min_side():
+            refuse("crop", f"width and height must be at least {self.min_side()} for this filter")
+        return self
+
+    def _check_adaptive(self) -> None:
+        for name in (*BlockShape._fields, *_PAPER_OPTIONS):
+            if getattr(self, name) != StreamConfig.model_fields[name].default:
+                refuse(name, "applies to the paper's presets only, not to adaptive")
+        if (self.delay or 0) > MAX_ADAPTIVE_DELAY:
+            refuse("delay", f"must be 0 to {MAX_ADAPTIVE_DELAY} for adaptive")
+
+    def _check_blocks(self) -> None:
+        shape = self.block_shape()
+        size, frames = shape.analysis_size, shape.analysis_frames
+        ranges = {
+            "band": (1, (size - 2) // 2, f"analysis_size {size}"),
+            "temporal_band": (0, frames // 2, f"analysis_frames {frames}"),
+            "synthesis_size": (1, size, f"analysis_size {size}"),
+            "synthesis_frames": (1, frames, f"analysis_frames {frames}"),
+            "velocity_steps": (
+                0,
+                (size * shape.velocity_divisions - 1) // 2,
+                f"analysis_size {size} and velocity_divisions {shape.velocity_divisions}",
+            ),
+        }
+        for name, (low, high, reason) in ranges.items():
+            if not low <= getattr(shape, name) <= high:
+                refuse(name, f"must be {low} to {high} with {reason}, not {getattr(shape, name)}")
+        if (size - shape.synthesis_size) % 2:
+            parity = "odd" if size % 2 else "even"
+            refuse("synthesis_size", f"must be {parity}, up to {size}, to sit in the middle of the block")
+        if self.frames_of_delay() > frames - shape.synthesis_frames:
+            refuse("delay", f"must be 0 to {frames - shape.synthesis_frames} with these frame counts")
+        if self.velocity_estimator == "lucas-kanade" and frames < LUCAS_KANADE_FRAMES:
+            refuse("analysis_frames", f"must be {LUCAS_KANADE_FRAMES} to 64 for lucas-kanade")
+        if self.bytes_per_pixel() > _BLOCK_BYTES_PER_PIXEL:
+            refuse(
+                "synthesis_size",
+                f"this filter needs {self.bytes_per_pixel()} bytes a pixel and the range is up to "
+                f"{_BLOCK_BYTES_PER_PIXEL}; raise synthesis_size, or lower band or analysis_frames",
+            )
+
+    def block_shape(self) -> BlockShape:
+        """Table 1's parameters in force: the preset's, unless set here."""
+        given = {name: getattr(self, name) for name in BlockShape._fields if getattr(self, name) is not None}
+        shape = BLOCK_SHAPES[self.preset]._replace(**given)
+        if self.temporal_band is None:
+            shape = shape._replace(temporal_band=shape.analysis_frames // 2)
+        return shape
+
+    def frames_of_delay(self) -> int:
+        if self.delay is not None or self.preset == "adaptive":
+            return self.delay or 0
+        shape = self.block_shape()
+        return (shape.analysis_frames - shape.synthesis_frames) // 2
+
+    def min_side(self) -> int:
+        return MIN_SIDE if self.preset == "adaptive" else self.block_shape().analysis_size
+
+    def window(self, shape: tuple[int, ...]) -> tuple[slice, slice]:
+        """The rows and columns to process in a frame of `shape`. Raises `FrameError` if they are too few."""
+        x, y, width, height = self.crop.model_dump().values() if self.crop else (0, 0, *shape[::-1])
+        width, height = max(min(width, shape[1] - x), 0), max(min(height, shape[0] - y), 0)
+        if min(width, height) < self.min_side():
+            what = f"the crop leaves {width}x{height} of a" if self.crop else "too small: a"
+            raise FrameError(
+                f"{what} {shape[1]}x{shape[0]} frame; {self.preset} needs at least {self.min_side()} px each way"
+            )
+        return slice(y, y + height), slice(x, x + width)
+
+    def bytes_per_pixel(self) -> int:
+        """About what a processor holds for each pixel of its frames."""
+        if self.preset == "adaptive":
+            return 160
+        shape = self.block_shape()
+        spectra = max(shape.analysis_frames, 2) * (2 * shape.band + 1) ** 2 // shape.synthesis_size**2
+        return 4 * (spectra + shape.analysis_frames + 10)
+
+    def conditions(self, switch: bool | None) -> bool:
+        """Whether a conditioning switch is on, with null read as the preset's choice."""
+        return self.preset == "adaptive" if switch is None else switch
+
+    def whitens_like(self, other: "StreamConfig") -> bool:
+        """Whether a change to `other` can keep the filter's history."""
+        return all(getattr(self, name) == getattr(other, name) for name in names_in("Filter", "Paper's filter")) and (
+            (self.crop, self.conditions(self.destripe)) == (other.crop, other.conditions(other.destripe))
+        )
+
+    def patched(self, changes: Mapping[str, Any]) -> "StreamConfig":
+        """These settings with `changes` merged in. Null restores a default; a new preset resets the filter."""
+        changes = fold_keys(changes, StreamConfig.model_fields)
+        kept = self.model_dump(exclude_defaults=True)
+        if "preset" in changes and self._any_case(changes["preset"] or "adaptive") != self.preset:
+            kept = {name: kept[name] for name in kept.keys() - names_in("Filter", "Paper's filter")}
+        merged = {name: value for name, value in {**kept, **changes}.items() if value is not None}
+        return StreamConfig.model_validate(merged)
+
+
+def names_in(*groups: str) -> list[str]:
+    """The settings of some groups."""
+    wanted = [{"group": group} for group in groups]
+    return [name for name, field in StreamConfig.model_fields.items() if field.json_schema_extra in wanted]
+
+
+def stream_config(changes: Mapping[str, Any], base: StreamConfig | None = None) -> StreamConfig:
+    """`changes` on top of `base` or the defaults. Raises `SettingsError`."""
+    try:
+        return (base or StreamConfig()).patched(changes)
+    except ValidationError as error:
+        raise SettingsError(in_words(error)) from None

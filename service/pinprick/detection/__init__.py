@@ -1,0 +1,1 @@
+"""Finds point targets in the prediction error."""

@@ -1,0 +1,122 @@
+"""From prediction errors to detections."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pinprick.config.stream import StreamConfig
+from pinprick.detection import peaks, trails
+from pinprick.detection.matched import halve, match, point_taps
+from pinprick.detection.merge import SCALE, merge
+from pinprick.kernels.cells import median_of_nine, typical
+from pinprick.kernels.compiler import Array, Floats
+from pinprick.kernels.planes import CELL, plane
+from pinprick.kernels.team import Team
+from pinprick.whitening.base import Evidence, Whitened
+from pinprick_proto import Detection
+
+_SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
+_LEAST = 4.0
+"""The SNR from which peaks are scored and followed, unless the threshold is lower. Noise seldom reaches it."""
+_TRAIL_GAP = 8
+_QUANTISATION = 0.25
+"""The least noise, in steps of the data. Compression leaves none to measure, yet moves pixels by a step."""
+_QUIET = 0.5
+"""The least noise variance, against the frame's typical one: a ring can be quiet by chance or by clipping."""
+_NO_PLANE = np.empty((0, 0), np.float32)
+
+
+class _Scale:
+    """Working planes for the search at one size."""
+
+    def __init__(self, size: tuple[int, int], factor: int) -> None:
+        self.factor, self.size = factor, (size[0] // factor, size[1] // factor)
+        self.inputs = [plane(self.size) for _ in range(2 * (factor > 1))]
+        self.outputs = [plane(self.size) for _ in range(2)]
+        rows, columns = (side // CELL for side in self.outputs[0].shape)
+        self.power = np.zeros((2, rows, columns), np.float32)
+        # No two peaks of one map touch, so a cell holds at most 64 of each.
+        self.peaks, self.counts = np.empty((rows, columns * 128, peaks.COLUMNS)), np.zeros(rows, np.int64)
+
+
+class Detector:
+    """Searches frames of one size, at the size of the point-spread function and at twice that."""
+
+    def __init__(self, size: tuple[int, int], team: Team) -> None:
+        self._size, self._team = size, team
+        self._scales = [_Scale(size, factor) for factor in (1, 2) if factor == 1 or min(size) >= 2 * CELL]
+        self._padded: Floats | None = None
+        self._trails, self._time = trails.no_trails(), 0
+
+    def detect(self, whitened: Whitened, time: int, step: float, config: StreamConfig) -> tuple[list[Detection], bool]:
+        """The detections, strongest first, and whether the cap cut them short."""
+        evidence = whitened.evidence or self._as_evidence(whitened.residual)
+        # The paper's filters leave nothing of a wide target to find.
+        scales = self._scales if whitened.evidence else self._scales[:1]
+        table = np.concatenate(
+            [self._search(evidence, scale, sign, step, config) for scale in scales for sign in _SIGNS[config.polarity]]
+        )
+        left, top = (config.crop.x, config.crop.y) if config.crop else (0, 0)
+        for region in config.ignore:
+            across, down = table[:, peaks.X] + left + 0.5 - region.x, table[:, peaks.Y] + top + 0.5 - region.y
+            table = table[(across < 0) | (across >= region.width) | (down < 0) | (down >= region.height)]
+        table = table[merge(table, max(config.max_detections + 1, trails.MOST_TRAILS))]
+        if evidence.flow is not None:
+            recent = self._trails if time - self._time <= _TRAIL_GAP else trails.no_trails()
+            self._trails, self._time = trails.follow(recent, table, evidence.flow, time - self._time), time
+            table = table[np.argsort(-table[:, peaks.SNR], kind="stable")]
+        kept = table[table[:, peaks.SNR] >= config.threshold]
+        gain = _gains(config.psf_sigma)[0]
+        found = [
+            Detection(x=x + left, y=y + top, snr=snr, amplitude=height / gain, covariance=((xx, xy), (xy, yy)))
+            for x, y, snr, height, xx, xy, yy, _ in kept[: config.max_detections].tolist()
+        ]
+        return found, len(kept) > config.max_detections
+
+    def _as_evidence(self, residual: Floats) -> Evidence:
+        if self._padded is None:
+            self._padded = plane(self._size)
+            self._padded[:] = np.nan
+        self._padded[: self._size[0], : self._size[1]] = residual
+        return Evidence(self._padded, self._padded)
+
+    def _search(self, evidence: Evidence, scale: _Scale, sign: int, step: float, config: StreamConfig) -> Array:
+        sources = [evidence.bright if sign > 0 else evidence.dark]
+        sources += [] if evidence.image is None else [evidence.image]
+        taps = point_taps(config.psf_sigma)
+
+        def filter_maps(start: int, stop: int) -> None:
+            for which, source in enumerate(sources):
+                match(start, stop, source, taps, scale.outputs[which], scale.power[which])
+
+        if scale.factor > 1:
+            for source, half in zip(sources, scale.inputs, strict=False):
+                halve(0, len(half), source, half)
+            sources = scale.inputs[: len(sources)]
+        self._team.run(filter_maps, len(scale.counts))
+        floor = (_QUANTISATION * step) ** 2 + _QUIET * typical(scale.power[0]) + 1e-60
+        least = min(_LEAST, float(config.threshold))
+        usual = np.stack([median_of_nine(power) for power in scale.power])
+        gates = np.sqrt(np.maximum(usual, np.float32(floor))) * np.float32(0.8 * least)
+        contrast = _NO_PLANE if evidence.image is None else scale.outputs[1]
+        maps = peaks.Maps(scale.outputs[0], contrast, gates, floor, *scale.size)
+        arguments = maps, sign, least, _gains(config.psf_sigma)[1], scale.peaks, scale.counts
+        self._team.run(peaks.find_peaks, len(scale.counts), *arguments)
+
+        rows = [scale.peaks[row, : scale.counts[row]] for row in np.flatnonzero(scale.counts)]
+        table = np.full((scale.counts.sum(), SCALE + 1), float(scale.factor))
+        if rows:
+            table[:, :SCALE] = np.concatenate(rows)
+        table[:, : peaks.SNR] = (table[:, : peaks.SNR] + 0.5) * scale.factor - 0.5
+        table[:, peaks.XX : SCALE] *= scale.factor**2
+        return table[np.isfinite(table).all(1)]
+
+
+@lru_cache(32)
+def _gains(sigma: float) -> tuple[float, float]:
+    """The matched filter's response to a spot of height 1, and the variance of its slope over that of its value."""
+    centre, surround = (np.r_[taps[:0:-1], taps] for taps in point_taps(sigma))
+    weights = np.outer(centre, centre) - np.outer(surround, surround)
+    slopes = np.apply_along_axis(np.convolve, 1, weights, [0.5, 0, -0.5])
+    spot = np.outer(centre, centre) / centre.max() ** 2
+    return float((weights * spot).sum()), float((slopes**2).sum() / (weights**2).sum())

@@ -1,0 +1,79 @@
+"""Lets a dim target that moves steadily across the background count its earlier frames as evidence.
+
+Noise does not line up from frame to frame, and clutter that persists does not move. So a peak that
+continues a moving trail has its SNR raised, by at most the square root of two. A trail alone never
+makes a detection: the frame must have a peak of its own.
+"""
+
+import numpy as np
+
+from pinprick.detection.peaks import SNR, X, Y
+from pinprick.kernels.cells import between
+from pinprick.kernels.compiler import Array, Floats, kernel, stage
+from pinprick.kernels.planes import CELL
+
+MOST_GAIN = 2**0.5
+MOST_TRAILS = 512
+_X, _Y, _VX, _VY, _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y = range(9)
+_FASTEST = 6.0
+"""Pixels a frame across the background, for the second point of a trail."""
+_GATE = 1.5
+"""Pixels from the predicted place, for later points."""
+_TRAVEL = 2.5
+"""Pixels that a trail must have gone lately: more than a fixed peak's centre wanders."""
+_MEMORY = 0.95
+"""Of the distance gone, each frame. It stops small errors of alignment from adding up to motion."""
+
+
+def no_trails() -> Array:
+    return np.empty((0, 9))
+
+
+@stage
+def _nearest(trails: Array, taken: Array, x: float, y: float, frames: int) -> int:
+    """The trail that a peak best continues, established ones first, or -1."""
+    best, least = -1, np.inf
+    for i in range(len(trails)):
+        young = trails[i, _HITS] < 2
+        reach = _FASTEST * min(frames, 3) if young else _GATE * frames**0.5 + 0.5 * trails[i, _MISSES]
+        dx, dy = x - trails[i, _X], y - trails[i, _Y]
+        if abs(dx) < reach and abs(dy) < reach and not taken[i]:
+            distance = np.hypot(dx, dy) / reach
+            if distance < 1 and distance + young < least:
+                best, least = i, distance + young
+    return best
+
+
+@kernel
+def follow(trails: Array, peaks: Array, flow: Floats, frames: int) -> Array:
+    """Raise the SNR of `peaks`, strongest first, in place. Returns the trails for the next frame.
+
+    `flow` is the background's velocity in each cell, and `frames` the time since the last call.
+    """
+    for trail in trails:
+        row, column = (trail[_Y] + 0.5) / CELL - 0.5, (trail[_X] + 0.5) / CELL - 0.5
+        trail[_X] += (between(flow[0], row, column) + trail[_VX]) * frames
+        trail[_Y] += (between(flow[1], row, column) + trail[_VY]) * frames
+    out, taken, count = np.zeros((2 * MOST_TRAILS, 9)), np.zeros(len(trails), np.bool_), 0
+    for peak in peaks[:MOST_TRAILS]:
+        new, count = out[count], count + 1
+        new[_X], new[_Y], new[_STRENGTH], new[_HITS] = peak[X], peak[Y], peak[SNR], 1
+        i = _nearest(trails, taken, peak[X], peak[Y], frames)
+        if i < 0:
+            continue
+        old, taken[i] = trails[i], True
+        elapsed, rate = frames + old[_MISSES], max(1 / old[_HITS], 0.4)
+        for axis in range(2):
+            surprise = new[_X + axis] - old[_X + axis]
+            new[_VX + axis] = old[_VX + axis] + rate * surprise / elapsed
+            new[_GONE_X + axis] = _MEMORY * old[_GONE_X + axis] + old[_VX + axis] * elapsed + surprise
+        new[_STRENGTH], new[_HITS] = old[_STRENGTH] + 0.3 * (peak[SNR] - old[_STRENGTH]), old[_HITS] + 1
+        if new[_HITS] >= 3 and np.hypot(new[_GONE_X], new[_GONE_Y]) > _TRAVEL:
+            peak[SNR] = np.hypot(peak[SNR], min(peak[SNR], old[_STRENGTH]))
+    for i in range(len(trails)):
+        if not taken[i] and trails[i, _HITS] >= 3 and trails[i, _MISSES] < 2 and count < len(out):
+            for column in range(9):
+                out[count, column] = trails[i, column]
+            out[count, _MISSES] += 1
+            count += 1
+    return out[:count]

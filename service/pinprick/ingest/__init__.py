@@ -1,0 +1,1 @@
+"""Frames in from the network."""

@@ -1,0 +1,79 @@
+"""Operations on grids that hold one value for each cell of a plane."""
+
+import numpy as np
+
+from pinprick.kernels.compiler import Floats, kernel, stage
+
+
+@stage
+def _middle(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def median_of_nine(grid: Floats) -> Floats:
+    """The median of each cell and its eight neighbours, mirrored at the edges.
+
+    A target touches at most four cells, so it cannot set this median.
+    """
+    rows, columns = grid.shape
+    out = np.empty_like(grid)
+    low, middle, high = np.empty((3, columns + 2), np.float32)
+    for y in range(rows):
+        above, below = grid[min(abs(y - 1), rows - 1)], grid[y + 1 if y + 1 < rows else max(y - 1, 0)]
+        for x in range(columns):
+            a, b, c = above[x], grid[y, x], below[x]
+            low[x + 1], middle[x + 1], high[x + 1] = min(a, b, c), _middle(a, b, c), max(a, b, c)
+        for line in (low, middle, high):
+            line[0], line[columns + 1] = line[min(2, columns)], line[max(columns - 1, 1)]
+        for x in range(columns):
+            out[y, x] = _middle(
+                max(low[x], low[x + 1], low[x + 2]),
+                _middle(middle[x], middle[x + 1], middle[x + 2]),
+                min(high[x], high[x + 1], high[x + 2]),
+            )
+    return out
+
+
+@kernel
+def pooled(grid: Floats) -> Floats:
+    """The sum of each cell and its neighbours, weighted 1/2, 1, 1/2 on each axis."""
+    rows, columns = grid.shape
+    out, line, half = np.empty_like(grid), np.zeros(columns + 2, np.float32), np.float32(0.5)
+    for y in range(rows):
+        up, down = half * np.float32(y > 0), half * np.float32(y + 1 < rows)
+        above, below = grid[max(y - 1, 0)], grid[min(y + 1, rows - 1)]
+        for x in range(columns):
+            line[x + 1] = grid[y, x] + up * above[x] + down * below[x]
+        for x in range(columns):
+            out[y, x] = line[x + 1] + half * (line[x] + line[x + 2])
+    return out
+
+
+@stage
+def between(grid: Floats, y: float, x: float) -> float:
+    """The grid at a fractional cell, by bilinear interpolation. Edges repeat."""
+    rows, columns = grid.shape
+    y, x = min(max(y, 0.0), rows - 1.0), min(max(x, 0.0), columns - 1.0)
+    top, left = int(y), int(x)
+    bottom, right, down, across = min(top + 1, rows - 1), min(left + 1, columns - 1), y - top, x - left
+    upper = grid[top, left] + across * (grid[top, right] - grid[top, left])
+    lower = grid[bottom, left] + across * (grid[bottom, right] - grid[bottom, left])
+    return upper + down * (lower - upper)
+
+
+@kernel
+def typical(values: Floats) -> float:
+    """About the median, from at most 127 evenly spaced values. Zero for none."""
+    flat = values.ravel()
+    if len(flat) == 0:
+        return 0.0
+    count = min(len(flat), 127)
+    ordered = np.empty(count, np.float32)
+    for i in range(count):
+        value, place = flat[i * len(flat) // count], i
+        while place and ordered[place - 1] > value:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = value
+    return ordered[count // 2]

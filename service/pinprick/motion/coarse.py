@@ -1,0 +1,73 @@
+"""The whole frame's shift to within a pixel or so, however far the mount jerks."""
+
+import numpy as np
+import scipy.fft
+
+from pinprick.kernels.cells import typical
+from pinprick.kernels.compiler import Array, Floats, kernel, scratch
+from pinprick.kernels.lanes import LANES, load, store
+
+_MOST_PIXELS = 128 * 160
+"""The frame is shrunk to this, which leaves the transforms a small share of the time."""
+_CLIP = 3.0
+"""Detail is clipped at this many times its median, so a target counts by its area and not its strength."""
+_SURE = 8.0
+"""Standard deviations of chance correlation that a peak must pass; the best of 20,000 chances is near 4."""
+
+
+@kernel
+def _detail(image: Floats, factor: int, window: Floats) -> Floats:
+    """Means of `factor` by `factor` pixels, less the mean of their four neighbours, clipped and windowed."""
+    rows, columns = window.shape
+    small, line = np.zeros((rows, columns), np.float32), scratch(1, image.shape[1])
+    for y in range(rows):
+        for x in range(0, image.shape[1], LANES):
+            value = load(image, (y * factor, x))
+            for i in range(1, factor):
+                value += load(image, (y * factor + i, x))
+            store(line, (0, x), value)
+        for i in range(factor):
+            for x in range(columns):
+                small[y, x] += line[0, x * factor + i]
+    out = np.zeros((rows, columns), np.float32)
+    for y in range(rows - 2):
+        above, row, below, target = small[y, 1:], small[y + 1], small[y + 2, 1:], out[y + 1, 1:]
+        for x in range(columns - 2):
+            target[x] = np.float32(4) * row[x + 1] - row[x] - row[x + 2] - above[x] - below[x]
+    # The mean's share keeps a textured strip under a sky that compression has made flat.
+    size = np.abs(out)
+    limit = np.float32(max(_CLIP * typical(size), size.mean(), 1e-30))
+    return np.minimum(np.maximum(out / limit, np.float32(-1)), np.float32(1)) * window
+
+
+class CoarseShift:
+    """Correlates each frame's fine detail with that of the frame before."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._factor = min(int(np.ceil(np.sqrt(size[0] * size[1] / _MOST_PIXELS))), min(size) // 8)
+        rows, columns = (side // self._factor for side in size)
+        self._window = np.sqrt(np.outer(np.hanning(rows), np.hanning(columns))).astype(np.float32)
+        self._padded = [scipy.fft.next_fast_len(side, real=True) for side in (rows, columns)]
+        self._before: tuple[Array, float] | None = None
+
+    def push(self, image: Floats) -> tuple[float, float] | None:
+        """(dx, dy) from a place in this plane to the same scene in the last, or None if nothing matches."""
+        detail = _detail(image, self._factor, self._window)
+        spectrum, norm = scipy.fft.rfft2(detail, self._padded), float(np.sqrt(np.square(detail).sum()))
+        before, self._before = self._before, (spectrum, norm)
+        if before is None:
+            return None
+        surface = scipy.fft.irfft2(before[0] * spectrum.conj(), self._padded)
+        y, x = np.unravel_index(surface.argmax(), surface.shape)
+        chance = 1.5 * norm * before[1] / np.sqrt(detail.size)  # The window and the detail filter add half.
+        if not surface[y, x] > min(_SURE * chance, 0.5 * norm * before[1]):
+            return None
+        return _top(surface[y], int(x)) * self._factor, _top(surface[:, x], int(y)) * self._factor
+
+
+def _top(line: Array, index: int) -> float:
+    """The signed place of a circular line's peak, by a parabola."""
+    before, peak, after = (float(line[(index + step) % len(line)]) for step in (-1, 0, 1))
+    bend = 2 * peak - before - after
+    place = index + ((after - before) / (2 * bend) if bend > 0 else 0.0)
+    return place - len(line) * (index > len(line) // 2)

@@ -1,0 +1,1 @@
+"""Results out to trackers and viewers."""

@@ -1,0 +1,1 @@
+"""Predicts the background and takes it off."""

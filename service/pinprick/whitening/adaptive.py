@@ -1,0 +1,122 @@
+"""The `adaptive` filter: full-band prediction along the measured motion, with spatial prediction beside it."""
+
+from collections import deque
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from pinprick.conditioning.bad_pixels import PixelMask, fill
+from pinprick.conditioning.conditioner import Conditioned
+from pinprick.config.stream import StreamConfig
+from pinprick.kernels.cells import median_of_nine, typical
+from pinprick.kernels.compiler import Floats, aligned, whole_lanes
+from pinprick.kernels.planes import CELL, plane
+from pinprick.kernels.team import Team
+from pinprick.motion.field import at_pixels
+from pinprick.motion.tracker import Link, MotionTracker, Tracked
+from pinprick.motion.warp import SUMS
+from pinprick.whitening.adaptive_kernel import REFERENCES, Errors, References, blend, column_means, predict
+from pinprick.whitening.base import Evidence, Whitened
+from pinprick.whitening.history import MOST_KEPT, History
+from pinprick_proto import State
+
+_HANDICAP = 4.0
+"""Spatial prediction removes most of a target's power too, so it must be this much better to be trusted."""
+_LOCAL_RATE = 0.3
+"""Wind and parallax change slowly, so the published local motion is averaged over about three frames."""
+
+
+class _Waiting(NamedTuple):
+    slot: int
+    time: int
+    step: float
+    tracked: Tracked
+
+
+class AdaptiveFilter:
+    """Keeps earlier frames aligned with the current one, and predicts each pixel from their middle ranks."""
+
+    def __init__(self, config: StreamConfig, size: tuple[int, int], team: Team, mask: PixelMask) -> None:
+        self._size, self._team, self._mask = size, team, mask
+        self._delay = config.frames_of_delay()
+        self._store = aligned(MOST_KEPT + self._delay + 2, *map(whole_lanes, size))
+        self._grid = self._store.shape[1] // CELL, self._store.shape[2] // CELL
+        self._errors = Errors(plane(size), plane(size), plane(size), plane(size), aligned(2, *self._grid))
+        self._tracker = MotionTracker(size, self._delay + 1, team)
+        self._waiting: deque[_Waiting] = deque()
+        self._repaired = mask.marks
+        self._time = 0
+        self._destripe = config.conditions(config.destripe)
+        self.forget()
+
+    def forget(self) -> None:
+        self._history = History()
+        self._tracker.forget()
+        self._local: Floats | None = None
+
+    def push(self, frame: Conditioned, time: int) -> list[Whitened | str]:
+        used = {past.slot for past in self._history.frames} | {later.slot for later in self._waiting}
+        if self._repaired is not self._mask.marks:  # Or a newly learned pixel would haunt the predictions.
+            self._repaired = self._mask.marks
+            for slot in used:
+                fill(self._store[slot], self._mask.pixels, self._mask.marks)
+        slot = min(set(range(len(self._store))) - used)
+        self._store[slot] = frame.image
+        gap, self._time = max(time - self._time, 1), time
+        self._waiting.append(_Waiting(slot, time, frame.step, self._tracker.push(self._store[slot], gap)))
+        return [self._complete()] if len(self._waiting) > self._delay else []
+
+    def settle(self) -> Iterator[Whitened | str]:
+        while self._waiting:
+            yield self._complete()
+
+    def _complete(self) -> Whitened | str:
+        slot, time, step, tracked = self._waiting.popleft()
+        self._history.advance(tracked.link)
+        past = self._history.references(time, REFERENCES - bool(self._waiting))
+        self._history.add(slot, time)
+        if not past:
+            return State.WARMING_UP
+        links = [(frame.slot, time - frame.time, frame.link) for frame in past if frame.link]
+        if self._waiting:
+            back = reduce(Link.then, [later.tracked.link for later in reversed(self._waiting)])
+            links.insert(0, (self._waiting[-1].slot, self._waiting[-1].time - time, back.reversed()))
+        references = References(
+            store=self._store,
+            slots=np.array([slot for slot, _, _ in links]),
+            shifts=np.stack([link.shift for _, _, link in links]),
+            lights=np.stack([link.light for _, _, link in links]),
+            sums=np.empty((len(links), SUMS, *self._grid), np.float32),
+        )
+        self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
+
+        def correct(start: int, stop: int) -> None:
+            for (_, frames, link), sums in zip(links[start:stop], references.sums[start:stop], strict=True):
+                link.correct(tracked.texture, sums, frames)
+
+        self._team.run(correct, len(links))  # For the next frame: it stops errors adding up along the chain.
+        flow = tracked.link.shift / np.float32(-tracked.gap)
+        evidence = Evidence(self._errors.bright, self._errors.dark, self._store[slot], flow)
+        return Whitened(self._residual(step), self._velocity(flow), evidence)
+
+    def _residual(self, step: float) -> Floats:
+        errors, mask = self._errors, self._mask
+        noise = float(np.sqrt(typical(errors.power[0])))
+        # In textured scenes a blinking pixel shows only here.
+        mask.learn(errors.temporal, max(noise, step), np.nan, self._team)
+        for error in (errors.temporal, errors.bright, errors.dark):
+            fill(error, mask.pixels, mask.marks)
+        temporal, spatial = (median_of_nine(power).astype(np.float64) for power in errors.power)
+        trust = 1 / (1 + np.minimum(temporal / (_HANDICAP * spatial + 1e-30), 1e6) ** 4)
+        residual = np.empty_like(errors.temporal)
+        stripes = column_means(errors.temporal, self._size[0], 2 * noise * self._destripe)
+        self._team.run(blend, len(residual), errors, stripes, trust.astype(np.float32), residual)
+        return residual[: self._size[0], : self._size[1]]
+
+    def _velocity(self, velocity: Floats) -> partial[Floats]:
+        whole = velocity.mean((1, 2), keepdims=True)
+        local = velocity - whole
+        self._local = local if self._local is None else self._local + _LOCAL_RATE * (local - self._local)
+        return partial(at_pixels, whole + self._local, *self._size)

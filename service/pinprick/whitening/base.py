@@ -1,0 +1,40 @@
+"""What every filter takes and gives."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+from pinprick.conditioning.conditioner import Conditioned
+from pinprick.kernels.compiler import Floats
+
+
+class Evidence(NamedTuple):
+    """Planes for the detector. They are the filter's working arrays, and last until it is next used."""
+
+    bright: Floats  # The prediction error in which to look for bright targets.
+    dark: Floats
+    image: Floats | None = None  # The frame, if its own contrast should count too.
+    flow: Floats | None = None  # The background's velocity in each cell, if peaks should be followed.
+
+
+class Whitened(NamedTuple):
+    """A filter's output for one frame. NaN marks pixels without a result."""
+
+    residual: Floats
+    velocity: Callable[[], Floats]  # Made on demand: few callers want it at every pixel.
+    evidence: Evidence | None = None  # None: the residual is all there is.
+
+
+class Filter(Protocol):
+    """A streaming background predictor for frames of one size.
+
+    Every frame gets one output, in order: a `Whitened`, or the state that says why there is none.
+    """
+
+    def push(self, frame: Conditioned, time: int) -> list[Whitened | str]:
+        """Take a frame. `time` counts the camera's frames, missing ones too."""
+
+    def settle(self) -> Iterator[Whitened | str]:
+        """Give up waiting for later frames, and yield the outputs still owed."""
+
+    def forget(self) -> None:
+        """Drop the history, once settled."""
