@@ -96,7 +96,11 @@ def decode_detections(parts: Sequence[Part]) -> DetectionsMessage:
 
 def encode_image(kind: ImageKind, header: ImageHeader, values: NDArray[np.float32]) -> list[Part]:
     """The service's message to viewers. It shares `values`, which must not change afterwards."""
-    return [topic(kind, header.stream), header.model_dump_json().encode(), np.ascontiguousarray(values, "<f4").data]
+    return [
+        topic(kind, header.stream),
+        header.model_dump_json().encode(),
+        np.ascontiguousarray(values, "<f4").data,
+    ]
 
 
 def decode_image(parts: Sequence[Part]) -> tuple[ImageHeader, NDArray[np.float32]]:

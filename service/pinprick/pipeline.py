@@ -19,7 +19,7 @@ from pinprick.result import Result
 from pinprick.whitening.adaptive import AdaptiveFilter
 from pinprick.whitening.base import Filter, Whitened
 from pinprick.whitening.block import BlockFilter
-from pinprick_proto import State
+from pinprick_proto import Detection, State
 
 LONGEST_GAP = 64
 """After more missing frames than this, the past says nothing of the scene and the filter starts again."""
@@ -54,9 +54,16 @@ class _Stages:
 class Processor:
     """The engine behind `Whitener` and `Pipeline`. Every frame gets one result, in order."""
 
-    def __init__(self, config: StreamConfig, *, detect: bool = True, threads: int = 1) -> None:
+    def __init__(
+        self,
+        config: StreamConfig,
+        *,
+        detect: bool = True,
+        threads: int = 1,
+        faults: Counter[str] | None = None,
+    ) -> None:
         self.config, self.team = config, Team(threads)
-        self.faults: Counter[str] = Counter()
+        self._faults = Counter() if faults is None else faults
         self._detect = detect
         self._stages: _Stages | None = None
         self._pending: deque[_Pending] = deque()
@@ -69,16 +76,16 @@ class Processor:
         if self._stages is None or self._stages.layout != (raw.shape, raw.dtype):
             fresh = _Stages(self.config, raw, self.team)
             if self._stages:
-                self.faults["format_changed"] += 1
+                self._faults["format_changed"] += 1
             results, self._stages = self.flush(), fresh
         stages = self._stages
         self._index += 1 + missed
         cropped = raw[stages.window]
         state = stages.guard.check(cropped) if self._detect else State.OK
         if state != State.OK or stages.guard.repeats:
-            self.faults["repeated_picture" if state == State.OK else state.value] += 1
+            self._faults["repeated_picture" if state == State.OK else state.value] += 1
         if state != State.OK or missed > LONGEST_GAP:
-            results += self._finish(stages, stages.filter.settle())
+            results += self.settle()
         if state in (State.BLANK, State.FROZEN):
             self._pending.append(_Pending(self._index, raw, 0.0, np.empty(0, np.intp)))
             return results + self._finish(stages, [state])
@@ -91,8 +98,12 @@ class Processor:
         return results + self._finish(stages, stages.filter.push(clean, self._index))
 
     def flush(self) -> list[Result]:
-        stages, self._stages = self._stages, None
-        return self._finish(stages, stages.filter.settle()) if stages else []
+        results, self._stages = self.settle(), None
+        return results
+
+    def settle(self) -> list[Result]:
+        """The results still owed, keeping what history the filter can."""
+        return self._finish(self._stages, self._stages.filter.settle()) if self._stages else []
 
     def configure(self, config: StreamConfig) -> list[Result]:
         """Change the settings. If the filter must start again, returns what the old one still owed."""
@@ -112,11 +123,14 @@ class Processor:
         if isinstance(output, str):
             state = State.SHUTTER if stages.after_shutter and output == State.WARMING_UP else output
             nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
-            return Result(index, str(state), raw, nothing(raw.shape), mask, [], False, partial(nothing, (*raw.shape, 2)))
+            return Result(
+                index, str(state), raw, nothing(raw.shape), mask, [], False, partial(nothing, (*raw.shape, 2))
+            )
         stages.after_shutter = False
         if len(unknown):
             _mark_unknown(output, np.unravel_index(unknown, stages.size))
-        detections, capped = [], False
+        detections: list[Detection] = []
+        capped = False
         if self._detect:
             stages.detector = stages.detector or Detector(stages.size, self.team)
             detections, capped = stages.detector.detect(output, index, step, self.config)

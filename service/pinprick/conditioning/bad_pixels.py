@@ -31,7 +31,9 @@ def _strike(image: Floats, y: int, x: int, level: float, now: int, record: Float
     """Add a spike to a pixel's record. Returns whether it is now known to be bad."""
     near = (image[y, x - 1] + image[y, x + 1] + image[y - 1, x] + image[y + 1, x]) / 4
     last_y, last_x = image.shape[0] - 1, image.shape[1] - 1
-    far = (image[y, max(x - 2, 0)] + image[y, min(x + 2, last_x)] + image[max(y - 2, 0), x] + image[min(y + 2, last_y), x]) / 4
+    far = (
+        image[y, max(x - 2, 0)] + image[y, min(x + 2, last_x)] + image[max(y - 2, 0), x] + image[min(y + 2, last_y), x]
+    ) / 4
     height, since = image[y, x] - far, (now - int(record[_SEEN])) % _CLOCK
     if not np.isfinite(height + near) or (since == 0 and record[_POINTS] > 0):
         return False
@@ -47,7 +49,15 @@ def _strike(image: Floats, y: int, x: int, level: float, now: int, record: Float
 
 @kernel
 def _find_spikes(
-    start: int, stop: int, image: Floats, size: tuple[int, int], least: float, level: float, now: int, records: Floats, convicted: Array
+    start: int,
+    stop: int,
+    image: Floats,
+    size: tuple[int, int],
+    least: float,
+    level: float,
+    now: int,
+    records: Floats,
+    convicted: Array,
 ) -> None:
     """A spike stands out from all eight neighbours by more than they differ. Marks rows with convictions."""
     margins = scratch(1, LANES)
@@ -78,7 +88,12 @@ def fill(image: Floats, pixels: Array, mask: Array) -> None:
         total, count = 0.0, 0
         for reach in range(1, 5):
             for row, column in ((y - reach, x), (y + reach, x), (y, x - reach), (y, x + reach)):
-                if 0 <= row < height and 0 <= column < width and not mask[row, column] and np.isfinite(image[row, column]):
+                if (
+                    0 <= row < height
+                    and 0 <= column < width
+                    and not mask[row, column]
+                    and np.isfinite(image[row, column])
+                ):
                     total, count = total + image[row, column], count + 1
             if count:
                 break
@@ -128,7 +143,7 @@ class PixelMask:
         if len(columns) and not self.full:
             room = self._limit - np.count_nonzero(self.marks.ravel()[self.pixels] == LEARNED)
             worst = np.argsort(-self._records[rows[which], columns, _HEIGHT], kind="stable")[:room]
-            marks, self.full = self.marks.copy(), len(columns) >= room
+            marks, self.full = self.marks.copy(), bool(len(columns) >= room)
             marks[rows[which[worst]], columns[worst]] = LEARNED
             self._replace(marks)
 

@@ -90,14 +90,14 @@ def _grain(image: Floats, height: int, width: int) -> tuple[float, float]:
 
     A step counts only if it is common: the one edge in a noiseless test picture is not quantisation.
     """
-    rows = np.arange(0, height, max(1, height // 16))
-    steps = np.empty((len(rows), width - 1), np.float32)
-    for i, y in enumerate(rows):
+    every = max(1, height // 16)
+    steps = np.empty(((height + every - 1) // every, width - 1), np.float32)
+    least, near_least = np.inf, 0
+    for i in range(len(steps)):
         for x in range(width - 1):
-            step = abs(image[y, x + 1] - image[y, x])
+            step = abs(image[i * every, x + 1] - image[i * every, x])
             steps[i, x] = step if step < np.inf else 0
-    least, flat = np.float32(np.inf), steps.ravel()
-    for step in flat:
-        least = min(least, step if step > 0 else least)
-    common = np.count_nonzero((flat > 0) & (flat < 1.5 * least)) > 0.01 * len(flat)
-    return (least if common else 0.0), typical(steps)
+            least = min(least, step) if step > 0 else least
+    for step in steps.ravel():
+        near_least += (step > 0) & (step < 1.5 * least)
+    return (least if near_least > 0.01 * steps.size else 0.0), typical(steps)

@@ -22,7 +22,7 @@ class FrameGuard:
     def __init__(self) -> None:
         self.repeats = 0
         self._before: Array | None = None
-        self._sample = np.empty(0)
+        self._sample: Array = np.empty(0)
         self._changes: deque[float] = deque(maxlen=8)
 
     def check(self, frame: Array) -> State:

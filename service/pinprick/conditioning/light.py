@@ -6,6 +6,8 @@ from pinprick.kernels.cells import typical
 from pinprick.kernels.compiler import Floats, kernel
 from pinprick.kernels.planes import CELL
 
+_ENOUGH = 0.75 * CELL**2
+
 
 @kernel
 def match_light(levels: Floats, sums: Floats, light: Floats) -> float:
@@ -15,7 +17,7 @@ def match_light(levels: Floats, sums: Floats, light: Floats) -> float:
     misses. A flat scene says nothing of gain, and leaves it alone.
     """
     level, error, pixels = levels.ravel(), sums[2].ravel(), sums[4].ravel()
-    weights, miss = (pixels == CELL**2).astype(np.float32), np.empty(len(level), np.float32)
+    weights, miss = (pixels >= _ENOUGH).astype(np.float32), np.empty(len(level), np.float32)
     noise = typical(sums[3])
     slope = offset = 0.0
     for _ in range(2):
@@ -37,7 +39,7 @@ def match_light(levels: Floats, sums: Floats, light: Floats) -> float:
             miss[i] = (error[i] - offset - slope * level[i]) ** 2
         usual = 4 * typical(miss) + 1e-30
         for i in range(len(level)):
-            weights[i] = (pixels[i] == CELL**2) * usual / (usual + miss[i])
+            weights[i] = (pixels[i] >= _ENOUGH) * usual / (usual + miss[i])
     if not np.isfinite(slope + offset):
         return 0.0
     light[0], light[1] = light[0] / (1 - slope), (light[1] + offset) / (1 - slope)

@@ -50,7 +50,10 @@ def _offsets(steps: Array) -> Floats | None:
     profiles = np.pad(steps.cumsum(1), ((0, 0), (1, 0)))
     upper, lower = scipy.fft.dct(profiles, norm="ortho")
     fine = slice(len(upper) * 2 // 3, None)
-    shared, chance = (upper[fine] * lower[fine]).mean(), (upper[fine] * lower[fine]).std() / np.sqrt(len(upper) / 3)
+    shared, chance = (
+        (upper[fine] * lower[fine]).mean(),
+        (upper[fine] * lower[fine]).std() / np.sqrt(len(upper) / 3),
+    )
     if not shared > 2 * chance:
         return None
     both = (upper + lower) / 2

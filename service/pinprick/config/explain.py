@@ -11,9 +11,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 def refuse(field: str, message: str) -> NoReturn:
     """Fail a model's validation at one field, so that a form can show the message beside it."""
     error = PydanticCustomError("setting", "{message}", {"message": message})
-    raise ValidationError.from_exception_data(
-        "settings", [InitErrorDetails(type=error, loc=(field,), input=None)]
-    )
+    raise ValidationError.from_exception_data("settings", [InitErrorDetails(type=error, loc=(field,), input=None)])
 
 
 def unknown(key: str, known: Iterable[str]) -> str:
@@ -24,9 +22,7 @@ def unknown(key: str, known: Iterable[str]) -> str:
 
 def in_words(error: ValidationError) -> str:
     """One line that names each field at fault."""
-    return "; ".join(
-        ": ".join(filter(None, [".".join(map(str, item["loc"])), item["msg"]])) for item in error.errors()
-    )
+    return "; ".join(": ".join(filter(None, [".".join(map(str, item["loc"])), item["msg"]])) for item in error.errors())
 
 
 def fold_keys(given: Any, known: Iterable[str]) -> Any:
@@ -53,4 +49,8 @@ class Checked(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        return fold_keys(given, cls.model_fields)
+        folded = fold_keys(given, cls.model_fields)
+        for name, value in folded.items() if isinstance(folded, dict) else ():
+            if isinstance(value, bool) and "bool" not in str(cls.model_fields[name].annotation):
+                refuse(name, "cannot be true or false")
+        return folded

@@ -2,9 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-PresetName = Literal[
-    "adaptive", "3d-sat", "3d-lat", "3d-div", "2d-lat", "2d-lat-fvg", "2d-div", "2d-div-fvg", "3d-ir"
-]
+PresetName = Literal["adaptive", "3d-sat", "3d-lat", "3d-div", "2d-lat", "2d-lat-fvg", "2d-div", "2d-div-fvg", "3d-ir"]
 
 
 class BlockShape(NamedTuple):

@@ -56,18 +56,14 @@ class StreamConfig(Checked):
     psf_sigma: float = _setting(
         "Detection", 0.9, "Standard deviation of the point-spread function, in pixels.", ge=0.3, le=1.5
     )
-    max_detections: int = _setting(
-        "Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000
-    )
+    max_detections: int = _setting("Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000)
     ignore: list[Region] = _setting("Detection", [], "Regions that give no detections.", max_length=256)
 
     crop: Region | None = _setting("Sensor", None, "The part of the frame to process. Null: all of it.")
     mask: list[tuple[Coordinate, Coordinate]] = _setting(
         "Sensor", [], "Known bad pixels, each [x, y], filled from their neighbours.", max_length=50000
     )
-    learn_mask: bool | None = _setting(
-        "Sensor", None, "Learn stuck and blinking pixels. Null: on for adaptive alone."
-    )
+    learn_mask: bool | None = _setting("Sensor", None, "Learn stuck and blinking pixels. Null: on for adaptive alone.")
     max_masked_fraction: float = _setting(
         "Sensor", 0.01, "Largest share of the pixels that the learned mask may hold.", ge=0, le=0.1
     )

@@ -60,11 +60,12 @@ class Detector:
         for region in config.ignore:
             across, down = table[:, peaks.X] + left + 0.5 - region.x, table[:, peaks.Y] + top + 0.5 - region.y
             table = table[(across < 0) | (across >= region.width) | (down < 0) | (down >= region.height)]
+        table = _strongest_first(table)
         table = table[merge(table, max(config.max_detections + 1, trails.MOST_TRAILS))]
         if evidence.flow is not None:
             recent = self._trails if time - self._time <= _TRAIL_GAP else trails.no_trails()
             self._trails, self._time = trails.follow(recent, table, evidence.flow, time - self._time), time
-            table = table[np.argsort(-table[:, peaks.SNR], kind="stable")]
+            table = _strongest_first(table)
         kept = table[table[:, peaks.SNR] >= config.threshold]
         gain = _gains(config.psf_sigma)[0]
         found = [
@@ -110,6 +111,10 @@ class Detector:
         table[:, : peaks.SNR] = (table[:, : peaks.SNR] + 0.5) * scale.factor - 0.5
         table[:, peaks.XX : SCALE] *= scale.factor**2
         return table[np.isfinite(table).all(1)]
+
+
+def _strongest_first(table: Array) -> Array:
+    return table[np.argsort(-table[:, peaks.SNR], kind="stable")]
 
 
 @lru_cache(32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pinprick.detection.peaks import HEIGHT, SNR, X, Y
+from pinprick.detection.peaks import HEIGHT, X, Y
 from pinprick.kernels.compiler import Array, kernel
 
 SCALE = 7
@@ -15,9 +15,9 @@ _ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
 
 @kernel
 def merge(peaks: Array, most: int) -> Array:
-    """Indices of the peaks that stand, strongest first and in table order among equals. At most `most`."""
+    """Indices of up to `most` peaks that stand, from a table that is sorted strongest first."""
     kept, count = np.empty(most, np.int64), 0
-    for i in np.argsort(-peaks[:, SNR], kind="mergesort"):
+    for i in range(len(peaks)):
         if count == most:
             break
         for j in kept[:count]:

@@ -97,7 +97,11 @@ def _locate(values: Floats, y: int, x: int, sign: int, noise: float, slope_gain:
         xy = min(max(xy, -0.5 * np.sqrt(xx * yy)), 0.5 * np.sqrt(xx * yy))
         scale = slope_gain * noise / (xx * yy - xy * xy) ** 2
         # A parabola misplaces a noiseless spot by up to 0.05 px.
-        peak[XX], peak[XY], peak[YY] = scale * (yy**2 + xy**2) + 0.0012, -scale * xy * (xx + yy), scale * (xx**2 + xy**2) + 0.0012
+        peak[XX], peak[XY], peak[YY] = (
+            scale * (yy**2 + xy**2) + 0.0012,
+            -scale * xy * (xx + yy),
+            scale * (xx**2 + xy**2) + 0.0012,
+        )
 
 
 @stage
@@ -137,7 +141,8 @@ def find_peaks(
 ) -> None:
     """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
     columns, heights = scratch(1, LANES), scratch(1, LANES)
-    columns[0] = np.arange(LANES)
+    for lane in range(LANES):
+        columns[0, lane] = lane
     for row in range(start, stop):
         count = 0
         for which in range(2 if len(maps.contrast) else 1):

@@ -37,16 +37,16 @@ def median_of_nine(grid: Floats) -> Floats:
 
 @kernel
 def pooled(grid: Floats) -> Floats:
-    """The sum of each cell and its neighbours, weighted 1/2, 1, 1/2 on each axis."""
+    """The sum of each cell and its neighbours, weighted 1/4, 1, 1/4 on each axis."""
     rows, columns = grid.shape
-    out, line, half = np.empty_like(grid), np.zeros(columns + 2, np.float32), np.float32(0.5)
+    out, line, side = np.empty_like(grid), np.zeros(columns + 2, np.float32), np.float32(0.25)
     for y in range(rows):
-        up, down = half * np.float32(y > 0), half * np.float32(y + 1 < rows)
+        up, down = side * np.float32(y > 0), side * np.float32(y + 1 < rows)
         above, below = grid[max(y - 1, 0)], grid[min(y + 1, rows - 1)]
         for x in range(columns):
             line[x + 1] = grid[y, x] + up * above[x] + down * below[x]
         for x in range(columns):
-            out[y, x] = line[x + 1] + half * (line[x] + line[x + 2])
+            out[y, x] = line[x + 1] + side * (line[x] + line[x + 2])
     return out
 
 

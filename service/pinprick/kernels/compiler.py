@@ -1,7 +1,11 @@
 """How kernels are compiled, and the aligned arrays that they work in."""
 
+import hashlib
 import math
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -15,9 +19,20 @@ Array: TypeAlias = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+@cache
+def _sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
+    return hashlib.sha256(b"".join(s for s in sources if re.search(rb"\n@(kernel|stage|intrinsic)", s))).hexdigest()[:8]
+
+
 def kernel(function: _Function) -> _Function:
     """An entry point: releases the GIL and is cached on disk between starts."""
-    return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    # Numba's cache watches only the kernel's own file, not those of its stages; the name covers them all.
+    function.__qualname__ += f"_{_sources_digest()}"
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    except RuntimeError:  # No folder can be written to, so every start compiles.
+        return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 def stage(function: _Function) -> _Function:

@@ -153,10 +153,10 @@ def total(_: Any, value: Any) -> Any:
 
 def _shuffle(left: Any, right: Any, *orders: Iterable[int]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = [builder.shuffle_vector(*values, _INTS(list(order))) for order in orders]
-        return context.make_tuple(builder, signature.return_type, halves)
+        parts = [builder.shuffle_vector(*values, _INTS(list(order))) for order in orders]
+        return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(left, right), lower
+    return types.UniTuple(_lanes, len(orders))(left, right), lower
 
 
 @intrinsic
@@ -170,6 +170,12 @@ def interleave(_: Any, evens: Any, odds: Any) -> Any:
     """The reverse of `unzip`."""
     order = [i // 2 + i % 2 * LANES for i in range(2 * LANES)]
     return _shuffle(evens, odds, order[:LANES], order[LANES:])
+
+
+@intrinsic
+def slides(_: Any, left: Any, right: Any) -> Any:
+    """The runs of 16 that start at the first eight of these 32 values. Cheaper than eight unaligned loads."""
+    return _shuffle(left, right, *(range(first, first + LANES) for first in range(8)))
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -205,6 +211,21 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, index, value), lower) if _addressable(array, index) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at a flat index. One past the array's end is harmless."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        place = builder.gep(data, [context.cast(builder, values[1], index, types.intp)])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 2, 1))])
+        return context.get_dummy_value()
+
+    return types.none(array, index), lower
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:

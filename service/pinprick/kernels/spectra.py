@@ -38,6 +38,11 @@ def analysis_matrix(size: int, band: int, taper: str) -> Array:
     return np.linalg.solve(weighted @ waves, weighted)
 
 
+def band_limit(size: int, band: int) -> Array:
+    """The circulant matrix that keeps wave numbers up to `band`, for a band under half the size."""
+    return synthesis_matrix(np.arange(size), size, band) @ basis(np.arange(size), size, band).T
+
+
 def taper_weights(size: int, taper: str) -> Array:
     """A window that sums to 1: flat, Hamming's sum of cosines, or Slepian's with half-bandwidth 1 / size."""
     centred = np.arange(size) - (size - 1) / 2
@@ -72,7 +77,15 @@ def for_mix(matrix: Array) -> Floats:
 
 @stage
 def mix(
-    matrix: Floats, outputs: int, inputs: int, source: Floats, first: int, step: int, out: Floats, to: int, gap: int
+    matrix: Floats,
+    outputs: int,
+    inputs: int,
+    source: Floats,
+    first: int,
+    step: int,
+    out: Floats,
+    to: int,
+    gap: int,
 ) -> None:
     """out[to + i * gap] = sum over j of matrix[i, j] * source[first + j * step]."""
     for i in range(0, outputs, _GROUP):

@@ -40,7 +40,11 @@ def peak(surface: Floats, count: int) -> tuple[Lanes, Lanes]:
             better = value > row_best
             row_best, row_column = where(better, value, row_best), where(better, x, row_column)
         better = row_best > best
-        best, column, row = where(better, row_best, best), where(better, row_column, column), where(better, y, row)
+        best, column, row = (
+            where(better, row_best, best),
+            where(better, row_column, column),
+            where(better, y, row),
+        )
     return column, row
 
 

@@ -10,7 +10,7 @@ from pinprick.kernels.cells import between, median_of_nine, pooled, typical
 from pinprick.kernels.compiler import Array, Floats, kernel, stage
 from pinprick.kernels.planes import CELL
 
-_STIFFNESS = 30.0
+_STIFFNESS = 20.0
 """Evidence needed for local motion over one frame. A neighbourhood of pure noise musters about this much."""
 _STILLNESS = 0.02
 """Each cell's pull towards no motion, which keeps a featureless sky from wandering."""

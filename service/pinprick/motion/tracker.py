@@ -31,7 +31,10 @@ class Link:
     def then(self, onward: "Link") -> "Link":
         """The link to the frame that `onward` leads to."""
         gain, offset = self.light
-        return Link(chain(self.shift, onward.shift), np.array([gain * onward.light[0], gain * onward.light[1] + offset]))
+        return Link(
+            chain(self.shift, onward.shift),
+            np.array([gain * onward.light[0], gain * onward.light[1] + offset]),
+        )
 
     def reversed(self) -> "Link":
         """The link back, for a field that is smooth over the length of its shifts."""
@@ -92,7 +95,10 @@ class MotionTracker:
 
     def _describe(self, current: Current) -> Floats:
         image, rows = current.image, self._grid[0]
-        power, texture = np.empty(self._grid, np.float32), np.empty((gradients.TEXTURE, *self._grid), np.float32)
+        power, texture = (
+            np.empty(self._grid, np.float32),
+            np.empty((gradients.TEXTURE, *self._grid), np.float32),
+        )
         self._team.run(smooth, len(image), image, gaussian(_BLUR), self._blurred)
         self._team.run(gradients.slope_power, rows, self._blurred, *self._size, power)
         outputs = current.slope_x, current.slope_y, texture

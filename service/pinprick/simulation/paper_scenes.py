@@ -1,6 +1,6 @@
 """The paper's translating and diverging scenes (Sections 4.1 and 4.2), at any size."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +10,7 @@ from pinprick.kernels.compiler import Array
 from pinprick.simulation.scene import Scene, spot
 
 PaperScene = Literal["TU", "TL", "TH", "TF", "DF"]
+SCENES: tuple[PaperScene, ...] = get_args(PaperScene)
 
 _NOISE_DB = {"TL": 20, "TH": 10}
 # The paper gives no amplitudes. These give its raw SCRs, so those are inputs here and not results.
@@ -29,7 +30,10 @@ def paper_scene(name: PaperScene, seed: int, size: tuple[int, int] = (64, 64), f
     if name in _TARGETS:
         amplitude, sigma, cut_off = _TARGETS[name]
         angle = random.uniform(0, 2 * np.pi) + random.uniform(-2, 2) / _ORBIT_RADIUS * np.arange(frames)
-        x, y = (size[1] - 1) / 2 + _ORBIT_RADIUS * np.cos(angle), (size[0] - 1) / 2 + _ORBIT_RADIUS * np.sin(angle)
+        x, y = (
+            (size[1] - 1) / 2 + _ORBIT_RADIUS * np.cos(angle),
+            (size[0] - 1) / 2 + _ORBIT_RADIUS * np.sin(angle),
+        )
         targets = np.column_stack([np.arange(frames), x, y])
         video += amplitude * np.stack([spot(size, *place, sigma, cut_off) for place in zip(x, y, strict=True)])
     return Scene(video.astype(np.float32), targets, velocity.astype(np.float32))

@@ -22,10 +22,10 @@ from pinprick.whitening.base import Evidence, Whitened
 from pinprick.whitening.history import MOST_KEPT, History
 from pinprick_proto import State
 
-_HANDICAP = 4.0
+_HANDICAP = 8.0
 """Spatial prediction removes most of a target's power too, so it must be this much better to be trusted."""
-_LOCAL_RATE = 0.3
-"""Wind and parallax change slowly, so the published local motion is averaged over about three frames."""
+_LOCAL_RATE = 0.12
+"""Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
 
 
 class _Waiting(NamedTuple):

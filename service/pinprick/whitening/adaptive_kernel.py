@@ -14,8 +14,8 @@ _REACH = 6
 
 
 def _low_pass() -> Floats:
-    """A Kaiser-windowed sinc. It stops at 0.15 cycles a pixel, past cloud and short of a point's detail."""
-    taps = np.sinc(0.29 * np.arange(-_REACH, _REACH + 1)) * np.kaiser(2 * _REACH + 1, 3.5)
+    """A Kaiser-windowed sinc. It stops at 0.29 cycles a pixel, past cloud and short of a point's detail."""
+    taps = np.sinc(2 * 0.29 * np.arange(-_REACH, _REACH + 1)) * np.kaiser(2 * _REACH + 1, 3.5)
     return (taps / taps.sum()).astype(np.float32)
 
 

@@ -155,8 +155,7 @@ def _lags(steps: int, step: float, size: int, band: int) -> Floats:
 @lru_cache(8)
 def _low_pass(frames: int, band: int) -> Floats:
     """Circulant, so it holds for the ring's slots in whatever order they were filled."""
-    times = np.arange(frames)
-    return spectra.for_mix(spectra.synthesis_matrix(times, frames, band) @ spectra.basis(times, frames, band).T)
+    return spectra.for_mix(spectra.band_limit(frames, band))
 
 
 def _blank_border(planes: Array, rows: slice, columns: slice) -> None:

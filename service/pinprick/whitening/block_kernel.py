@@ -7,7 +7,19 @@ import math
 from typing import Any, NamedTuple
 
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, Lanes, at, get, interleave, load, put, rounded, splat, store
+from pinprick.kernels.lanes import (
+    LANES,
+    Lanes,
+    at,
+    get,
+    interleave,
+    load,
+    prefetch,
+    put,
+    rounded,
+    splat,
+    store,
+)
 from pinprick.kernels.spectra import SMALL_WINDOW, evaluate, mix
 from pinprick.motion.correlation import cross_spectrum, peak, refine
 
@@ -78,7 +90,9 @@ def _powers(turns: Lanes, band: int, out: Floats, centre: int) -> None:
 
 
 @stage
-def _predict(spectra: Floats, window: Window, frames: int, bins: Array, width: int, powers: Floats, out: Floats) -> None:
+def _predict(
+    spectra: Floats, window: Window, frames: int, bins: Array, width: int, powers: Floats, out: Floats
+) -> None:
     """Eq. 15: the mean of the spectra, each moved at the block's velocity to each synthesis frame.
 
     Horner's rule carries the mean forward to the newest frame; it is then turned back.
@@ -91,10 +105,15 @@ def _predict(spectra: Floats, window: Window, frames: int, bins: Array, width: i
         put(out, frame * width * width, level)
     regular = times[frames - 1] - times[0] == frames - 1
     for k in range(len(bins)):
+        for line in range(2 * frames * k, 2 * frames * (k + 1)):  # The next tile, while this one computes.
+            prefetch(spectra, (len(spectra) + line) * LANES)
         re, im = at(bins, 4 * k), at(bins, 4 * k + 1)
         y, x = 3 * width - 1 + 2 * at(bins, 4 * k + 2), width - 1 + 2 * at(bins, 4 * k + 3)
         turn = _times((get(powers, y), get(powers, y + 1)), (get(powers, x), get(powers, x + 1)))
-        mean = get(spectra, at(rows, 0) + re) * at(weights, 0), get(spectra, at(rows, 0) + im) * at(weights, 0)
+        mean = (
+            get(spectra, at(rows, 0) + re) * at(weights, 0),
+            get(spectra, at(rows, 0) + im) * at(weights, 0),
+        )
         for t in range(1, frames):
             if not regular:
                 for _ in range(at(times, t) - at(times, t - 1) - 1):
@@ -114,7 +133,14 @@ def _predict(spectra: Floats, window: Window, frames: int, bins: Array, width: i
 
 @stage
 def _subtract(
-    image: Floats, background: Floats, offset: float, stride: int, top: int, left: int, blocks: int, out: Floats
+    image: Floats,
+    background: Floats,
+    offset: float,
+    stride: int,
+    top: int,
+    left: int,
+    blocks: int,
+    out: Floats,
 ) -> None:
     """Eq. 14 for a tile, whose `background` lies as (row * column, block)."""
     for y in range(stride):
@@ -135,7 +161,14 @@ def _subtract(
 
 @stage
 def _whiten_rows(
-    start: int, stop: int, ring: Floats, geometry: Geometry, window: Window, planes: Planes, work: Any, shape: Any
+    start: int,
+    stop: int,
+    ring: Floats,
+    geometry: Geometry,
+    window: Window,
+    planes: Planes,
+    work: Any,
+    shape: Any,
 ) -> None:
     (size, stride, width), frames, grid = shape
     images, slots, velocity, residuals, kept = planes

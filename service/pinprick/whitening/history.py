@@ -33,7 +33,9 @@ class History:
     def advance(self, step: Link) -> None:
         """Move on to a new current frame, which `step` links to the last."""
         # A frame whose number divides by 2^k is kept for 4 * 2^k frames.
-        self.frames = [f for f in self.frames if self._number - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))]
+        self.frames = [
+            f for f in self.frames if self._number - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))
+        ]
         for frame in self.frames:
             frame.link = step.then(frame.link) if frame.link else Link(step.shift.copy(), step.light.copy())
 

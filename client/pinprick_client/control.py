@@ -1,0 +1,123 @@
+"""The operator's end."""
+
+import ssl
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import httpx
+
+from pinprick_client.errors import ApiError, ClientError, ClientTimeoutError
+from pinprick_proto import StreamStatus, topic
+from pinprick_proto.messages import DEFAULT_HTTP
+
+DEFAULT_URL = f"http://{DEFAULT_HTTP}"
+
+
+class Config(NamedTuple):
+    """A stream's settings, and the revision that results name and `if_revision` takes."""
+
+    settings: dict[str, Any]
+    revision: int
+
+
+class ControlClient:
+    """The HTTP API. `ca_file` is a PEM file to trust for HTTPS. Refusals raise `ApiError`."""
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        timeout: float = 10.0,
+        ca_file: Path | str | None = None,
+    ) -> None:
+        self._url = url if "://" in url else f"http://{url}"
+        headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
+        try:
+            verify: ssl.SSLContext | bool = ssl.create_default_context(cafile=ca_file) if ca_file else True
+            # A proxy from the environment would be sent the token, and cannot reach loopback.
+            self._http = httpx.Client(
+                base_url=self._url, headers=headers, timeout=timeout, verify=verify, trust_env=False
+            )
+        except (OSError, ValueError, httpx.InvalidURL) as error:
+            raise ClientError(f"cannot set up a client for {self._url}: {error}") from None
+
+    def wait_until_ready(self, timeout: float = 120.0) -> None:
+        deadline = time.monotonic() + timeout
+        while True:
+            try:
+                self._request("GET", "/readyz")
+                return
+            except ClientError as error:
+                if time.monotonic() > deadline:
+                    raise ClientTimeoutError(f"not ready within {timeout:g} s: {error}") from None
+            time.sleep(0.05)
+
+    def presets(self) -> list[dict[str, Any]]:
+        return list(self._request("GET", "/v1/presets").json())
+
+    def streams(self) -> list[StreamStatus]:
+        return [StreamStatus.model_validate(item) for item in self._request("GET", "/v1/streams").json()]
+
+    def status(self, stream: str) -> StreamStatus:
+        return StreamStatus.model_validate(self._request("GET", _path(stream)).json())
+
+    def delete(self, stream: str) -> None:
+        self._request("DELETE", _path(stream))
+
+    def get_config(self, stream: str) -> Config:
+        return self._config("GET", stream, None, None)
+
+    def put_config(self, stream: str, settings: Mapping[str, Any], *, if_revision: int | None = None) -> Config:
+        """Replace all settings. The stream need not have sent anything."""
+        return self._config("PUT", stream, dict(settings), if_revision)
+
+    def patch_config(self, stream: str, changes: Mapping[str, Any], *, if_revision: int | None = None) -> Config:
+        """Change some settings of a stream that exists."""
+        return self._config("PATCH", stream, dict(changes), if_revision)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _config(self, method: str, stream: str, body: dict[str, Any] | None, revision: int | None) -> Config:
+        headers = {} if revision is None else {"If-Match": f'"{revision}"'}
+        response = self._request(method, f"{_path(stream)}/config", json=body, headers=headers)
+        return Config(response.json(), int(response.headers["ETag"].removeprefix("W/").strip('"')))
+
+    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        try:
+            response = self._http.request(method, path, **options)
+        except httpx.TimeoutException:
+            raise ClientTimeoutError(f"{self._url} did not answer in time") from None
+        except httpx.LocalProtocolError:  # Its message would show the token.
+            raise ClientError("the token cannot be sent in a header") from None
+        except httpx.HTTPError as error:
+            raise ClientError(f"cannot reach {self._url}: {error}") from None
+        except ValueError as error:
+            raise ClientError(f"the settings cannot be sent as JSON: {error}") from None
+        if not response.is_success:
+            raise ApiError(response.status_code, _reason(response))
+        return response
+
+
+def _path(stream: str) -> str:
+    topic("frame", stream)  # Refuses a name that would change the path.
+    return f"/v1/streams/{stream}"
+
+
+def _reason(response: httpx.Response) -> str:
+    try:
+        detail = response.json()["detail"]
+        if isinstance(detail, str):
+            return detail
+        return "; ".join(f"{'.'.join(map(str, fault['loc'][1:]))}: {fault['msg']}" for fault in detail)
+    except (ValueError, KeyError, TypeError):
+        return f"HTTP {response.status_code} from {response.url}"

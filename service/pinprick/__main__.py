@@ -1,0 +1,5 @@
+"""`python -m pinprick`."""
+
+from pinprick.cli import main
+
+main()

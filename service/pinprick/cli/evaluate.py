@@ -1,0 +1,183 @@
+"""`pinprick evaluate`."""
+
+import math
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+
+from pinprick.cli import options
+from pinprick.cli.terminal import print_table, progress, warm_up
+from pinprick.config.stream import StreamConfig
+from pinprick.errors import InputError, SettingsError
+
+if TYPE_CHECKING:
+    from pinprick.files.recording import Recording
+    from pinprick.kernels.compiler import Array
+
+_Configs = dict[str, StreamConfig]
+
+
+def evaluate(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="INPUT...", help="Recordings, or folders that hold frames and truth.csv."),
+    ],
+    out: options.Out,
+    truth: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A table of frame,x,y; one for each input.")
+    ] = None,
+    presets: Annotated[
+        list[str] | None,
+        typer.Option("--preset", metavar="NAME", help="Repeatable. Default: adaptive and 3d-sat."),
+    ] = None,
+    inject: Annotated[bool, typer.Option("--inject", help="Add targets and score those; no truth is needed.")] = False,
+    snr: Annotated[
+        list[float] | None,
+        typer.Option(min=0, help="Of injected targets. Repeatable. Default: 3, 5, 8, 12, 20."),
+    ] = None,
+    speed: Annotated[
+        list[float] | None, typer.Option(min=0, help="In px a frame. Repeatable. Default: 0, 0.2, 0.5, 1, 3.")
+    ] = None,
+    skip_first: Annotated[int, typer.Option(min=0, help="Frames at the start that are not scored.")] = 20,
+    skip_last: Annotated[int, typer.Option(min=0, help="Frames at the end that are not scored.")] = 8,
+    assignments: options.Assignments = None,
+    config: options.ConfigFile = None,
+    mask: options.MaskFile = None,
+    shape: options.RawShape = None,
+    dtype: options.RawType = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Score presets against labelled targets, or against targets injected into your recordings."""
+    from pinprick.files.results import claim
+    from pinprick.files.tables import read_truth
+
+    changes = options.changes_from(assignments, mask)
+    presets = presets or ([changes["preset"]] if "preset" in changes else ["adaptive", "3d-sat"])
+    configs = {preset: options.config_from(config, changes | {"preset": preset}) for preset in presets}
+    recordings = [options.recording_from(_frames_in(source), shape, dtype) for source in sources]
+    inputs, skip = [*(r.name for r in recordings), *map(str, truth or [])], (skip_first, skip_last)
+    if inject or snr or speed:
+        if not all(map(math.isfinite, (snr or []) + (speed or []))):
+            raise SettingsError("--snr and --speed must be finite")
+        claim(out, ["injection.csv", "injection.png"], inputs, overwrite)
+        warm_up()
+        _injected(
+            recordings,
+            configs,
+            sorted(snr or [3, 5, 8, 12, 20]),
+            sorted(speed or [0, 0.2, 0.5, 1, 3]),
+            skip,
+            out,
+        )
+        return
+    files = truth or [_truth_beside(Path(source)) for source in sources]
+    if len(files) != len(sources):
+        raise SettingsError(f"there are {len(sources)} inputs but {len(files)} --truth files")
+    truths = [read_truth(file) for file in files]
+    claim(out, ["curves.csv", "curves.png", "recordings.csv"], inputs, overwrite)
+    warm_up()
+    _labelled(recordings, truths, configs, skip, out)
+
+
+def _frames_in(source: str) -> str:
+    inner = [path for name in ("frames", "frames.npy") if (path := Path(source, name)).exists()]
+    return str(inner[0]) if inner else source
+
+
+def _truth_beside(source: Path) -> Path:
+    places = [source / "truth.csv"] + [source.parent / "truth.csv"] * (source.stem == "frames")
+    if found := [place for place in places if place.is_file()]:
+        return found[0]
+    raise InputError(f"{source} has no truth.csv; give --truth FILE, or --inject to add targets")
+
+
+def _too_short(name: str, skip: tuple[int, int]) -> InputError:
+    return InputError(f"{name} has no frames left after --skip-first {skip[0]} and --skip-last {skip[1]}")
+
+
+def _labelled(
+    recordings: list["Recording"], truths: list["Array"], configs: _Configs, skip: tuple[int, int], out: Path
+) -> None:
+    from pinprick.evaluation import scoring
+    from pinprick.evaluation.plots import draw_curves
+    from pinprick.files.results import write_table
+
+    outcomes: dict[str, list[scoring.Outcome]] = {preset: [] for preset in configs}
+    runs = list(product(configs, zip(recordings, truths, strict=True)))
+    for preset, (recording, truth) in progress(runs, "Scoring", len(runs)):
+        low = configs[preset].patched({"threshold": min(scoring.LOW_THRESHOLD, configs[preset].threshold)})
+        peaks = [scoring.peaks_of(result) for result in scoring.run(recording, low)]
+        if len(peaks) <= sum(skip):
+            raise _too_short(recording.name, skip)
+        if len(truth) and truth[:, 0].max() >= len(peaks):
+            raise InputError(
+                f"the truth for {recording.name} names frame {truth[:, 0].max():.0f}, "
+                f"but its frames are 0 to {len(peaks) - 1}"
+            )
+        outcomes[preset].append(scoring.match(peaks, truth, range(skip[0], len(peaks) - skip[1])))
+
+    thresholds = np.geomspace(scoring.LOW_THRESHOLD, 200, 200)
+    curves = {p: np.array([(t, *scoring.operating_point(o, t)) for t in thresholds]) for p, o in outcomes.items()}
+    chosen = {p: scoring.operating_point(o, configs[p].threshold) for p, o in outcomes.items()}
+    draw_curves(out / "curves.png", curves, chosen)
+    write_table(
+        out / "curves.csv",
+        ["preset", "threshold", "pd", "false_per_frame"],
+        ([p, *row] for p in curves for row in curves[p]),
+    )
+    write_table(
+        out / "recordings.csv",
+        ["preset", "recording", "pd", "false_per_frame"],
+        (
+            [preset, recording.name, *scoring.operating_point([outcome], configs[preset].threshold)]
+            for preset in configs
+            for recording, outcome in zip(recordings, outcomes[preset], strict=True)
+        ),
+    )
+    print_table(
+        ["preset", "threshold", "Pd", "false a frame", "Pd at 0.1 false", "Pd at 1 false"],
+        [
+            [preset, f"{configs[preset].threshold:g}", *(f"{value:.3f}" for value in chosen[preset])]
+            + [f"{scoring.operating_point(o, scoring.threshold_for(o, rate))[0]:.3f}" for rate in (0.1, 1.0)]
+            for preset, o in outcomes.items()
+        ],
+    )
+
+
+def _injected(
+    recordings: list["Recording"],
+    configs: _Configs,
+    snrs: list[float],
+    speeds: list[float],
+    skip: tuple[int, int],
+    out: Path,
+) -> None:
+    from pinprick.evaluation.injection import injected_targets, pixel_noise
+    from pinprick.evaluation.plots import draw_injection
+    from pinprick.files.results import write_table
+
+    noises = [pixel_noise(recording) for recording in recordings]
+    runs, rows = list(product(configs, snrs, speeds)), []
+    for preset, snr, speed in progress(runs, "Injecting", len(runs)):
+        shares = []
+        for recording, noise in zip(recordings, noises, strict=True):
+            found = injected_targets(recording, configs[preset], snr * noise, speed, skip)
+            if not len(found):
+                raise _too_short(recording.name, skip)
+            shares.append(found.mean())
+        rows.append([preset, snr, speed, float(np.mean(shares))])
+    tables = dict(zip(configs, np.array([row[3] for row in rows]).reshape(len(configs), len(snrs), -1), strict=True))
+    draw_injection(out / "injection.png", tables, snrs, speeds)
+    write_table(out / "injection.csv", ["preset", "snr", "speed", "pd"], rows)
+    print("Pixel noise, in the input's units: " + ", ".join(f"{noise:.3g}" for noise in noises))
+    print_table(
+        ["Pd", "SNR", *(f"{speed:g} px" for speed in speeds)],
+        [
+            [p, f"{snr:g}", *(f"{pd:.2f}" for pd in row)]
+            for p in tables
+            for snr, row in zip(snrs, tables[p], strict=True)
+        ],
+    )

@@ -1,0 +1,71 @@
+"""`pinprick publish` and `pinprick watch`."""
+
+import time
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
+from typing import Annotated, TypeVar
+
+import typer
+
+from pinprick.cli import options
+from pinprick.cli.terminal import plain, progress
+from pinprick_client import DetectionSubscriber, FramePublisher
+from pinprick_proto.messages import DEFAULT_DETECTIONS, DEFAULT_INGEST
+
+_Item = TypeVar("_Item")
+_DEFAULT_FPS = 25.0
+
+
+def paced(items: Iterable[_Item], fps: float) -> Iterator[_Item]:
+    """At most `fps` a second, with no burst after a stall. 0 is no limit."""
+    due = time.monotonic()
+    for item in items:
+        time.sleep(max(0, due - time.monotonic()))
+        yield item
+        due = max(due + 1 / fps, time.monotonic() - 1 / fps) if fps else due
+
+
+def publish(
+    source: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A recording, a device, or an address such as rtsp://...")
+    ],
+    stream: Annotated[str, typer.Option(metavar="NAME", help="The stream's name.")],
+    to: Annotated[str, typer.Option(metavar="ENDPOINT", help="The service's ingest.")] = DEFAULT_INGEST,
+    fps: Annotated[
+        float | None,
+        typer.Option(min=0, help="Frames a second; 0 for no limit. Default: the input's, or 25."),
+    ] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, and go on counting.")] = False,
+    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for the service; 0 to go ahead.")] = 10.0,
+    shape: options.RawShape = None,
+    dtype: options.RawType = None,
+    key: options.OwnKey = None,
+    service_key: options.ServiceKey = None,
+) -> None:
+    """Send a recording or a live source to the service, as a camera would."""
+    recording = options.recording_from(source, shape, dtype, allow_live=True)
+    if fps is None:
+        fps = 0 if recording.live else recording.fps or _DEFAULT_FPS
+    frames, sent = chain.from_iterable(repeat(recording)) if loop else recording, 0
+    with FramePublisher(stream, to, wait=wait, keys=options.keys_from(key, service_key)) as camera:
+        for frame in progress(paced(frames, fps), "Publishing", None if loop else recording.count):
+            sent = camera.send(frame, time_ns=time.time_ns()) + 1
+    print(f"sent {sent} frames as {stream}")
+
+
+def watch(
+    stream: Annotated[str | None, typer.Option(metavar="NAME", help="One stream. Default: all.")] = None,
+    source: Annotated[
+        str, typer.Option("--from", metavar="ENDPOINT", help="The service's detections.")
+    ] = DEFAULT_DETECTIONS,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each whole message as a line of JSON.")] = False,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after this many messages.")] = None,
+    key: options.OwnKey = None,
+    service_key: options.ServiceKey = None,
+) -> None:
+    """Print a line for each frame's detections."""
+    with DetectionSubscriber(stream, source, keys=options.keys_from(key, service_key)) as tracker:
+        for message in islice(tracker, count):
+            found = "".join(f"  ({d.x:.1f}, {d.y:.1f}) snr {d.snr:.1f}" for d in message.detections)
+            line = f"{message.stream} {message.seq} {plain(message.state)}{found}{'  capped' * message.capped}"
+            print(message.model_dump_json() if as_json else line, flush=True)

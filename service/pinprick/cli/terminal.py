@@ -1,0 +1,38 @@
+"""Progress goes to standard error, and only on a terminal; results go to standard output."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+_Item = TypeVar("_Item")
+_errors = Console(stderr=True)
+
+
+def progress(items: Iterable[_Item], label: str, total: int | None) -> Iterator[_Item]:
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        for item in items:
+            yield item
+            bar.advance(task)
+
+
+def warm_up() -> None:
+    from pinprick.warmup import compile_kernels
+
+    with _errors.status("Loading the kernels. The first run compiles them, in about half a minute."):
+        compile_kernels()
+
+
+def plain(text: object) -> str:
+    """Text that cannot steer the terminal or break the line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())

@@ -1,0 +1,11 @@
+export const byId = (id) => document.getElementById(id);
+
+// Strings become text nodes, so nothing that a sender wrote is ever parsed as markup.
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export const pressed = (id) => byId(id).getAttribute("aria-pressed") === "true";
+export const press = (id, on) => byId(id).setAttribute("aria-pressed", on);

@@ -1,0 +1,122 @@
+// The settings form, built from the API's own schema. It sends only what was changed.
+
+import { request, streamPath } from "./api.js";
+import { byId, element } from "./dom.js";
+
+const PAPER_GROUP = "Paper's filter";
+
+function makeField(name, schema) {
+  const kinds = schema.anyOf ?? [schema];
+  const { type, enum: choices = type === "boolean" ? [true, false] : null } = kinds[0];
+  const nullable = kinds.some((kind) => kind.type === "null");
+  const input = element(choices ? "select" : "input", { id: `field-${name}`, name });
+  if (choices && nullable) input.append(element("option", { value: "" }, "as the preset"));
+  if (choices) input.append(...choices.map((choice) => element("option", { value: choice }, String(choice))));
+  if (!choices && nullable) input.placeholder = "null";
+  const error = element("p", { id: `error-${name}`, className: "error" });
+  input.setAttribute("aria-describedby", error.id);
+  const label = element("label", { htmlFor: input.id }, name);
+  const box = element("div", { className: "field" }, label, input, error, element("small", {}, schema.description));
+  return { name, input, error, box, group: schema.group, shown: "" };
+}
+
+// What is not JSON goes as text, and the service says what is wrong with it.
+function valueOf(text) {
+  if (text.trim() === "") return null;
+  try {
+    return JSON.parse(text, (_, value) => (typeof value === "number" && !Number.isFinite(value) ? text : value));
+  } catch {
+    return text;
+  }
+}
+
+export class SettingsForm {
+  constructor(schema, onLoad) {
+    this.onLoad = onLoad;
+    this.fields = Object.entries(schema.properties).map(([name, property]) => makeField(name, property));
+    this.groups = new Map();
+    for (const field of this.fields) {
+      if (!this.groups.has(field.group)) {
+        const set = element("fieldset", {}, element("legend", {}, field.group), element("div"));
+        this.groups.set(field.group, byId("fields").appendChild(set));
+      }
+      this.groups.get(field.group).lastChild.append(field.box);
+    }
+    byId("field-preset").addEventListener("change", () => this.showGroups());
+    byId("reload").addEventListener("click", () => this.load(this.stream));
+    byId("settings").addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.send(Object.fromEntries(this.edited().map((field) => [field.name, valueOf(field.input.value)])));
+    });
+  }
+
+  edited() {
+    const hidden = (field) => this.groups.get(field.group).hidden;
+    return this.fields.filter((field) => field.input.value !== field.shown && !hidden(field));
+  }
+
+  // Follows another operator's change, unless that would discard typing.
+  follow(revision) {
+    if (this.etag && this.etag !== `"${revision}"` && !this.edited().length) this.load(this.stream);
+  }
+
+  async load(stream) {
+    this.stream = stream;
+    this.etag = null;
+    try {
+      const reply = await request(streamPath(stream, "config"));
+      if (this.stream === stream) this.show(reply, `Revision ${JSON.parse(reply.etag)}`);
+    } catch (error) {
+      this.report(error.message, true);
+    }
+  }
+
+  addRegion(region) {
+    return this.send({ ignore: [...this.config.ignore, region] }, this.edited());
+  }
+
+  async send(changes, keep = []) {
+    const stream = this.stream;
+    if (!this.etag) return this.report("The settings are not loaded. Reload them.", true);
+    if (!Object.keys(changes).length) return this.report("Nothing was changed.", false);
+    try {
+      const reply = await request(streamPath(stream, "config"), { method: "PATCH", body: changes, etag: this.etag });
+      const typing = keep.filter((field) => !(field.name in changes));
+      if (this.stream === stream) this.show(reply, `Applied as revision ${JSON.parse(reply.etag)}`, typing);
+    } catch (error) {
+      this.showFaults(error.faults ?? []);
+      if (error.status === 412) this.report("Someone else changed these settings. Reload, then edit again.", true);
+      else this.report(error.faults?.length ? "Not applied: see the marked settings." : error.message, true);
+    }
+  }
+
+  show({ data, etag }, message, typing = []) {
+    this.config = data;
+    this.etag = etag;
+    for (const field of this.fields) {
+      const value = data[field.name];
+      field.shown = value === null ? "" : typeof value === "string" ? value : JSON.stringify(value);
+      if (!typing.includes(field)) field.input.value = field.shown;
+    }
+    this.showFaults([]);
+    this.showGroups();
+    this.report(message, false);
+    this.onLoad(data);
+  }
+
+  showGroups() {
+    this.groups.get(PAPER_GROUP).hidden = byId("field-preset").value === "adaptive";
+  }
+
+  showFaults(faults) {
+    for (const field of this.fields) {
+      const own = faults.filter((fault) => fault.loc[1] === field.name);
+      field.error.textContent = own.map((fault) => [...fault.loc.slice(2), fault.msg].join(": ")).join("; ");
+      field.input.setAttribute("aria-invalid", own.length > 0);
+    }
+  }
+
+  report(message, failed) {
+    Object.assign(byId("saved"), { textContent: message, className: failed ? "error" : "hint" });
+  }
+}

@@ -1,0 +1,81 @@
+"""The API's error replies, and the examples that OpenAPI shows."""
+
+from typing import Any
+
+from fastapi import Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+
+from pinprick_proto import StreamStatus
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class Fault(BaseModel):
+    loc: list[str | int]
+    msg: str
+    type: str
+
+
+class Invalid(BaseModel):
+    detail: list[Fault]
+
+
+_ERRORS = {
+    400: "There was an error parsing the body",
+    401: "The token is missing or wrong",
+    403: "The Host or Origin is not allowed",
+    404: "There is no such stream",
+    409: "A limit on streams or memory would be passed",
+    412: "The settings have changed since they were read",
+    413: "The body is too long or too deeply nested",
+    422: "A name or setting is not valid; nothing was changed",
+    503: "The service is not ready, or has failed",
+    507: "The state folder cannot be written; nothing was changed",
+}
+_EXAMPLE_FAULT = {
+    "loc": ["body", "treshold"],
+    "msg": "unknown setting; did you mean threshold?",
+    "type": "setting",
+}
+EXAMPLE_STATUS = StreamStatus(
+    name="cam1",
+    state="ok",
+    preset="adaptive",
+    config_revision=0,
+    configured=False,
+    shape=(512, 640),
+    dtype="uint16",
+).model_dump(mode="json")
+EXAMPLE_PREVIEW = {
+    "seq": 41,
+    "state": "ok",
+    "shape": [512, 640],
+    **dict.fromkeys(("raw", "background", "whitened"), "iVBORw0KGgo..."),
+    "detections": [],
+    "trail": [[310.2, 88.9, 1]],
+    "velocity": [[20, 20, 0.6, 0.3]],
+    "mask": [[73, 168]],
+}
+
+
+def replies(example: Any, *codes: int) -> dict[int | str, dict[str, Any]]:
+    """A route's replies: its example, the gate's refusals and the errors in `codes`."""
+    described: dict[int | str, dict[str, Any]] = {} if example is None else {200: _showing(example)}
+    for code in sorted({401, 403, 413, *codes}):
+        model, detail = (Invalid, [_EXAMPLE_FAULT]) if code == 422 else (Problem, _ERRORS[code])
+        described[code] = {"model": model, "description": _ERRORS[code], **_showing({"detail": detail})}
+    return described
+
+
+def invalid_request(_: Request, error: Exception) -> JSONResponse:
+    """FastAPI's 422 without the input, which may be long, or hold NaN that JSON cannot."""
+    faults = error.errors()[:20] if isinstance(error, RequestValidationError) else []
+    return JSONResponse({"detail": [{key: fault[key] for key in Fault.model_fields} for fault in faults]}, 422)
+
+
+def _showing(example: Any) -> dict[str, Any]:
+    return {"content": {"application/json": {"example": example}}}
