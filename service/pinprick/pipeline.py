@@ -79,20 +79,20 @@ class Processor:
                 self._faults["format_changed"] += 1
             results, self._stages = self.flush(), fresh
         stages = self._stages
-        self._index += 1 + missed
+        self._index += 1 + int(missed)
         cropped = raw[stages.window]
         state = stages.guard.check(cropped) if self._detect else State.OK
         if state != State.OK or stages.guard.repeats:
             self._faults["repeated_picture" if state == State.OK else state.value] += 1
         if state != State.OK or missed > LONGEST_GAP:
             results += self.settle()
-        if state in (State.BLANK, State.FROZEN):
-            self._pending.append(_Pending(self._index, raw, 0.0, np.empty(0, np.intp)))
-            return results + self._finish(stages, [state])
         if state == State.SHUTTER or missed > LONGEST_GAP:
             stages.after_shutter = state == State.SHUTTER
             stages.filter.forget()
             stages.conditioner.forget_pattern()
+        if state != State.OK:
+            self._pending.append(_Pending(self._index, raw, 0.0, np.empty(0, np.intp)))
+            return results + self._finish(stages, [state])
         clean = stages.conditioner.push(cropped)
         self._pending.append(_Pending(self._index, raw, clean.step, clean.unknown))
         return results + self._finish(stages, stages.filter.push(clean, self._index))

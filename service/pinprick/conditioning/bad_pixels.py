@@ -15,8 +15,8 @@ _LEAST_SPIKE = 5.0
 """Standard deviations of pixel noise."""
 _MOST_SPILL = 0.08
 """Of a spike's height, in its four neighbours. A Gaussian spot of sigma 0.5 px already spills 0.135."""
-_CONVICTED = 5
-"""Points: one for each spike, and one more if it blinked or repeated its value exactly."""
+_CONVICTED, _TELLING = 12, 5
+"""Points: one for each spike, and more if it blinked or repeated its value exactly, which light does not."""
 _PATIENCE = 64
 """Frames after which a suspect's points lapse."""
 _PAROLE = 4096
@@ -27,20 +27,27 @@ GOOD, LEARNED, GIVEN = 0, 1, 2
 
 
 @stage
-def _strike(image: Floats, y: int, x: int, level: float, now: int, record: Floats) -> bool:
+def _strike(image: Floats, y: int, x: int, level: float, now: int, records: Floats) -> bool:
     """Add a spike to a pixel's record. Returns whether it is now known to be bad."""
+    record = records[y, x]
     near = (image[y, x - 1] + image[y, x + 1] + image[y - 1, x] + image[y + 1, x]) / 4
     last_y, last_x = image.shape[0] - 1, image.shape[1] - 1
     far = (
         image[y, max(x - 2, 0)] + image[y, min(x + 2, last_x)] + image[max(y - 2, 0), x] + image[min(y + 2, last_y), x]
     ) / 4
     height, since = image[y, x] - far, (now - int(record[_SEEN])) % _CLOCK
-    if not np.isfinite(height + near) or (since == 0 and record[_POINTS] > 0):
-        return False
+    if not np.isfinite(height + near) or (record[_POINTS] > 0 and not 0 < since < _CLOCK - _PATIENCE):
+        return False  # Or this frame is already counted.
     if since > _PATIENCE:
         record[_POINTS] = record[_HEIGHT] = record[_SPILL] = 0
+    for row in range(y - 1, y + 2):  # A spike that comes from next door is a point that moves.
+        for column in range(x - 1, x + 2):
+            other = records[row, column]
+            recent = (now - int(other[_SEEN])) % _CLOCK <= _PATIENCE
+            if (row != y or column != x) and recent and other[_HEIGHT] > abs(height) / 2:
+                record[_POINTS] = 0
     telling = record[_POINTS] > 0 and (since > 1 or record[_VALUE] == np.float32(level + image[y, x]))
-    record[_POINTS] = min(record[_POINTS] + 1 + telling, _CONVICTED)
+    record[_POINTS] = min(record[_POINTS] + 1 + _TELLING * telling, _CONVICTED)
     record[_SEEN], record[_VALUE] = now, level + image[y, x]
     record[_HEIGHT] = 0.9 * record[_HEIGHT] + abs(height)
     record[_SPILL] = 0.9 * record[_SPILL] + (near - far) * np.sign(height)
@@ -72,7 +79,7 @@ def _find_spikes(
             if any_lane(margin > 0):
                 put(margins, 0, margin)
                 for column in range(max(x, 1), min(x + LANES, size[1] - 1)):
-                    if margins[0, column - x] > 0 and _strike(image, y, column, level, now, records[y, column]):
+                    if margins[0, column - x] > 0 and _strike(image, y, column, level, now, records):
                         convicted[y, column] = convicted[y, size[1]] = True
 
 
@@ -131,11 +138,12 @@ class PixelMask:
                 marks.ravel()[freed] = GOOD
                 self._replace(marks)
 
-    def learn(self, image: Floats, noise: float, level: float, team: Team) -> None:
-        """Look for spikes in a plane: the frame itself, or its prediction error."""
+    def learn(self, image: Floats, noise: float, level: float, team: Team, age: int = 0) -> None:
+        """Look for spikes in a plane: the frame itself, or the prediction error of one `age` frames back."""
         if not self._limit:
             return
-        arguments = image, self._size, _LEAST_SPIKE * noise, level, self._now, self._records, self._convicted
+        now = (self._now - age) % _CLOCK
+        arguments = image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted
         team.run(_find_spikes, self._size[0], *arguments)
         rows = np.flatnonzero(self._convicted[:, -1])
         which, columns = np.nonzero(self._convicted[rows, :-1] & (self.marks[rows] == GOOD))

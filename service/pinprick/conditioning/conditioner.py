@@ -99,5 +99,5 @@ def _grain(image: Floats, height: int, width: int) -> tuple[float, float]:
             steps[i, x] = step if step < np.inf else 0
             least = min(least, step) if step > 0 else least
     for step in steps.ravel():
-        near_least += (step > 0) & (step < 1.5 * least)
+        near_least += 1 if 0 < step < 1.5 * least else 0
     return (least if near_least > 0.01 * steps.size else 0.0), typical(steps)

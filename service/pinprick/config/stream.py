@@ -13,6 +13,8 @@ MAX_ADAPTIVE_DELAY = 3
 MIN_SIDE = 16
 """The smallest frame that `adaptive` takes, in pixels each way."""
 LUCAS_KANADE_FRAMES = 5
+_THRESHOLD, _PAPER_THRESHOLD = 9.5, 6.5
+"""The paper's filters ring around a target, into its own noise estimate, so its SNR stays lower."""
 _BLOCK_BYTES_PER_PIXEL = 512
 _PAPER_OPTIONS = ("velocity_estimator", "taper", "refine_velocity", "to_edges")
 
@@ -51,7 +53,7 @@ class StreamConfig(Checked):
         le=63,
     )
 
-    threshold: float = _setting("Detection", 9.5, "The least SNR of a detection.", gt=0, le=1e6)
+    threshold: float = _setting("Detection", _THRESHOLD, f"The least SNR of a detection. The paper's presets default to {_PAPER_THRESHOLD}.", gt=0, le=1e6)
     polarity: Polarity = _setting("Detection", "bright", "Targets brighter or darker than their background.")
     psf_sigma: float = _setting(
         "Detection", 0.9, "Standard deviation of the point-spread function, in pixels.", ge=0.3, le=1.5
@@ -90,6 +92,14 @@ class StreamConfig(Checked):
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _presets_threshold(cls, given: Any) -> Any:
+        given = fold_keys(given, cls.model_fields)
+        if isinstance(given, dict) and cls._any_case(given.get("preset", "adaptive")) != "adaptive":
+            return {"threshold": _PAPER_THRESHOLD} | given
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -188,7 +198,9 @@ class StreamConfig(Checked):
     def patched(self, changes: Mapping[str, Any]) -> "StreamConfig":
         """These settings with `changes` merged in. Null restores a default; a new preset resets the filter."""
         changes = fold_keys(changes, StreamConfig.model_fields)
-        kept = self.model_dump(exclude_defaults=True)
+        kept = self.model_dump()
+        if self.threshold == StreamConfig(preset=self.preset).threshold:
+            del kept["threshold"]  # So that it follows the preset.
         if "preset" in changes and self._any_case(changes["preset"] or "adaptive") != self.preset:
             kept = {name: kept[name] for name in kept.keys() - names_in("Filter", "Paper's filter")}
         merged = {name: value for name, value in {**kept, **changes}.items() if value is not None}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, any_lane, known, load, put, splat, total, where
+from pinprick.kernels.lanes import LANES, any_lane, known, larger, load, put, splat, total, where
 from pinprick.kernels.planes import CELL
 
 X, Y, SNR, HEIGHT, XX, XY, YY = range(7)
@@ -19,6 +19,8 @@ _SPATIAL_WEIGHT = 0.6
 """Contrast alone is weaker evidence than change, because the ground is full of warm points."""
 _MISMATCH = 0.08
 """The share of an isolated structure that alignment, interpolation and compression leave behind."""
+_LOBE_RATIO = 3.0
+"""The rim is under a fifth of the spot; noise adds to it."""
 _MOST_SNR = 1e4
 _MOST_TAIL = 2.5
 """Spiky clutter counts for up to this many times its power. More would let two near targets hide each other."""
@@ -68,6 +70,16 @@ def _is_peak(values: Floats, y: int, x: int, sign: int) -> bool:
         if sign * values[y + dy, x + dx] >= centre or sign * values[y - dy, x - dx] > centre:
             return False
     return True
+
+
+@stage
+def _is_lobe(values: Floats, y: int, x: int, sign: int, columns: Floats) -> bool:
+    """Whether a place is only the rim that the filter leaves round something much stronger of the other sign."""
+    left = min(max(x - _GUARD, 0), values.shape[1] - LANES)
+    near, deepest = abs(load(columns, (0, 0)) + (left - x)) < _GUARD + 1, splat(0)
+    for row in range(max(y - _GUARD, 0), min(y + _GUARD + 1, len(values))):
+        deepest = larger(load(values, (row, left)) * -sign, deepest)
+    return any_lane(where(near, deepest, 0) > _LOBE_RATIO * sign * values[y, x])
 
 
 @stage
@@ -155,6 +167,8 @@ def find_peaks(
                     put(heights, 0, above)
                     for x in range(max(cell * CELL, BORDER), min((cell + 1) * CELL, maps.width - BORDER)):
                         if heights[0, x - cell * CELL] > 0 and count < peaks.shape[1] and _is_peak(values, y, x, sign):
+                            if _is_lobe(values, y, x, sign, columns):
+                                continue
                             _score(maps, y, x, sign, slope_gain, columns, peaks[row, count])
                             count += peaks[row, count, SNR] >= least
         counts[row] = count

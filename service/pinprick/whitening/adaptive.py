@@ -105,7 +105,7 @@ class AdaptiveFilter:
         errors, mask = self._errors, self._mask
         noise = float(np.sqrt(typical(errors.power[0])))
         # In textured scenes a blinking pixel shows only here.
-        mask.learn(errors.temporal, max(noise, step), np.nan, self._team)
+        mask.learn(errors.temporal, max(noise, step), np.nan, self._team, len(self._waiting))
         for error in (errors.temporal, errors.bright, errors.dark):
             fill(error, mask.pixels, mask.marks)
         temporal, spatial = (median_of_nine(power).astype(np.float64) for power in errors.power)

@@ -37,8 +37,8 @@ class Errors(NamedTuple):
 
     temporal: Floats  # Against the median; NaN where no reference shows the place.
     spatial: Floats
-    bright: Floats  # Against a low rank, which a slow bright target does not raise.
-    dark: Floats  # Against a high rank.
+    bright: Floats  # Against the mean of ranks 2 and 3, which a slow bright target raises less.
+    dark: Floats  # Against the mean of ranks 3 and 4.
     power: Floats
 
 
@@ -92,8 +92,8 @@ def predict(start: int, stop: int, current: Current, references: References, err
                 error, detail = value - middle, value - load(errors.spatial, place)
                 store(errors.temporal, place, error)
                 store(errors.spatial, place, detail)
-                store(errors.bright, place, value - low)
-                store(errors.dark, place, value - high)
+                store(errors.bright, place, value - (low + middle) * 0.5)
+                store(errors.dark, place, value - (high + middle) * 0.5)
                 count += where(known(error), 1, 0)
                 temporal += where(known(error), error * error, 0)
                 spatial += detail * detail

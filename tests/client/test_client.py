@@ -1,0 +1,49 @@
+import subprocess
+import sys
+from unittest.mock import Mock
+
+import pytest
+
+from live import free_endpoint
+from pinprick_client import (
+    ApiError,
+    ClientError,
+    ClientTimeoutError,
+    ControlClient,
+    DetectionSubscriber,
+    FramePublisher,
+)
+from pinprick_client.stonesoup import PinprickReader
+from pinprick_proto import DetectionsMessage, MessageError
+
+
+def test_import_is_light():
+    program = "import sys, pinprick_client; assert not {'numba', 'fastapi', 'pinprick'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("kind", [FramePublisher, DetectionSubscriber])
+def test_absent_service_and_bad_arguments(kind):
+    with pytest.raises(ClientTimeoutError, match="is it running"):
+        kind("cam", free_endpoint(), wait=0.1)
+    with pytest.raises(ClientError, match="not an endpoint"):
+        kind("cam", "nonsense")
+    with pytest.raises(MessageError, match="stream name"):
+        kind("a/b", free_endpoint())
+
+
+def test_control_errors(serve):
+    with ControlClient(free_endpoint().replace("tcp", "http")) as control, pytest.raises(ClientTimeoutError):
+        control.wait_until_ready(0.1)
+    with pytest.raises(ApiError, match="no stream is named cam") as error:
+        serve().control.status("cam")
+    assert error.value.status == 404
+
+
+def test_reader_skips_blind_frames_and_keeps_time_rising():
+    messages = [
+        DetectionsMessage(stream="a", run="r", seq=0, config_revision=0, detections=[], state=state, time_ns=s * 10**9)
+        for state, s in (("ok", 10), ("ok", 11), ("shutter", 12), ("ok", 3), ("ok", 5))
+    ]
+    reader = PinprickReader(Mock(receive=Mock(side_effect=[*messages, ClientTimeoutError()])))
+    assert [time.timestamp() for time, _ in reader] == [10, 11, 12, 14]

@@ -1,0 +1,80 @@
+"""Real services and commands for tests, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import httpx
+
+from pinprick.config.service import ServiceSettings
+from pinprick.server import Service
+from pinprick_client import ControlClient
+
+ANY_PORT = "tcp://127.0.0.1:*"
+FREE_PORTS = {"http": "127.0.0.1:0", "ingest": ANY_PORT, "detections": ANY_PORT, "frames": ANY_PORT}
+FREE_FLAGS = [part for name, value in FREE_PORTS.items() for part in (f"--{name}", value)]
+COMMAND = [sys.executable, "-m", "pinprick"]
+
+
+@contextmanager
+def running(**options):
+    with Service(ServiceSettings(**FREE_PORTS | options)) as service:
+        assert service.ready.wait(300)
+        addresses = service.addresses()
+        with (
+            httpx.Client(base_url=addresses["http"], trust_env=False, timeout=30) as api,
+            ControlClient(
+                addresses["http"], token=options.get("api_token"), ca_file=options.get("tls_cert")
+            ) as control,
+        ):
+            yield SimpleNamespace(service=service, api=api, control=control, **addresses)
+
+
+@contextmanager
+def in_own_process(*flags, **environment):
+    command = [*COMMAND, "serve", *FREE_FLAGS, *map(str, flags)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment) as process:
+        try:
+            addresses = json.loads(process.stderr.readline())
+            with ControlClient(addresses["http"], token=environment.get("PINPRICK_API_TOKEN")) as control:
+                control.wait_until_ready(300)
+                yield SimpleNamespace(process=process, control=control, **addresses)
+        finally:
+            process.kill()
+
+
+def pinprick(*arguments, check=True, cwd=None, **environment):
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400, cwd=cwd, env=os.environ | environment)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert (done.returncode == 0) == check, done.stderr
+    return done
+
+
+def eventually(condition, seconds=30):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.02)
+    return value
+
+
+def settled(live, name, received):
+    """A stream's status, once that many messages have come and none waits."""
+
+    def status():
+        found = [status for status in live.control.streams() if status.name == name]
+        return found and found[0].frames_received >= received and not found[0].frames_waiting and found[0]
+
+    return eventually(status)
+
+
+def free_endpoint():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"

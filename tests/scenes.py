@@ -1,0 +1,48 @@
+"""Small videos for tests, and ways to read results."""
+
+import numpy as np
+
+from pinprick import Pipeline
+from pinprick.simulation.scene import spot
+
+
+def texture(shifts, size=(96, 128), contrast=100.0, noise=2.0, seed=0):
+    """Cloud on 8000 counts, moved to each (x, y) of `shifts`."""
+    random = np.random.default_rng(seed)
+    fy, fx = np.fft.fftfreq(size[0])[:, None], np.fft.rfftfreq(size[1])
+    radius = np.hypot(fx, fy)
+    spectrum = np.fft.rfft2(random.standard_normal(size)) / (radius + 0.03) ** 1.5 * np.exp(-8 * radius**2)
+    spectrum *= contrast / np.fft.irfft2(spectrum, size).std()
+    frames = [np.fft.irfft2(spectrum * np.exp(-2j * np.pi * (x * fx + y * fy)), size) for x, y in shifts]
+    return 8000 + np.array(frames) + random.normal(0, noise, (len(frames), *size))
+
+
+def drifting(count, velocity=(0.6, 0.3), **options):
+    return texture(np.outer(np.arange(count), velocity), **options)
+
+
+def sky(count, size=(96, 128), noise=2.0, seed=0):
+    return np.random.default_rng(seed).normal(8000, noise, (count, *size))
+
+
+def path(count, start=(20, 60), velocity=(1.3, -0.4)):
+    return np.array(start) + np.outer(np.arange(count), velocity)
+
+
+def with_target(video, places, amplitude=80.0, sigma=0.9):
+    return video + amplitude * np.array([spot(video.shape[1:], x, y, sigma) for x, y in places])
+
+
+def run(video, kind=Pipeline, **settings):
+    pipeline = kind(**settings)
+    return [result for frame in video for result in pipeline.push(frame)] + pipeline.flush()
+
+
+def stack(results, name):
+    return np.array([getattr(result, name) for result in results])
+
+
+def score(results, places, within=1.5):
+    """The share of results that hold the target, and how many other detections they hold."""
+    near = [[np.hypot(*(places[r.index] - (d.x, d.y))) <= within for d in r.detections] for r in results]
+    return np.mean([any(hits) for hits in near]), sum(len(hits) - any(hits) for hits in near)

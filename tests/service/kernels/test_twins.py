@@ -1,0 +1,96 @@
+"""Each small kernel against a slow, obvious version."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from pinprick.detection.matched import halve, match, point_taps
+from pinprick.kernels import cells
+from pinprick.kernels.planes import gaussian, plane, smooth
+from pinprick.kernels.team import usable_cores
+from pinprick.motion import gradients
+from pinprick.motion.field import at_pixels
+from pinprick.motion.warp import Current, compare
+
+IMAGE = plane((32, 48))
+IMAGE[:] = np.random.default_rng(0).normal(size=IMAGE.shape)
+
+
+def by_cell(image):
+    return image.reshape(2, 16, 3, 16).mean((1, 3))
+
+
+def blurred(image, taps):
+    return ndimage.correlate(image, np.outer(taps, taps), mode="nearest")
+
+
+@pytest.mark.parametrize("sigma", [0.9, 2.0])
+def test_smooth(sigma):
+    out = plane(IMAGE.shape)
+    smooth(0, 32, IMAGE, gaussian(sigma), out)
+    np.testing.assert_allclose(out, blurred(IMAGE, gaussian(sigma)), atol=1e-5)
+
+
+@pytest.mark.parametrize("sigma", [0.3, 0.9, 1.5])
+def test_matched_filter(sigma):
+    image, out, power = IMAGE.copy(), plane(IMAGE.shape), np.zeros((2, 3), np.float32)
+    image[5, 7] = np.nan
+    match(0, 2, image, point_taps(sigma), out, power)
+    centre, surround = (blurred(np.nan_to_num(image), np.r_[taps[:0:-1], taps]) for taps in point_taps(sigma))
+    expected = centre - surround + 0 * image
+    np.testing.assert_allclose(out, expected, atol=1e-5)
+    np.testing.assert_allclose(power, np.nanmean(expected.reshape(2, 16, 3, 16) ** 2, (1, 3)), rtol=1e-4)
+
+
+def test_halve():
+    out = plane((16, 24))
+    halve(0, 16, IMAGE, out)
+    np.testing.assert_allclose(out[:, :24], IMAGE.reshape(16, 2, 24, 2).mean((1, 3)), atol=1e-6)
+
+
+def test_grid_operations():
+    grid = IMAGE[:5, :7].copy()
+    np.testing.assert_array_equal(cells.median_of_nine(grid), ndimage.median_filter(grid, 3, mode="mirror"))
+    weights = np.outer([0.25, 1, 0.25], [0.25, 1, 0.25])
+    np.testing.assert_allclose(cells.pooled(grid), ndimage.correlate(grid, weights, mode="constant"), atol=1e-5)
+    assert cells.typical(grid) == np.median(grid)
+
+
+def test_field_at_pixels():
+    field = IMAGE[:2, :6].reshape(2, 2, 3).copy()
+    places = (np.indices((30, 45)) + 0.5) / 16 - 0.5
+    expected = np.stack([ndimage.map_coordinates(part, places, order=1, mode="nearest") for part in field], -1)
+    np.testing.assert_allclose(at_pixels(field, 30, 45), expected, atol=1e-5)
+
+
+def test_slopes():
+    gy, gx = (np.pad(slope[1:-1, 1:-1], 1) for slope in np.gradient(IMAGE))
+    power, texture = np.zeros((2, 3), np.float32), np.zeros((4, 2, 3), np.float32)
+    gradients.slope_power(0, 2, IMAGE, 32, 48, power)
+    np.testing.assert_allclose(power, by_cell(gx**2 + gy**2) * 16 / 15, rtol=1e-4)
+    across, down = plane(IMAGE.shape), plane(IMAGE.shape)
+    gradients.describe(0, 2, IMAGE, IMAGE, 32, 48, np.full((2, 3), 0.25, np.float32), across, down, texture)
+    weight = 1 / np.maximum(gx**2 + gy**2, 1)
+    np.testing.assert_allclose([across, down], [gx * weight, gy * weight], atol=1e-5)
+    expected = 256 * by_cell(across * gx) - 256**2 / 240 * by_cell(across) * by_cell(gx)
+    np.testing.assert_allclose(texture[0], expected, rtol=1e-3)
+
+
+def test_warp_moves_by_a_fraction_of_a_pixel():
+    def waves(dx, dy):
+        y, x = np.indices((48, 48))
+        return np.float32(np.sin(0.9 * (x + dx) + 0.4 * (y + dy)) + np.cos(1.3 * (y + dy)))
+
+    shift = np.float32([1.3, -2.6])[:, None, None] * np.ones((3, 3), np.float32)
+    sums = np.zeros((5, 3, 3), np.float32)
+    current = Current(waves(1.3, -2.6), plane((48, 48)), plane((48, 48)), 48, 48)
+    compare(0, 3, current, waves(0, 0), shift, np.float32([1, 0]), sums)
+    assert sums[3, 1, 1] < 1e-3
+    assert sums[4].tolist() == [[192, 192, 156], [256, 256, 208], [256, 256, 208]]
+
+
+@pytest.mark.parametrize(("text", "limited"), [("150000 100000", True), ("50000 100000", True), ("max 100000", False)])
+def test_cores_keep_to_a_cpu_quota(tmp_path, text, limited):
+    free = usable_cores(tmp_path)
+    (tmp_path / "cpu.max").write_text(text)
+    assert usable_cores(tmp_path) == (1 if limited else free)
