@@ -107,7 +107,10 @@ def main():
         rows = [row("adaptive", found)]
         rows += [row("adaptive, tuning set", {n: o for n, o in found.items() if n not in HELD_OUT})]
         rows += [row("adaptive, held out", {n: o for n, o in found.items() if n in HELD_OUT})]
-        rows += [row("adaptive, delay=3", outcomes({"delay": 3})), row("3d-sat", outcomes({"preset": "3d-sat"}), "3d-sat")]
+        rows += [
+            row("adaptive, delay=3", outcomes({"delay": 3})),
+            row("3d-sat", outcomes({"preset": "3d-sat"}), "3d-sat"),
+        ]
         print_table(["Filter", *header], rows)
         print_table(["Recording", *header], [row(name, {name: outcome}) for name, outcome in found.items()])
     if "copies" in options.parts:

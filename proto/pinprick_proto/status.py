@@ -12,7 +12,9 @@ class StreamStatus(BaseModel):
     config_revision: int
     configured: bool = Field(description="Whether it has settings of its own, and so never expires.")
     run: str = ""
-    shape: list[int] | None = Field(None, min_length=2, max_length=2, description="Rows and columns of the newest frame.")
+    shape: list[int] | None = Field(
+        None, min_length=2, max_length=2, description="Rows and columns of the newest frame."
+    )
     dtype: str | None = None
     frames_received: int = 0
     frames_processed: int = Field(0, description="Taken through the pipeline.")

@@ -41,7 +41,7 @@ class _Stages:
         height, width = frame[self.window].shape
         self.size = height, width
         self.guard = FrameGuard()
-        self.conditioner = Conditioner(config, self.size, team)
+        self.conditioner = Conditioner(config, self.size)
         self.filter: Filter = (
             AdaptiveFilter(config, self.size, team, self.conditioner.mask)
             if config.preset == "adaptive"
@@ -93,7 +93,7 @@ class Processor:
         if state != State.OK:
             self._pending.append(_Pending(self._index, raw, 0.0, np.empty(0, np.intp)))
             return results + self._finish(stages, [state])
-        clean = stages.conditioner.push(cropped)
+        clean = stages.conditioner.push(cropped, stages.filter.canvas())
         self._pending.append(_Pending(self._index, raw, clean.step, clean.unknown))
         return results + self._finish(stages, stages.filter.push(clean, self._index))
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
 from pinprick.kernels.lanes import LANES, any_lane, larger, load, put, smaller
-from pinprick.kernels.team import Team
 
 _LEAST_SPIKE = 5.0
 """Standard deviations of pixel noise."""
@@ -56,8 +55,6 @@ def _strike(image: Floats, y: int, x: int, level: float, now: int, records: Floa
 
 @kernel
 def _find_spikes(
-    start: int,
-    stop: int,
     image: Floats,
     size: tuple[int, int],
     least: float,
@@ -68,13 +65,15 @@ def _find_spikes(
 ) -> None:
     """A spike stands out from all eight neighbours by more than they differ. Marks rows with convictions."""
     margins = scratch(1, LANES)
-    for y in range(max(start, 1), min(stop, size[0] - 1)):
+    for y in range(1, size[0] - 1):
         for x in range(0, size[1], LANES):
-            low = high = load(image, (y, x - 1))
+            centre, low = load(image, (y, x)), load(image, (y, x - 1))
+            if not any_lane(smaller(abs(centre - low), abs(centre - load(image, (y - 1, x)))) > least):
+                continue
+            high = low
             for dy, dx in ((0, 1), (-1, -1), (-1, 0), (-1, 1), (1, -1), (1, 0), (1, 1)):
                 neighbour = load(image, (y + dy, x + dx))
                 low, high = smaller(neighbour, low), larger(neighbour, high)
-            centre = load(image, (y, x))
             margin = larger(centre - high, low - centre) - larger(high - low, least)
             if any_lane(margin > 0):
                 put(margins, 0, margin)
@@ -138,13 +137,12 @@ class PixelMask:
                 marks.ravel()[freed] = GOOD
                 self._replace(marks)
 
-    def learn(self, image: Floats, noise: float, level: float, team: Team, age: int = 0) -> None:
+    def learn(self, image: Floats, noise: float, level: float, age: int = 0) -> None:
         """Look for spikes in a plane: the frame itself, or the prediction error of one `age` frames back."""
         if not self._limit:
             return
         now = (self._now - age) % _CLOCK
-        arguments = image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted
-        team.run(_find_spikes, self._size[0], *arguments)
+        _find_spikes(image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted)
         rows = np.flatnonzero(self._convicted[:, -1])
         which, columns = np.nonzero(self._convicted[rows, :-1] & (self.marks[rows] == GOOD))
         self._convicted[rows] = False

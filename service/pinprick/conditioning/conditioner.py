@@ -9,8 +9,7 @@ from pinprick.conditioning.stripes import Stripes
 from pinprick.config.stream import StreamConfig
 from pinprick.kernels.cells import typical
 from pinprick.kernels.compiler import Array, Floats, kernel
-from pinprick.kernels.planes import plane, repeat_edges
-from pinprick.kernels.team import Team
+from pinprick.kernels.planes import repeat_edges
 
 LARGEST_VALUE = 1e12
 """Beyond this, sums of squares would overflow float32. Such pixels count as NaN."""
@@ -18,9 +17,8 @@ LARGEST_VALUE = 1e12
 
 @dataclass(frozen=True)
 class Conditioned:
-    """The frame is `image + level`. The plane is reused for the next frame."""
+    """The frame is its plane plus `level`."""
 
-    image: Floats
     level: float
     step: float  # The least difference that the data can hold.
     unknown: Array  # Flat indices of the pixels that were not numbers.
@@ -29,10 +27,9 @@ class Conditioned:
 class Conditioner:
     """Takes off the level and the stripes, and fills bad pixels."""
 
-    def __init__(self, config: StreamConfig, size: tuple[int, int], team: Team) -> None:
+    def __init__(self, config: StreamConfig, size: tuple[int, int]) -> None:
         self.mask = PixelMask(size)
-        self._size, self._team = size, team
-        self._image = plane(size)
+        self._size = size
         self._stripes = Stripes(size)
         self.configure(config)
 
@@ -48,22 +45,23 @@ class Conditioner:
     def forget_pattern(self) -> None:
         self._stripes.forget()
 
-    def push(self, frame: Array) -> Conditioned:
+    def push(self, frame: Array, canvas: Floats) -> Conditioned:
+        """Write a frame into the plane `canvas`."""
         height, width = self._size
-        image = self._image[:height, :width]
+        image = canvas[:height, :width]
         level, unknown = _convert(frame, image)
-        step, noise = _grain(self._image, height, width)
+        step, noise = _grain(canvas, height, width)
         step = max(step, 1.0) if frame.dtype.kind != "f" else step
         if self._destripe:
             self._stripes.remove(image)
         if self._learning:
             self.mask.tick()
-            self.mask.learn(self._image, max(noise, step), level, self._team)
-        fill(self._image, self.mask.pixels, self.mask.marks)
+            self.mask.learn(canvas, max(noise, step), level)
+        fill(canvas, self.mask.pixels, self.mask.marks)
         if self._fill_unknown:
-            fill(self._image, unknown, self.mask.marks)
-        repeat_edges(self._image, self._size)
-        return Conditioned(self._image, level, step, unknown)
+            fill(canvas, unknown, self.mask.marks)
+        repeat_edges(canvas, self._size)
+        return Conditioned(level, step, unknown)
 
 
 def _convert(frame: Array, image: Floats) -> tuple[float, Array]:

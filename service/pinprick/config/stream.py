@@ -53,7 +53,13 @@ class StreamConfig(Checked):
         le=63,
     )
 
-    threshold: float = _setting("Detection", _THRESHOLD, f"The least SNR of a detection. The paper's presets default to {_PAPER_THRESHOLD}.", gt=0, le=1e6)
+    threshold: float = _setting(
+        "Detection",
+        _THRESHOLD,
+        f"The least SNR of a detection. The paper's presets default to {_PAPER_THRESHOLD}.",
+        gt=0,
+        le=1e6,
+    )
     polarity: Polarity = _setting("Detection", "bright", "Targets brighter or darker than their background.")
     psf_sigma: float = _setting(
         "Detection", 0.9, "Standard deviation of the point-spread function, in pixels.", ge=0.3, le=1.5

@@ -1,6 +1,6 @@
 """From prediction errors to detections."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -86,15 +86,14 @@ class Detector:
         sources += [] if evidence.image is None else [evidence.image]
         taps = point_taps(config.psf_sigma)
 
-        def filter_maps(start: int, stop: int) -> None:
-            for which, source in enumerate(sources):
-                match(start, stop, source, taps, scale.outputs[which], scale.power[which])
+        def filter_map(which: int) -> None:
+            source = sources[which]
+            if scale.factor > 1:
+                source = scale.inputs[which]
+                halve(sources[which], source)
+            match(source, taps, scale.outputs[which], scale.power[which])
 
-        if scale.factor > 1:
-            for source, half in zip(sources, scale.inputs, strict=False):
-                halve(0, len(half), source, half)
-            sources = scale.inputs[: len(sources)]
-        self._team.run(filter_maps, len(scale.counts))
+        self._team.each(*(partial(filter_map, which) for which in range(len(sources))))
         floor = (_QUANTISATION * step) ** 2 + _QUIET * typical(scale.power[0]) + 1e-60
         least = min(_LEAST, float(config.threshold))
         usual = np.stack([median_of_nine(power) for power in scale.power])

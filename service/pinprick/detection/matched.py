@@ -50,11 +50,11 @@ def _filter_row(image: Floats, y: int, taps: Floats, reach: int, lines: Floats, 
 
 
 @kernel
-def match(start: int, stop: int, image: Floats, taps: Floats, out: Floats, power: Floats) -> None:
-    """Filter rows of cells, and write each cell's mean square. NaN counts as 0, and stays NaN in place."""
+def match(image: Floats, taps: Floats, out: Floats, power: Floats) -> None:
+    """Filter a plane, and write each cell's mean square. NaN counts as 0, and stays NaN in place."""
     reach, width = taps.shape[1] - 1, image.shape[1]
     lines, squares = scratch(2, width + 2 * LANES), scratch(2, width)
-    for row in range(start, stop):
+    for row in range(len(power)):
         squares[:] = 0
         for y in range(row * CELL, (row + 1) * CELL):
             if reach == 4:  # As a constant, the default reach unrolls.
@@ -67,10 +67,10 @@ def match(start: int, stop: int, image: Floats, taps: Floats, out: Floats, power
 
 
 @kernel
-def halve(start: int, stop: int, image: Floats, out: Floats) -> None:
+def halve(image: Floats, out: Floats) -> None:
     """Means of 2 by 2 pixels, for targets twice as wide. `out` is a plane, with its padding filled."""
     height, width = image.shape
-    for y in range(start, stop):
+    for y in range(len(out)):
         top = min(2 * y, height - 2)
         for x in range(0, width, 2 * LANES):
             left = load(image, (top, x)) + load(image, (top + 1, x))

@@ -56,15 +56,11 @@ def filter_row(image: Floats, y: int, taps: Floats, reach: int, line: Floats, ou
 
 
 @kernel
-def smooth(start: int, stop: int, image: Floats, taps: Floats, out: Floats) -> None:
-    """Rows of a plane under a symmetric separable filter."""
+def smooth(image: Floats, taps: Floats, out: Floats) -> None:
+    """A plane under a symmetric separable filter."""
     line, reach = scratch(1, image.shape[1] + 2 * LANES), len(taps) // 2
-    for y in range(start, stop):
-        if reach == 2:  # As constants, the usual reaches unroll.
+    for y in range(len(image)):
+        if reach == 2:  # As a constant, the usual reach unrolls.
             filter_row(image, y, taps, 2, line, out, y)
-        elif reach == 4:
-            filter_row(image, y, taps, 4, line, out, y)
-        elif reach == 6:
-            filter_row(image, y, taps, 6, line, out, y)
         else:
             filter_row(image, y, taps, reach, line, out, y)

@@ -179,8 +179,12 @@ def transform(
     `analysis[r]` is the analysis matrix rotated by r samples. Each image row is transformed along x once,
     into a circular buffer that all the blocks over it share.
     """
-    size, tiles = len(analysis), ring.shape[1]
-    work = scratch(stride, tiles * LANES + size), scratch(size, LANES), scratch(tiles * size * width, LANES)
+    size, tiles, whole_width = len(analysis), ring.shape[1], image.shape[1]
+    work = (
+        scratch(stride, whole_width // stride + LANES + size),
+        scratch(size, LANES),
+        scratch(tiles * size * width, LANES),
+    )
     # With the commonest sizes as constants, the same code unrolls into registers.
     if (size, stride, width) == SMALL_WINDOW:
         _transform_rows(start, stop, image, analysis, ring, slot, work, SMALL_WINDOW)

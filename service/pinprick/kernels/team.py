@@ -4,7 +4,8 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +39,17 @@ class Team:
     def run(self, work: Callable[..., Any], count: int, *arguments: Any) -> None:
         """Call `work(start, stop, *arguments)` on bands that together cover `range(count)`."""
         bands = min(self.size, count)
-        if bands <= 1:
-            work(0, count, *arguments)
-            return
         cuts = [count * band // bands for band in range(bands + 1)]
-        others = [_helpers().submit(work, *cuts[i : i + 2], *arguments) for i in range(1, bands)]
+        self.each(*(partial(work, start, stop, *arguments) for start, stop in pairwise(cuts)))
+
+    def each(self, *jobs: Callable[[], Any]) -> list[Any]:
+        """The results of independent jobs, run side by side. A job must not use the team itself."""
+        if self.size == 1:
+            return [job() for job in jobs]
+        others = [_helpers().submit(job) for job in jobs[1:]]
         try:
-            work(0, cuts[1], *arguments)
+            first = jobs[0]()
         finally:
-            for other in others:
-                other.result()
+            # A job that no helper has begun is quicker done here than waited for.
+            rest = [job() if other.cancel() else other.result() for job, other in zip(jobs[1:], others, strict=True)]
+        return [first, *rest]

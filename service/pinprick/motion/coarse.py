@@ -45,6 +45,7 @@ class CoarseShift:
 
     def __init__(self, size: tuple[int, int]) -> None:
         self._factor = min(int(np.ceil(np.sqrt(size[0] * size[1] / _MOST_PIXELS))), min(size) // 8)
+        self.doubt = 0.2 * self._factor + 0.1  # Pixels by which a shift may be off.
         rows, columns = (side // self._factor for side in size)
         self._window = np.sqrt(np.outer(np.hanning(rows), np.hanning(columns))).astype(np.float32)
         self._padded = [scipy.fft.next_fast_len(side, real=True) for side in (rows, columns)]

@@ -26,11 +26,11 @@ def _mark_edges(edges: Floats, width: int) -> None:
 
 
 @kernel
-def slope_power(start: int, stop: int, blurred: Floats, height: int, width: int, power: Floats) -> None:
+def slope_power(blurred: Floats, height: int, width: int, power: Floats) -> None:
     """Each cell's mean squared slope."""
     edges = scratch(1, blurred.shape[1])
     _mark_edges(edges, width)
-    for row in range(start, stop):
+    for row in range(len(blurred) // CELL):
         first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
         for column in range(power.shape[1]):
             squares = splat(0)
@@ -42,8 +42,6 @@ def slope_power(start: int, stop: int, blurred: Floats, height: int, width: int,
 
 @kernel
 def describe(
-    start: int,
-    stop: int,
     image: Floats,
     blurred: Floats,
     height: int,
@@ -61,7 +59,7 @@ def describe(
     """
     edges = scratch(1, image.shape[1])
     _mark_edges(edges, width)
-    for row in range(start, stop):
+    for row in range(len(blurred) // CELL):
         first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
         for column in range(texture.shape[2]):
             x, cap = column * LANES, _CAP * usual[row, column]

@@ -1,11 +1,12 @@
 """Follows the background from each frame to the next."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pinprick.conditioning.light import match_light
-from pinprick.kernels.cells import median_of_nine
+from pinprick.kernels.cells import median_of_nine, typical
 from pinprick.kernels.compiler import Floats
 from pinprick.kernels.planes import CELL, gaussian, plane, smooth
 from pinprick.kernels.team import Team
@@ -76,14 +77,13 @@ class MotionTracker:
         """Take a plane, which must stay unchanged until after the next push."""
         self._slopes.append(self._slopes.pop(0))
         current, rows = Current(image, *self._slopes[-1], *self._size), self._grid[0]
-        texture = self._describe(current)
-        jump = self._coarse.push(image)
+        texture, jump = self._team.each(partial(self._describe, current), partial(self._coarse.push, image))
         link = Link(np.zeros((2, *self._grid), np.float32), np.array([1, 0], np.float32))
         if self._before is not None:
             link.shift += self._before.link.shift * (gap / self._before.gap)
-            centre = np.median(link.shift[:, ::2, ::2].reshape(2, -1), 1)
+            centre = np.array([typical(part) for part in link.shift])
             # A steady pan is known better from the last frame than from the coarse shift.
-            if jump is None or np.hypot(*(centre - jump)) > 0.3:
+            if jump is None or np.hypot(*(centre - jump)) > self._coarse.doubt:
                 link.shift += (np.array(jump or (0, 0)) - centre)[:, None, None]
             sums = np.empty((SUMS, *self._grid), np.float32)
             for _ in range(_MOST_STEPS):
@@ -94,13 +94,13 @@ class MotionTracker:
         return self._before
 
     def _describe(self, current: Current) -> Floats:
-        image, rows = current.image, self._grid[0]
+        image = current.image
         power, texture = (
             np.empty(self._grid, np.float32),
             np.empty((gradients.TEXTURE, *self._grid), np.float32),
         )
-        self._team.run(smooth, len(image), image, gaussian(_BLUR), self._blurred)
-        self._team.run(gradients.slope_power, rows, self._blurred, *self._size, power)
+        smooth(image, gaussian(_BLUR), self._blurred)
+        gradients.slope_power(self._blurred, *self._size, power)
         outputs = current.slope_x, current.slope_y, texture
-        self._team.run(gradients.describe, rows, image, self._blurred, *self._size, median_of_nine(power), *outputs)
+        gradients.describe(image, self._blurred, *self._size, median_of_nine(power), *outputs)
         return texture

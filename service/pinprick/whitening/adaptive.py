@@ -47,7 +47,7 @@ class AdaptiveFilter:
         self._tracker = MotionTracker(size, self._delay + 1, team)
         self._waiting: deque[_Waiting] = deque()
         self._repaired = mask.marks
-        self._time = 0
+        self._time = self._slot = 0
         self._destripe = config.conditions(config.destripe)
         self.forget()
 
@@ -56,14 +56,19 @@ class AdaptiveFilter:
         self._tracker.forget()
         self._local: Floats | None = None
 
+    def _used(self) -> set[int]:
+        return {past.slot for past in self._history.frames} | {later.slot for later in self._waiting}
+
+    def canvas(self) -> Floats:
+        self._slot = min(set(range(len(self._store))) - self._used())
+        return self._store[self._slot]
+
     def push(self, frame: Conditioned, time: int) -> list[Whitened | str]:
-        used = {past.slot for past in self._history.frames} | {later.slot for later in self._waiting}
         if self._repaired is not self._mask.marks:  # Or a newly learned pixel would haunt the predictions.
             self._repaired = self._mask.marks
-            for slot in used:
+            for slot in self._used():
                 fill(self._store[slot], self._mask.pixels, self._mask.marks)
-        slot = min(set(range(len(self._store))) - used)
-        self._store[slot] = frame.image
+        slot = self._slot
         gap, self._time = max(time - self._time, 1), time
         self._waiting.append(_Waiting(slot, time, frame.step, self._tracker.push(self._store[slot], gap)))
         return [self._complete()] if len(self._waiting) > self._delay else []
@@ -88,31 +93,34 @@ class AdaptiveFilter:
             slots=np.array([slot for slot, _, _ in links]),
             shifts=np.stack([link.shift for _, _, link in links]),
             lights=np.stack([link.light for _, _, link in links]),
+            measured=(np.arange(len(links)) + self._history.count) % 2 == 0,  # Errors build slowly: half will do.
             sums=np.empty((len(links), SUMS, *self._grid), np.float32),
         )
         self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
 
-        def correct(start: int, stop: int) -> None:
-            for (_, frames, link), sums in zip(links[start:stop], references.sums[start:stop], strict=True):
-                link.correct(tracked.texture, sums, frames)
+        def correct() -> None:
+            """For the next frame: it stops errors adding up along the chain of links."""
+            for i in np.flatnonzero(references.measured):
+                _, frames, link = links[i]
+                link.correct(tracked.texture, references.sums[i], frames)
 
-        self._team.run(correct, len(links))  # For the next frame: it stops errors adding up along the chain.
+        residual, _ = self._team.each(partial(self._residual, step), correct)
         flow = tracked.link.shift / np.float32(-tracked.gap)
         evidence = Evidence(self._errors.bright, self._errors.dark, self._store[slot], flow)
-        return Whitened(self._residual(step), self._velocity(flow), evidence)
+        return Whitened(residual, self._velocity(flow), evidence)
 
     def _residual(self, step: float) -> Floats:
         errors, mask = self._errors, self._mask
         noise = float(np.sqrt(typical(errors.power[0])))
         # In textured scenes a blinking pixel shows only here.
-        mask.learn(errors.temporal, max(noise, step), np.nan, self._team, len(self._waiting))
+        mask.learn(errors.temporal, max(noise, step), np.nan, len(self._waiting))
         for error in (errors.temporal, errors.bright, errors.dark):
             fill(error, mask.pixels, mask.marks)
         temporal, spatial = (median_of_nine(power).astype(np.float64) for power in errors.power)
         trust = 1 / (1 + np.minimum(temporal / (_HANDICAP * spatial + 1e-30), 1e6) ** 4)
         residual = np.empty_like(errors.temporal)
         stripes = column_means(errors.temporal, self._size[0], 2 * noise * self._destripe)
-        self._team.run(blend, len(residual), errors, stripes, trust.astype(np.float32), residual)
+        blend(errors, stripes, trust.astype(np.float32), residual)
         return residual[: self._size[0], : self._size[1]]
 
     def _velocity(self, velocity: Floats) -> partial[Floats]:

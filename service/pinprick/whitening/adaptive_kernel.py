@@ -29,6 +29,7 @@ class References(NamedTuple):
     slots: Array
     shifts: Floats
     lights: Floats
+    measured: Array  # Whether to fill each one's `sums`.
     sums: Floats
 
 
@@ -84,7 +85,8 @@ def predict(start: int, stop: int, current: Current, references: References, err
                 top, left = row * CELL + shifts[i, 1, row, column], column * CELL + shifts[i, 0, row, column]
                 other, light = references.store[references.slots[i]], references.lights[i]
                 warp_cell(other, current.height, current.width, top, left, light, work, warped, i * CELL)
-                measure(current, row, column, warped, i * CELL, references.sums[i])
+                if references.measured[i]:
+                    measure(current, row, column, warped, i * CELL, references.sums[i])
             count = temporal = spatial = splat(0)
             for y in range(CELL):
                 place = (row * CELL + y, column * CELL)
@@ -116,9 +118,9 @@ def column_means(error: Floats, height: int, clip: float) -> Floats:
 
 
 @kernel
-def blend(start: int, stop: int, errors: Errors, stripes: Floats, trust: Floats, out: Floats) -> None:
+def blend(errors: Errors, stripes: Floats, trust: Floats, out: Floats) -> None:
     """Take what is left of the stripes off the errors, and mix them by each cell's `trust` in the temporal one."""
-    for y in range(start, stop):
+    for y in range(len(out)):
         for column in range(trust.shape[1]):
             place, stripe = (y, column * CELL), load(stripes, (0, column * CELL))
             store(errors.bright, place, load(errors.bright, place) - stripe)

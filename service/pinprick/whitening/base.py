@@ -30,8 +30,11 @@ class Filter(Protocol):
     Every frame gets one output, in order: a `Whitened`, or the state that says why there is none.
     """
 
+    def canvas(self) -> Floats:
+        """The plane in which to condition the next frame, which saves copying it in."""
+
     def push(self, frame: Conditioned, time: int) -> list[Whitened | str]:
-        """Take a frame. `time` counts the camera's frames, missing ones too."""
+        """Take the frame that is on the canvas. `time` counts the camera's frames, missing ones too."""
 
     def settle(self) -> Iterator[Whitened | str]:
         """Give up waiting for later frames, and yield the outputs still owed."""

@@ -36,11 +36,11 @@ class BlockFilter:
         self._delay = config.frames_of_delay()
         self._axes = EdgeAxis(size[0], shape), EdgeAxis(size[1], shape)
         side, stride, self._width = shape.analysis_size, shape.synthesis_size, 2 * shape.band + 1
-        extent = [len(axis.source) for axis in self._axes] if config.to_edges else size
+        self._extent = extent = [len(axis.source) for axis in self._axes] if config.to_edges else size
         self._rows, columns = ((length - side) // stride + 1 for length in extent)
         depth = max(shape.analysis_frames, 2)
         self._ring = aligned(self._rows, whole_lanes(columns) // LANES, depth * self._width**2, LANES)
-        self._images = aligned(depth, *extent)
+        self._images = aligned(depth, *map(whole_lanes, extent))
         analysis = spectra.analysis_matrix(side, shape.band, config.taper)
         self._analysis = np.stack([spectra.for_mix(np.roll(analysis, turn, 1)) for turn in range(side)])
         inside = np.arange(stride) + (side - stride) // 2
@@ -56,15 +56,18 @@ class BlockFilter:
         )
         self._weights = spectra.taper_weights(shape.analysis_frames, config.taper)
         self._held: deque[_Held] = deque(maxlen=depth)
+        self._fresh: list[int] = []  # Slots that are not yet transformed.
         self._count = self._waiting = 0
 
+    def canvas(self) -> Floats:
+        return self._images[self._count % len(self._images)]
+
     def push(self, frame: Conditioned, time: int) -> list[Whitened | str]:
-        shape, slot = self._shape, self._count % len(self._images)
-        height, width = self._size
-        part = np.ix_(*(axis.source for axis in self._axes)) if self._config.to_edges else np.s_[:height, :width]
-        self._images[slot] = frame.image[part]
-        arguments = self._images[slot], self._analysis, self._width, shape.synthesis_size, self._ring, slot
-        self._team.run(spectra.transform, self._rows, *arguments)
+        shape, slot, (down, across) = self._shape, self._count % len(self._images), self._axes
+        if self._config.to_edges:
+            image = self._images[slot]
+            image[: len(down.source), : len(across.source)] = image[np.ix_(down.source, across.source)]
+        self._fresh.append(slot)
         self._held.append(_Held(slot, time, frame.level))
         self._count += 1
         if self._count <= shape.analysis_frames - shape.synthesis_frames - self._delay:
@@ -81,6 +84,7 @@ class BlockFilter:
 
     def forget(self) -> None:
         self._held.clear()
+        self._fresh.clear()
         self._count = self._waiting = 0
 
     def _step(self) -> list[Whitened | str]:
@@ -96,7 +100,15 @@ class BlockFilter:
         kept = np.empty((len(wanted) * self._config.to_edges, self._rows, self._width**2, blocks), np.float32)
         slots = np.array([frame.slot for frame in wanted])
         planes = Planes(self._images, slots, velocity, residuals, kept)
-        self._team.run(whiten_blocks, self._rows, self._ring, geometry, window, planes)
+        fresh, self._fresh = self._fresh, []
+
+        def band(start: int, stop: int) -> None:
+            for slot in fresh:
+                image = self._images[slot]
+                spectra.transform(start, stop, image, self._analysis, self._width, geometry.stride, self._ring, slot)
+            whiten_blocks(start, stop, self._ring, geometry, window, planes)
+
+        self._team.run(band, self._rows)
 
         (height, width), (down, across) = self._size, self._axes
         residuals = residuals[:, :height, :width]
@@ -138,7 +150,12 @@ class BlockFilter:
     def _gradient_velocity(self, held: list[_Held], velocity: Floats) -> None:
         first = max(0, len(held) - max(self._delay, 2) - 3)
         frames = held[first : first + LUCAS_KANADE_FRAMES]
-        stack = np.stack([self._images[f.slot] + np.float32(f.level - frames[0].level) for f in frames])
+        stack = np.stack(
+            [
+                self._images[f.slot, : self._extent[0], : self._extent[1]] + np.float32(f.level - frames[0].level)
+                for f in frames
+            ]
+        )
         field = lucas_kanade(stack) * (len(frames) - 1) / (frames[-1].time - frames[0].time)
         stride, columns = self._geometry.stride, self._geometry.columns
         margin = (self._geometry.size - stride) // 2

@@ -24,17 +24,17 @@ class Past:
 class History:
     def __init__(self) -> None:
         self.frames: list[Past] = []
-        self._number = 0
+        self.count = 0
 
     def add(self, slot: int, time: int) -> None:
-        self.frames.append(Past(slot, self._number, time))
-        self._number += 1
+        self.frames.append(Past(slot, self.count, time))
+        self.count += 1
 
     def advance(self, step: Link) -> None:
         """Move on to a new current frame, which `step` links to the last."""
         # A frame whose number divides by 2^k is kept for 4 * 2^k frames.
         self.frames = [
-            f for f in self.frames if self._number - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))
+            f for f in self.frames if self.count - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))
         ]
         for frame in self.frames:
             frame.link = step.then(frame.link) if frame.link else Link(step.shift.copy(), step.light.copy())

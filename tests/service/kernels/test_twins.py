@@ -27,7 +27,7 @@ def blurred(image, taps):
 @pytest.mark.parametrize("sigma", [0.9, 2.0])
 def test_smooth(sigma):
     out = plane(IMAGE.shape)
-    smooth(0, 32, IMAGE, gaussian(sigma), out)
+    smooth(IMAGE, gaussian(sigma), out)
     np.testing.assert_allclose(out, blurred(IMAGE, gaussian(sigma)), atol=1e-5)
 
 
@@ -35,7 +35,7 @@ def test_smooth(sigma):
 def test_matched_filter(sigma):
     image, out, power = IMAGE.copy(), plane(IMAGE.shape), np.zeros((2, 3), np.float32)
     image[5, 7] = np.nan
-    match(0, 2, image, point_taps(sigma), out, power)
+    match(image, point_taps(sigma), out, power)
     centre, surround = (blurred(np.nan_to_num(image), np.r_[taps[:0:-1], taps]) for taps in point_taps(sigma))
     expected = centre - surround + 0 * image
     np.testing.assert_allclose(out, expected, atol=1e-5)
@@ -44,7 +44,7 @@ def test_matched_filter(sigma):
 
 def test_halve():
     out = plane((16, 24))
-    halve(0, 16, IMAGE, out)
+    halve(IMAGE, out)
     np.testing.assert_allclose(out[:, :24], IMAGE.reshape(16, 2, 24, 2).mean((1, 3)), atol=1e-6)
 
 
@@ -66,10 +66,10 @@ def test_field_at_pixels():
 def test_slopes():
     gy, gx = (np.pad(slope[1:-1, 1:-1], 1) for slope in np.gradient(IMAGE))
     power, texture = np.zeros((2, 3), np.float32), np.zeros((4, 2, 3), np.float32)
-    gradients.slope_power(0, 2, IMAGE, 32, 48, power)
+    gradients.slope_power(IMAGE, 32, 48, power)
     np.testing.assert_allclose(power, by_cell(gx**2 + gy**2) * 16 / 15, rtol=1e-4)
     across, down = plane(IMAGE.shape), plane(IMAGE.shape)
-    gradients.describe(0, 2, IMAGE, IMAGE, 32, 48, np.full((2, 3), 0.25, np.float32), across, down, texture)
+    gradients.describe(IMAGE, IMAGE, 32, 48, np.full((2, 3), 0.25, np.float32), across, down, texture)
     weight = 1 / np.maximum(gx**2 + gy**2, 1)
     np.testing.assert_allclose([across, down], [gx * weight, gy * weight], atol=1e-5)
     expected = 256 * by_cell(across * gx) - 256**2 / 240 * by_cell(across) * by_cell(gx)

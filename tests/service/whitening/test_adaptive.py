@@ -19,7 +19,7 @@ def test_prediction_kernel_equals_its_slow_twin():
     lights, sums = np.tile(np.float32([2, 1]), (5, 1)), np.zeros((5, 5, 3, 4), np.float32)
     errors = Errors(*(plane((48, 64)) for _ in range(4)), np.zeros((2, 3, 4), np.float32))
     current = Current(store[5], plane((48, 64)), plane((48, 64)), 48, 64)
-    predict(0, 3, current, References(store, np.arange(5), shifts, lights, sums), errors)
+    predict(0, 3, current, References(store, np.arange(5), shifts, lights, np.ones(5, bool), sums), errors)
     ranked = np.sort([2 * np.roll(store[i], (-int(y), -int(x)), (0, 1)) + 1 for i, (x, y) in enumerate(moves)], 0)
     for error, rank in ((errors.bright, [1, 2]), (errors.temporal, [2]), (errors.dark, [2, 3])):
         np.testing.assert_allclose(error[4:-4, 4:-4], (store[5] - ranked[rank].mean(0))[4:-4, 4:-4], atol=1e-4)
