@@ -23,6 +23,8 @@ _QUANTISATION = 0.25
 """The least noise, in steps of the data. Compression leaves none to measure, yet moves pixels by a step."""
 _QUIET = 0.5
 """The least noise variance, against the frame's typical one: a ring can be quiet by chance or by clipping."""
+_LOBE_RATIO = 3.0
+"""The filter's rim is under a fifth of the spot, and noise adds to it. At half size a point is half as high."""
 _NO_PLANE = np.empty((0, 0), np.float32)
 
 
@@ -99,7 +101,7 @@ class Detector:
         usual = np.stack([median_of_nine(power) for power in scale.power])
         gates = np.sqrt(np.maximum(usual, np.float32(floor))) * np.float32(0.8 * least)
         contrast = _NO_PLANE if evidence.image is None else scale.outputs[1]
-        maps = peaks.Maps(scale.outputs[0], contrast, gates, floor, *scale.size)
+        maps = peaks.Maps(scale.outputs[0], contrast, gates, floor, _LOBE_RATIO / scale.factor, *scale.size)
         arguments = maps, sign, least, _gains(config.psf_sigma)[1], scale.peaks, scale.counts
         self._team.run(peaks.find_peaks, len(scale.counts), *arguments)
 

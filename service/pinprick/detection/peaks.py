@@ -19,8 +19,6 @@ _SPATIAL_WEIGHT = 0.6
 """Contrast alone is weaker evidence than change, because the ground is full of warm points."""
 _MISMATCH = 0.08
 """The share of an isolated structure that alignment, interpolation and compression leave behind."""
-_LOBE_RATIO = 3.0
-"""The rim is under a fifth of the spot; noise adds to it."""
 _MOST_SNR = 1e4
 _MOST_TAIL = 2.5
 """Spiky clutter counts for up to this many times its power. More would let two near targets hide each other."""
@@ -33,6 +31,7 @@ class Maps(NamedTuple):
     contrast: Floats  # Of the frame itself; empty if only change counts.
     gates: Floats  # For each map and cell, the least height worth scoring.
     floor: float  # The least variance that noise is taken to have.
+    lobe_ratio: float  # How many times stronger a neighbour of the other sign must be to explain a peak.
     height: int
     width: int
 
@@ -73,13 +72,13 @@ def _is_peak(values: Floats, y: int, x: int, sign: int) -> bool:
 
 
 @stage
-def _is_lobe(values: Floats, y: int, x: int, sign: int, columns: Floats) -> bool:
+def _is_lobe(values: Floats, y: int, x: int, sign: int, ratio: float, columns: Floats) -> bool:
     """Whether a place is only the rim that the filter leaves round something much stronger of the other sign."""
     left = min(max(x - _GUARD, 0), values.shape[1] - LANES)
     near, deepest = abs(load(columns, (0, 0)) + (left - x)) < _GUARD + 1, splat(0)
     for row in range(max(y - _GUARD, 0), min(y + _GUARD + 1, len(values))):
         deepest = larger(load(values, (row, left)) * -sign, deepest)
-    return any_lane(where(near, deepest, 0) > _LOBE_RATIO * sign * values[y, x])
+    return any_lane(where(near, deepest, 0) > ratio * sign * values[y, x])
 
 
 @stage
@@ -167,7 +166,7 @@ def find_peaks(
                     put(heights, 0, above)
                     for x in range(max(cell * CELL, BORDER), min((cell + 1) * CELL, maps.width - BORDER)):
                         if heights[0, x - cell * CELL] > 0 and count < peaks.shape[1] and _is_peak(values, y, x, sign):
-                            if _is_lobe(values, y, x, sign, columns):
+                            if _is_lobe(values, y, x, sign, maps.lobe_ratio, columns):
                                 continue
                             _score(maps, y, x, sign, slope_gain, columns, peaks[row, count])
                             count += peaks[row, count, SNR] >= least

@@ -13,6 +13,16 @@ def masked(result):
     return {(int(x), int(y)) for y, x in np.argwhere(result.mask)}
 
 
+def assert_recovered(results, clean, preset):
+    """`adaptive` misses nothing here. The paper's filters do miss, so they must equal a run that saw no fault."""
+    if preset == "adaptive":
+        assert score(results, TRUTH) == (1, 0)
+    else:
+        np.testing.assert_allclose(stack(results, "whitened"), stack(clean, "whitened"), atol=1e-3)
+        assert [len(result.detections) for result in results] == [len(result.detections) for result in clean]
+        assert score(results[:6], TRUTH)[0] > 0
+
+
 def test_stuck_and_blinking_pixels_are_learned():
     video = with_target(drifting(70), TRUTH)
     video[:, 20, 30], video[:, 80, 100], video[:, 70, 50] = 0, 16383, np.nan
@@ -65,14 +75,14 @@ def test_blank_frames_say_so_and_leave_no_trace(preset, value):
     results = run(video, preset=preset)
     assert [result.state for result in results[20:23]] == ["blank"] * 3
     assert np.isnan(results[21].whitened).all()
-    assert score(results[27:60], TRUTH) == (1, 0)
+    assert_recovered(results[27:60], run(VIDEO[23:], preset=preset)[4:37], preset)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_wild_frame_is_forgotten(preset):
     video = VIDEO.copy()
     video[15] = np.random.default_rng(0).normal(0, 1e11, video.shape[1:])
-    assert score(run(video, preset=preset)[50:64], TRUTH) == (1, 0)
+    assert_recovered(run(video, preset=preset)[50:64], run(VIDEO, preset=preset)[50:64], preset)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -86,7 +96,7 @@ def test_shutter(preset, frozen):
     assert states.count("frozen") == max(frozen - 2, 0)
     assert states[30] == "shutter"
     assert score(results[30:40], TRUTH)[1] == 0
-    assert score(results[34:60], TRUTH)[0] == 1
+    assert_recovered(results[34:60], run(video[31:], preset=preset)[3:29], preset)
 
 
 def test_a_repeated_picture_is_not_a_freeze():
