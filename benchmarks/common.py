@@ -7,9 +7,13 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
+
+import numpy as np
+import psutil
 
 from pinprick.paper.tables import markdown_table
 from pinprick_client import ControlClient
@@ -60,3 +64,27 @@ def _discard(descriptor):
     while os.read(descriptor, 65536):
         pass
     os.close(descriptor)
+
+
+def spread(values, digits=2):
+    """The median, with the least and the greatest."""
+    return "{:.{d}f} ({:.{d}f} to {:.{d}f})".format(*np.percentile(values, [50, 0, 100]), d=digits)
+
+
+def megabytes(process):
+    return psutil.Process(process.pid).memory_info().rss / 1e6
+
+
+def paced(rate, seconds):
+    """Counts from 0, `rate` times a second, for `seconds`."""
+    start = time.perf_counter()
+    for tick in range(int(rate * seconds)):
+        time.sleep(max(0, start + tick / rate - time.perf_counter()))
+        yield tick
+
+
+def run_parts(options, parts):
+    """Run those of the functions that --parts names, or all of them."""
+    for part in parts:
+        if not options.parts or part.__name__ in options.parts.split(","):
+            part(options)

@@ -1,0 +1,156 @@
+"""In-process speed on `drifting_scene`, beside the baselines. Cases take turns; ratios are within a round."""
+
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import cycle, islice
+from unittest.mock import patch
+
+import cv2
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from common import arguments, print_table, reference_tool, run_parts, spread
+from pinprick import Pipeline, Whitener
+from pinprick.conditioning import conditioner, guard
+from pinprick.config.presets import BLOCK_SHAPES
+from pinprick.detection import detector, peaks
+from pinprick.evaluation.capacity import there_and_back
+from pinprick.kernels import spectra
+from pinprick.motion import coarse, tracker
+from pinprick.whitening import adaptive, block
+
+
+def timed(work, frames):
+    """A case: it returns milliseconds a frame."""
+
+    def case():
+        start = time.perf_counter()
+        work()
+        return (time.perf_counter() - start) / frames * 1e3
+
+    return case
+
+
+def streaming(make, scene, frames=64, streams=1):
+    """A case for pipelines whose history is already full. Frames are read-only, as the service's are."""
+    scene.flags.writeable = False
+    fed = [(make(), cycle(there_and_back(scene))) for _ in range(streams)]
+
+    def feed(pair, count=frames):
+        for frame in islice(pair[1], count):
+            pair[0].push(frame)
+
+    def work():
+        with ThreadPoolExecutor(streams) as pool:
+            list(pool.map(feed, fed))
+
+    for pair in fed:
+        feed(pair, 36)
+    return timed(work, frames * streams)
+
+
+def alternate(cases, rounds):
+    times = np.array([[case() for case in cases.values()] for _ in range(rounds)])
+    return dict(zip(cases, times.T, strict=True))
+
+
+def baselines(options):
+    tool = reference_tool(options.shared, "baselines")
+    scene = tool.drifting_scene(32)
+    cases = {
+        "block_fft": timed(lambda: tool.block_fft(scene[:14]), 8),
+        "3d-sat": streaming(lambda: Whitener("3d-sat"), scene),
+        "flow_difference": timed(lambda: tool.flow_difference(scene), 32),
+        "adaptive": streaming(Pipeline, scene),
+    }
+    times = alternate(cases, options.rounds)
+    rows = [
+        [ours, spread(times[ours]), theirs, spread(times[theirs], 1), spread(times[theirs] / times[ours])]
+        for ours, theirs in (("3d-sat", "block_fft"), ("adaptive", "flow_difference"))
+    ]
+    print_table(["Ours", "ms a frame", "Baseline", "ms a frame", "Times as fast"], rows)
+
+
+def threads(options):
+    scene, rows = reference_tool(options.shared, "baselines").drifting_scene(32), []
+    for kind, preset in ((Whitener, "3d-sat"), (Pipeline, "adaptive")):
+        cases = {
+            (count, streams): streaming(lambda k=kind, p=preset, c=count: k(p, threads=c), scene, streams=streams)
+            for count, streams in ((1, 1), (2, 1), (1, 2))
+        }
+        times = alternate(cases, options.rounds)
+        rows.append([preset, *(spread(times[1, 1] / times[case]) for case in ((2, 1), (1, 2)))])
+    print_table(["Against one thread", "One stream, two threads", "Two streams, two cores"], rows)
+
+
+def sizes(options):
+    tool, rows = reference_tool(options.shared, "baselines"), []
+    shapes = ((256, 320), (512, 640), (1024, 1280), (2048, 2048))
+    scenes = {shape: tool.drifting_scene(32, *shape) for shape in shapes}
+    for kind, preset in ((Whitener, "3d-sat"), (Pipeline, "adaptive")):
+        cases = {
+            shape: streaming(lambda k=kind, p=preset: k(p), scene, max(8, 2 * (10**7 // scene[0].size)))
+            for shape, scene in scenes.items()
+        }
+        costs = np.array([times * 1e6 / np.prod(shape) for shape, times in alternate(cases, options.rounds).items()])
+        rows.append([preset, *(f"{cost:.1f}" for cost in np.median(costs, 1)), spread(costs.max(0) / costs.min(0))])
+    print_table(["ns a pixel", *(f"{w}x{h}" for h, w in shapes), "Greatest over least"], rows)
+
+
+def presets(options):
+    scene = reference_tool(options.shared, "baselines").drifting_scene(32)
+    times = alternate({name: streaming(lambda n=name: Whitener(n), scene, 16) for name in BLOCK_SHAPES}, options.rounds)
+    print_table(["Whitener", *times], [["ms a frame", *(f"{np.median(value):.1f}" for value in times.values())]])
+
+
+STAGES = {
+    "adaptive": {
+        "guard": (guard.FrameGuard, "check"),
+        "conditioning": (conditioner.Conditioner, "push"),
+        "slopes": (tracker.MotionTracker, "_describe"),
+        "coarse shift": (coarse.CoarseShift, "push"),
+        "comparison with the last frame": (tracker, "compare"),
+        "solving for motion and light": (tracker.Link, "correct"),
+        "prediction from five frames": (adaptive, "predict"),
+        "blend and blinking pixels": (adaptive.AdaptiveFilter, "_residual"),
+        "matched filters": (detector, "match"),
+        "peaks": (peaks, "find_peaks"),
+    },
+    "3d-sat": {
+        "conditioning": (conditioner.Conditioner, "push"),
+        "transform": (spectra, "transform"),
+        "velocity, prediction and residual": (block, "whiten_blocks"),
+    },
+}
+
+
+def stages(options):
+    scene = reference_tool(options.shared, "baselines").drifting_scene(32)
+    for kind, preset in ((Pipeline, "adaptive"), (Whitener, "3d-sat")):
+        spent, count = Counter(), 64 * options.rounds
+        case = streaming(lambda k=kind, p=preset: k(p), scene, count)
+        with ExitStack() as stack:
+            for label, (owner, name) in STAGES[preset].items():
+                stack.enter_context(patch.object(owner, name, clocked(getattr(owner, name), label, spent)))
+            whole = case()
+        shares = {label: seconds / count * 1e3 for label, seconds in spent.items()}
+        shares["the rest, mostly Python"] = whole - sum(shares.values())
+        print_table([preset, "ms", "Share"], [[name, f"{ms:.2f}", f"{ms / whole:.0%}"] for name, ms in shares.items()])
+
+
+def clocked(function, label, spent):
+    def wrapper(*arguments):
+        start = time.perf_counter()
+        result = function(*arguments)
+        spent[label] += time.perf_counter() - start
+        return result
+
+    return wrapper
+
+
+if __name__ == "__main__":
+    cv2.setNumThreads(1)
+    with threadpool_limits(1):
+        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, sizes, presets, stages])
