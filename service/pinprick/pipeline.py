@@ -50,6 +50,11 @@ class _Stages:
         self.detector: Detector | None = None
         self.after_shutter = False
 
+    def configure(self, config: StreamConfig, detect: bool) -> None:
+        self.conditioner.configure(config)
+        if isinstance(self.filter, AdaptiveFilter):
+            self.filter.prepare(config.polarity if detect else None)
+
 
 class Processor:
     """The engine behind `Whitener` and `Pipeline`. Every frame gets one result, in order."""
@@ -75,6 +80,7 @@ class Processor:
         raw, results = _checked(frame), []
         if self._stages is None or self._stages.layout != (raw.shape, raw.dtype):
             fresh = _Stages(self.config, raw, self.team)
+            fresh.configure(self.config, self._detect)
             if self._stages:
                 self._faults["format_changed"] += 1
             results, self._stages = self.flush(), fresh
@@ -110,7 +116,7 @@ class Processor:
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
         if self._stages:
-            self._stages.conditioner.configure(config)
+            self._stages.configure(config, self._detect)
         return results
 
     def _finish(self, stages: _Stages, outputs: Iterable[Whitened | str]) -> list[Result]:
@@ -185,8 +191,8 @@ def _checked(frame: ArrayLike) -> Array:
 
 def _mark_unknown(output: Whitened, pixels: tuple[Array, ...]) -> None:
     output.residual[pixels] = np.nan
-    if output.evidence:
-        output.evidence.bright[pixels] = output.evidence.dark[pixels] = np.nan
+    for error in filter(len, output.evidence[:2] if output.evidence else ()):
+        error[pixels] = np.nan
 
 
 def _in_full_frame(shape: tuple[int, ...], window: tuple[slice, slice], part: Array, outside: float) -> Array:

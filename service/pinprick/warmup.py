@@ -7,8 +7,8 @@ from pinprick.pipeline import Pipeline
 
 
 def compile_kernels() -> None:
-    """Compile or load every kernel. They all take float32, so no later size, type or setting needs more."""
-    frames = np.random.default_rng(0).normal(size=(9, 2 * MIN_SIDE, 2 * MIN_SIDE))
+    """Compile or load every kernel. No later size, type or setting needs more."""
+    frames = np.random.default_rng(0).integers(100, size=(9, 2 * MIN_SIDE, 2 * MIN_SIDE), dtype=np.uint16)
     for preset in ("adaptive", "3d-sat"):
         pipeline = Pipeline(preset, threshold=1)
         for frame in frames:

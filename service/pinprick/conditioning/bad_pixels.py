@@ -62,9 +62,9 @@ def _find_spikes(
     now: int,
     records: Floats,
     convicted: Array,
-) -> None:
-    """A spike stands out from all eight neighbours by more than they differ. Marks rows with convictions."""
-    margins = scratch(1, LANES)
+) -> bool:
+    """A spike stands out from all eight neighbours by more than they differ. Returns whether any was convicted."""
+    margins, found = scratch(1, LANES), False
     for y in range(1, size[0] - 1):
         for x in range(0, size[1], LANES):
             centre, low = load(image, (y, x)), load(image, (y, x - 1))
@@ -79,7 +79,8 @@ def _find_spikes(
                 put(margins, 0, margin)
                 for column in range(max(x, 1), min(x + LANES, size[1] - 1)):
                     if margins[0, column - x] > 0 and _strike(image, y, column, level, now, records):
-                        convicted[y, column] = convicted[y, size[1]] = True
+                        convicted[y, column] = convicted[y, size[1]] = found = True
+    return found
 
 
 @kernel
@@ -142,7 +143,8 @@ class PixelMask:
         if not self._limit:
             return
         now = (self._now - age) % _CLOCK
-        _find_spikes(image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted)
+        if not _find_spikes(image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted):
+            return
         rows = np.flatnonzero(self._convicted[:, -1])
         which, columns = np.nonzero(self._convicted[rows, :-1] & (self.marks[rows] == GOOD))
         self._convicted[rows] = False

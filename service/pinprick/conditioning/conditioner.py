@@ -48,12 +48,11 @@ class Conditioner:
     def push(self, frame: Array, canvas: Floats) -> Conditioned:
         """Write a frame into the plane `canvas`."""
         height, width = self._size
-        image = canvas[:height, :width]
-        level, unknown = _convert(frame, image)
+        level, unknown = _convert(frame, canvas)
         step, noise = _grain(canvas, height, width)
         step = max(step, 1.0) if frame.dtype.kind != "f" else step
         if self._destripe:
-            self._stripes.remove(image)
+            self._stripes.remove(canvas)
         if self._learning:
             self.mask.tick()
             self.mask.learn(canvas, max(noise, step), level)
@@ -64,12 +63,17 @@ class Conditioner:
         return Conditioned(level, step, unknown)
 
 
-def _convert(frame: Array, image: Floats) -> tuple[float, Array]:
+def _convert(frame: Array, canvas: Floats) -> tuple[float, Array]:
     """Subtract a typical value before narrowing to float32, so that a large offset costs no precision."""
     sample = frame[:: max(1, len(frame) // 11), :: max(1, frame.shape[1] // 11)].astype(np.float64)
     sample = np.sort(sample[np.abs(sample) <= LARGEST_VALUE])
     level = float(sample[len(sample) // 2]) if len(sample) else 0.0
-    if frame.dtype.itemsize <= 2 or (frame.dtype.kind == "f" and frame.dtype.itemsize == 4):
+    image = canvas[: len(frame), : frame.shape[1]]
+    if frame.dtype == np.uint16 and frame.flags.c_contiguous and frame.flags.aligned:
+        counts = frame.view()
+        counts.flags.writeable = False  # Or Numba would compile a second version.
+        _subtract_counts(counts, np.float32(level), canvas)
+    elif frame.dtype.itemsize <= 2 or (frame.dtype.kind == "f" and frame.dtype.itemsize == 4):
         np.subtract(frame, np.float32(level), out=image, dtype=np.float32)
     else:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -80,6 +84,14 @@ def _convert(frame: Array, image: Floats) -> tuple[float, Array]:
             image[unknown] = np.nan
             return level, np.flatnonzero(unknown)
     return level, np.empty(0, np.intp)
+
+
+@kernel
+def _subtract_counts(frame: Array, level: np.float32, canvas: Floats) -> None:
+    """The commonest type, in one pass where NumPy makes two."""
+    for y in range(len(frame)):
+        for x in range(frame.shape[1]):
+            canvas[y, x] = np.float32(frame[y, x]) - level
 
 
 @kernel

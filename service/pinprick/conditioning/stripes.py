@@ -4,13 +4,37 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from pinprick.kernels.compiler import Array, Floats
+from pinprick.kernels.compiler import Array, Floats, kernel, scratch
+from pinprick.kernels.lanes import LANES, get, known, larger, load, put, smaller, splat, where
 
 _FRAMES = 16
 """Stripes drift over seconds, so this many frames can be averaged."""
 _ROWS = 16
 """Sampled in each half of each frame, moving down a row every frame."""
 _RENEW = 4
+
+
+@kernel
+def _typical_steps(image: Floats, half: int, skip: int, out: Floats) -> None:
+    """The mean of the middle half of the steps from each column to the next, in each half of the frame."""
+    ranked = scratch(_ROWS, LANES)
+    for part in range(2):
+        for x in range(0, out.shape[1], LANES):
+            for i in range(_ROWS):
+                y = (i * half // _ROWS + skip) % half + part * half
+                step = load(image, (y, x + 1)) - load(image, (y, x))
+                step = where(known(step), step, np.inf)
+                for rank in range(i):  # An insertion sort in every lane.
+                    other = get(ranked, rank)
+                    put(ranked, rank, smaller(step, other))
+                    step = larger(step, other)
+                put(ranked, i, step)
+            middle = splat(0)
+            for rank in range(_ROWS // 4, 3 * _ROWS // 4):
+                middle += get(ranked, rank) * (2 / _ROWS)
+            put(ranked, 0, where(middle < np.inf, middle, 0))
+            for lane in range(min(LANES, out.shape[1] - x)):
+                out[part, x + lane] = ranked[0, lane]
 
 
 class Stripes:
@@ -31,19 +55,14 @@ class Stripes:
         """Start again, as after a shutter."""
         self._count = 0
 
-    def remove(self, image: Floats) -> None:
-        """Learn from a frame, and correct it in place. NaN is passed over."""
-        half = self._size[0] // 2
-        rows = (np.arange(_ROWS) * half // _ROWS + self._count % _FRAMES) % half
-        sample = image[[rows, rows + half]]
-        steps = np.sort((sample[..., 1:] - sample[..., :-1]).transpose(0, 2, 1).copy())
-        middle = steps[..., _ROWS // 4 : -_ROWS // 4].mean(-1)
-        self._steps[self._count % _FRAMES] = np.where(np.isfinite(middle), middle, 0)
+    def remove(self, canvas: Floats) -> None:
+        """Learn from a plane, and correct it in place. NaN is passed over."""
+        _typical_steps(canvas, self._size[0] // 2, self._count % _FRAMES, self._steps[self._count % _FRAMES])
         self._count += 1
         if self._count <= _RENEW or self._count % _RENEW == 0:
             self._offsets = _offsets(self._steps[: self._count].mean(0, dtype=np.float64))
         if self._offsets is not None:
-            image -= self._offsets
+            canvas[:, : self._size[1]] -= self._offsets
 
 
 def _offsets(steps: Array) -> Floats | None:

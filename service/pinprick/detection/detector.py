@@ -10,7 +10,7 @@ from pinprick.detection.matched import halve, match, point_taps
 from pinprick.detection.merge import SCALE, merge
 from pinprick.kernels.cells import median_of_nine, typical
 from pinprick.kernels.compiler import Array, Floats
-from pinprick.kernels.planes import CELL, plane
+from pinprick.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.kernels.team import Team
 from pinprick.whitening.base import Evidence, Whitened
 from pinprick_proto import Detection
@@ -25,7 +25,6 @@ _QUIET = 0.5
 """The least noise variance, against the frame's typical one: a ring can be quiet by chance or by clipping."""
 _LOBE_RATIO = 3.0
 """The filter's rim is under a fifth of the spot, and noise adds to it. At half size a point is half as high."""
-_NO_PLANE = np.empty((0, 0), np.float32)
 
 
 class _Scale:
@@ -100,7 +99,7 @@ class Detector:
         least = min(_LEAST, float(config.threshold))
         usual = np.stack([median_of_nine(power) for power in scale.power])
         gates = np.sqrt(np.maximum(usual, np.float32(floor))) * np.float32(0.8 * least)
-        contrast = _NO_PLANE if evidence.image is None else scale.outputs[1]
+        contrast = NO_PLANE if evidence.image is None else scale.outputs[1]
         maps = peaks.Maps(scale.outputs[0], contrast, gates, floor, _LOBE_RATIO / scale.factor, *scale.size)
         arguments = maps, sign, least, _gains(config.psf_sigma)[1], scale.peaks, scale.counts
         self._team.run(peaks.find_peaks, len(scale.counts), *arguments)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from pinprick.kernels.compiler import Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, Lanes, at, known, load, splat, store, total, unzip, where
+from pinprick.kernels.lanes import LANES, Lanes, any_lane, at, known, load, splat, store, total, unknown, unzip, where
 from pinprick.kernels.planes import CELL
 
 
@@ -17,23 +17,35 @@ def point_taps(sigma: float) -> Floats:
 
 
 @stage
-def _or_zero(image: Floats, y: int, x: int) -> Lanes:
+def _sample(image: Floats, y: int, x: int, careful: bool) -> Lanes:
     value = load(image, (y, x))
-    return where(known(value), value, 0)
+    return where(known(value), value, 0) if careful else value
+
+
+@stage
+def _down(image: Floats, y: int, x: int, taps: Floats, reach: int, careful: bool) -> tuple[Lanes, Lanes]:
+    """Centre and surround down the columns. Only if `careful` does NaN count as 0."""
+    value = _sample(image, y, x, careful)
+    centre, surround = value * at(taps, 0), value * at(taps, reach + 1)
+    for i in range(1, reach + 1):
+        value = _sample(image, max(y - i, 0), x, careful) + _sample(image, min(y + i, len(image) - 1), x, careful)
+        centre += value * at(taps, i)
+        surround += value * at(taps, reach + 1 + i)
+    return centre, surround
 
 
 @stage
 def _filter_row(image: Floats, y: int, taps: Floats, reach: int, lines: Floats, out: Floats, squares: Floats) -> None:
-    height, width = image.shape
+    width = image.shape[1]
     for x in range(0, width, LANES):
-        value = _or_zero(image, y, x)
-        centre, surround = value * at(taps, 0), value * at(taps, reach + 1)
-        for i in range(1, reach + 1):
-            value = _or_zero(image, max(y - i, 0), x) + _or_zero(image, min(y + i, height - 1), x)
-            centre += value * at(taps, i)
-            surround += value * at(taps, reach + 1 + i)
+        centre, surround = _down(image, y, x, taps, reach, False)
         store(lines, (0, LANES + x), centre)
         store(lines, (1, LANES + x), surround)
+    for x in range(0, width, LANES):
+        if any_lane(unknown(load(lines, LANES + x))):
+            centre, surround = _down(image, y, x, taps, reach, True)
+            store(lines, (0, LANES + x), centre)
+            store(lines, (1, LANES + x), surround)
     for line in range(2):
         store(lines, (line, 0), splat(lines[line, LANES]))
         store(lines, (line, LANES + width), splat(lines[line, LANES + width - 1]))

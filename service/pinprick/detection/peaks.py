@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, any_lane, known, larger, load, put, splat, total, where
+from pinprick.kernels.lanes import LANES, any_lane, counting, known, larger, load, put, splat, total, where
 from pinprick.kernels.planes import CELL
 
 X, Y, SNR, HEIGHT, XX, XY, YY = range(7)
@@ -37,13 +37,13 @@ class Maps(NamedTuple):
 
 
 @stage
-def _ring_power(values: Floats, y: int, x: int, height: int, width: int, columns: Floats) -> float:
+def _ring_power(values: Floats, y: int, x: int, height: int, width: int) -> float:
     """Mean square of the ring's known values, raised by its kurtosis over a Gaussian's. NaN if they are too few."""
     squares = fourths = count = splat(0)
-    unit = 1 / (np.float64(values[y, x]) ** 2 + 1e-30)  # Keeps fourth powers within float32.
+    unit = np.float32(1 / (np.float64(values[y, x]) ** 2 + 1e-30))  # Keeps fourth powers within float32.
     first = min(max(x - _RING, 0), max(values.shape[1] - 2 * LANES, 0))
     for left in range(first, min(first + 2 * LANES, values.shape[1]), LANES):
-        place = load(columns, (0, 0)) + left
+        place = counting() + left
         distance = abs(place - x)
         whole = where(distance < _RING + 1, where(place < width, 1, 0), 0)
         sides = where(distance > _GUARD, whole, 0)
@@ -72,10 +72,10 @@ def _is_peak(values: Floats, y: int, x: int, sign: int) -> bool:
 
 
 @stage
-def _is_lobe(values: Floats, y: int, x: int, sign: int, ratio: float, columns: Floats) -> bool:
+def _is_lobe(values: Floats, y: int, x: int, sign: int, ratio: float) -> bool:
     """Whether a place is only the rim that the filter leaves round something much stronger of the other sign."""
     left = min(max(x - _GUARD, 0), values.shape[1] - LANES)
-    near, deepest = abs(load(columns, (0, 0)) + (left - x)) < _GUARD + 1, splat(0)
+    near, deepest = abs(counting() + (left - x)) < _GUARD + 1, splat(0)
     for row in range(max(y - _GUARD, 0), min(y + _GUARD + 1, len(values))):
         deepest = larger(load(values, (row, left)) * -sign, deepest)
     return any_lane(where(near, deepest, 0) > ratio * sign * values[y, x])
@@ -116,15 +116,15 @@ def _locate(values: Floats, y: int, x: int, sign: int, noise: float, slope_gain:
 
 
 @stage
-def _score(maps: Maps, y: int, x: int, sign: int, slope_gain: float, columns: Floats, peak: Array) -> None:
+def _score(maps: Maps, y: int, x: int, sign: int, slope_gain: float, peak: Array) -> None:
     """Write a peak's row. Its SNR joins the evidence of change and of contrast, each against its own noise."""
     change = sign * maps.change[y, x]
-    noise = _ring_power(maps.change, y, x, maps.height, maps.width, columns)
+    noise = _ring_power(maps.change, y, x, maps.height, maps.width)
     noise = max(noise, maps.floor, (change / _MOST_SNR) ** 2) if np.isfinite(noise + change) else np.inf
     by_contrast, clutter, source = 0.0, np.inf, maps.change
     if len(maps.contrast):
         contrast = sign * maps.contrast[y, x]
-        clutter = _ring_power(maps.contrast, y, x, maps.height, maps.width, columns)
+        clutter = _ring_power(maps.contrast, y, x, maps.height, maps.width)
         clutter = max(clutter + maps.floor, (contrast / _MOST_SNR) ** 2) if np.isfinite(clutter) else np.inf
         by_contrast = max(contrast, 0.0) / np.sqrt(clutter)
         # The ghost of something dark is a rise, but to no more than the background.
@@ -151,9 +151,7 @@ def find_peaks(
     start: int, stop: int, maps: Maps, sign: int, least: float, slope_gain: float, peaks: Array, counts: Array
 ) -> None:
     """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
-    columns, heights = scratch(1, LANES), scratch(1, LANES)
-    for lane in range(LANES):
-        columns[0, lane] = lane
+    heights = scratch(1, LANES)
     for row in range(start, stop):
         count = 0
         for which in range(2 if len(maps.contrast) else 1):
@@ -166,8 +164,8 @@ def find_peaks(
                     put(heights, 0, above)
                     for x in range(max(cell * CELL, BORDER), min((cell + 1) * CELL, maps.width - BORDER)):
                         if heights[0, x - cell * CELL] > 0 and count < peaks.shape[1] and _is_peak(values, y, x, sign):
-                            if _is_lobe(values, y, x, sign, maps.lobe_ratio, columns):
+                            if _is_lobe(values, y, x, sign, maps.lobe_ratio):
                                 continue
-                            _score(maps, y, x, sign, slope_gain, columns, peaks[row, count])
+                            _score(maps, y, x, sign, slope_gain, peaks[row, count])
                             count += peaks[row, count, SNR] >= least
         counts[row] = count

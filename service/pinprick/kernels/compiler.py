@@ -47,10 +47,10 @@ def whole_lanes(count: int) -> int:
 
 
 def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line, with a spare vector at each end for loads that overhang."""
+    """Zeros that start on a cache line, with two spare vectors at each end for loads that overhang."""
     count = math.prod(shape)
-    flat = np.zeros(count + 3 * LANES, np.float32)
-    skip = LANES + -flat.ctypes.data % 64 // 4
+    flat = np.zeros(count + 5 * LANES, np.float32)
+    skip = 2 * LANES + -flat.ctypes.data % 64 // 4
     return flat[skip : skip + count].reshape(shape)
 
 

@@ -96,9 +96,9 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def root(_: Any, value: Any) -> Any:
-    """The square root of each lane."""
-    return _lanes(value), _lowering(lambda b, x: _call(b, "sqrt", x))
+def counting(_: Any) -> Any:
+    """0 to 15."""
+    return _lanes(), _lowering(lambda b: _FLOATS([float(lane) for lane in range(LANES)]))
 
 
 @intrinsic
@@ -123,6 +123,12 @@ def smaller(_: Any, left: Any, right: Any) -> Any:
 def known(_: Any, value: Any) -> Any:
     """A mask of the lanes that are not NaN."""
     return _mask(value), _lowering(lambda b, x: b.fcmp_ordered("==", x, x))
+
+
+@intrinsic
+def unknown(_: Any, value: Any) -> Any:
+    """A mask of the lanes that are NaN."""
+    return _mask(value), _lowering(lambda b, x: b.fcmp_unordered("uno", x, x))
 
 
 @intrinsic
@@ -172,28 +178,26 @@ def interleave(_: Any, evens: Any, odds: Any) -> Any:
     return _shuffle(evens, odds, order[:LANES], order[LANES:])
 
 
-@intrinsic
-def slides(_: Any, left: Any, right: Any) -> Any:
-    """The runs of 16 that start at the first eight of these 32 values. Cheaper than eight unaligned loads."""
-    return _shuffle(left, right, *(range(first, first + LANES) for first in range(8)))
-
-
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
-    indices = cgutils.unpack_tuple(builder, values[1])
-    indices = [context.cast(builder, *pair, types.intp) for pair in zip(indices, index_type, strict=True)]
     array = context.make_array(array_type)(context, builder, values[0])
-    item = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    if isinstance(index_type, types.Integer):
+        item = builder.gep(array.data, [context.cast(builder, values[1], index_type, types.intp)])
+    else:
+        indices = cgutils.unpack_tuple(builder, values[1])
+        indices = [context.cast(builder, *pair, types.intp) for pair in zip(indices, index_type, strict=True)]
+        item = cgutils.get_item_pointer(context, builder, array_type, array, indices)
     return builder.bitcast(item, _FLOATS.as_pointer())
 
 
 def _addressable(array: Any, index: Any) -> bool:
-    return array.dtype == types.float32 and array.layout == "C" and len(index) == array.ndim
+    flat = isinstance(index, types.Integer)
+    return array.dtype == types.float32 and array.layout == "C" and (flat or len(index) == array.ndim)
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The 16 values of a C-ordered float32 array that start at an index tuple."""
+    """The 16 values of a C-ordered float32 array that start at an index tuple, or at a flat index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, values), align=4, typ=_FLOATS)
@@ -202,8 +206,30 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def slides(_: Any, array: Any, index: Any) -> Any:
+    """What `load` gives at an index and at the seven places after it. It may read 32 values."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.bitcast(_pointer(context, builder, signature, values), ir.FloatType().as_pointer())
+
+        def run(skip: int) -> Any:
+            place = builder.bitcast(builder.gep(first, [cgutils.int32_t(skip)]), _FLOATS.as_pointer())
+            return builder.load(place, align=4, typ=_FLOATS)
+
+        # Every unaligned AVX-512 load crosses a cache line, so there alone shuffles are cheaper.
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            pair = run(0), run(LANES)
+            runs = [builder.shuffle_vector(*pair, _INTS(list(range(skip, skip + LANES)))) for skip in range(8)]
+        else:
+            runs = [run(skip) for skip in range(8)]
+        return context.make_tuple(builder, signature.return_type, runs)
+
+    return (types.UniTuple(_lanes, 8)(array, index), lower) if _addressable(array, index) else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write 16 values from an index tuple on."""
+    """Write 16 values from an index on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _broadcast(context, builder, values[2], signature.args[2])

@@ -12,6 +12,7 @@ from pinprick.kernels.compiler import Floats, aligned, kernel, scratch, stage, w
 from pinprick.kernels.lanes import LANES, at, load, splat, store
 
 CELL = LANES
+NO_PLANE = np.empty((0, 0), np.float32)
 
 
 def plane(size: tuple[int, int]) -> Floats:

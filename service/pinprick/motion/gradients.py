@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinprick.kernels.compiler import Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, Lanes, load, smaller, splat, store, total
+from pinprick.kernels.lanes import LANES, Lanes, load, prefetch, smaller, splat, store, total
 from pinprick.kernels.planes import CELL
 
 TEXTURE = 4
@@ -65,17 +65,23 @@ def describe(
             x, cap = column * LANES, _CAP * usual[row, column]
             xx = xy = yy = level = sum_x = sum_y = sharp_x = sharp_y = splat(0)
             for y in range(first, last):
+                ahead = y * image.shape[1] + x + 3 * LANES
+                prefetch(image, ahead)
+                prefetch(blurred, ahead)
+                prefetch(slope_x, ahead)
+                prefetch(slope_y, ahead)
                 gx, gy = _slopes(blurred, y, x, edges)
                 weight = smaller(cap / (gx * gx + gy * gy), 1)
-                gx, gy = gx * weight, gy * weight
-                store(slope_x, (y, x), gx)
-                store(slope_y, (y, x), gy)
+                store(slope_x, (y, x), gx * weight)
+                store(slope_y, (y, x), gy * weight)
+                sum_x, sum_y, level = sum_x + gx * weight, sum_y + gy * weight, level + load(image, (y, x))
+            for y in range(first, last):
+                gx, gy = load(slope_x, (y, x)), load(slope_y, (y, x))
                 sx, sy = _slopes(image, y, x, edges)
                 xx += gx * sx
                 xy += gx * sy + gy * sx
                 yy += gy * sy
-                sum_x, sum_y, sharp_x, sharp_y = sum_x + gx, sum_y + gy, sharp_x + sx, sharp_y + sy
-                level += load(image, (y, x))
+                sharp_x, sharp_y = sharp_x + sx, sharp_y + sy
             # A cell's mean error is put down to level, so a plain ramp says nothing of motion.
             share = np.float32(1 / max((last - first) * CELL, 1))
             mx, my, nx, ny = total(sum_x) * share, total(sum_y) * share, total(sharp_x), total(sharp_y)

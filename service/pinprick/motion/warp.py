@@ -10,6 +10,7 @@ from pinprick.kernels.lanes import (
     LANES,
     Lanes,
     at,
+    counting,
     get,
     known,
     load,
@@ -55,10 +56,10 @@ class Current(NamedTuple):
 
 
 @stage
-def _taps(first: int) -> tuple[float, ...]:
-    table = INTERPOLATORS
-    near = at(table, first), at(table, first + 1), at(table, first + 2), at(table, first + 3)
-    return (*near, at(table, first + 4), at(table, first + 5), at(table, first + 6), at(table, first + 7))
+def _taps(fraction: float, gain: float) -> tuple[float, ...]:
+    table, i, g = INTERPOLATORS, int(fraction * _PHASES + 0.5) * _TAPS, np.float32(gain)
+    near = at(table, i) * g, at(table, i + 1) * g, at(table, i + 2) * g, at(table, i + 3) * g
+    return (*near, at(table, i + 4) * g, at(table, i + 5) * g, at(table, i + 6) * g, at(table, i + 7) * g)
 
 
 @stage
@@ -78,86 +79,72 @@ def warp_cell(
     work: Floats,
     out: Floats,
     to: int,
-) -> None:
-    """Rows `to` on of `out` become gain * image + offset, for the cell whose corner is at (y, x).
+) -> bool:
+    """Rows `to` on of `out` become gain * plane + offset, for the cell whose corner is at (y, x).
 
-    Places outside the frame become NaN. `light` holds gain and offset; `work` has `PATCH_ROWS + 2` rows.
+    Places outside the frame become NaN; returns whether there are surely none. `light` holds gain and offset;
+    `work` has `PATCH_ROWS + 2` rows.
     """
     if not (-CELL < y < height and -CELL < x < width):
         for row in range(CELL):
             put(out, to + row, np.nan)
-        return
-    top, left = math.floor(y) - _BEFORE, math.floor(x) - _BEFORE
-    down, across = (
-        int((y - top - _BEFORE) * _PHASES + 0.5) * _TAPS,
-        int((x - left - _BEFORE) * _PHASES + 0.5) * _TAPS,
-    )
+        return False
+    top, left, pitch = math.floor(y) - _BEFORE, math.floor(x) - _BEFORE, image.shape[1]
     inside = left >= 0 and left + PATCH_ROWS <= width
-    taps = _taps(across)
+    taps = _taps(x - left - _BEFORE, 1)
     for row in range(PATCH_ROWS):
-        line = min(max(top + row, 0), height - 1)
+        start = min(max(top + row, 0), height - 1) * pitch
+        prefetch(image, start + left + 4 * LANES)  # The hardware cannot follow this many rows at once.
         if inside:
-            # The hardware cannot follow this many rows at once.
-            prefetch(image, line * image.shape[1] + left + 4 * LANES)
-            runs = slides(load(image, (line, left)), load(image, (line, left + LANES)))
-        else:
-            for i in range(PATCH_ROWS):
-                work[PATCH_ROWS + i // LANES, i % LANES] = at(
-                    image, line * image.shape[1] + min(max(left + i, 0), width - 1)
-                )
-            runs = slides(get(work, PATCH_ROWS), get(work, PATCH_ROWS + 1))
-        put(work, row, _weighted(runs, taps))
-    offset = splat(light[1])
+            put(work, row, _weighted(slides(image, start + left), taps))
+            continue
+        for part in range(2):  # Edges repeat.
+            column = counting() + (left + part * LANES)
+            value = where(column < width, load(image, start + left + part * LANES), at(image, start + width - 1))
+            put(work, PATCH_ROWS + part, where(column < 0, at(image, start), value))
+        put(work, row, _weighted(slides(work, PATCH_ROWS * LANES), taps))
+    taps, offset = _taps(y - top - _BEFORE, light[0]), splat(light[1])
     if not inside:
-        for i in range(LANES):
-            work[PATCH_ROWS, i] = light[1] if _EDGE <= x + i <= width - 1 - _EDGE else np.nan
-        offset = get(work, PATCH_ROWS)
-    taps = _taps(down)
-    a, b, c, d, e, f, g = (
-        get(work, 0),
-        get(work, 1),
-        get(work, 2),
-        get(work, 3),
-        get(work, 4),
-        get(work, 5),
-        get(work, 6),
-    )
+        offset = where(abs(counting() + (x - (width - 1) / 2)) > (width - 1) / 2 - _EDGE, np.nan, offset)
     for row in range(CELL):
-        h = get(work, row + 7)
-        value = _weighted((a, b, c, d, e, f, g, h), taps)
-        a, b, c, d, e, f, g = b, c, d, e, f, g, h
-        put(
-            out,
-            to + row,
-            value * light[0] + offset if _EDGE <= y + row <= height - 1 - _EDGE else splat(np.nan),
-        )
+        value = offset
+        for i in range(_TAPS):
+            value += get(work, row + i) * taps[i]
+        put(out, to + row, value)
+    if y >= _EDGE and y + CELL <= height - _EDGE:
+        return inside
+    for row in range(CELL):
+        if not _EDGE <= y + row <= height - 1 - _EDGE:
+            put(out, to + row, np.nan)
+    return False
 
 
 @stage
-def measure(current: Current, row: int, column: int, warped: Floats, first: int, sums: Floats) -> None:
-    """Compare a cell with rows `first` on of `warped`, into `sums[:, row, column]`."""
-    count = error = power = along_x = along_y = slope_x = slope_y = splat(0)
-    for line in range(min(CELL, current.height - row * CELL)):
-        place = (row * CELL + line, column * CELL)
-        ahead = place[0] * current.image.shape[1] + place[1] + 3 * CELL
-        prefetch(current.slope_x, ahead)
-        prefetch(current.slope_y, ahead)
-        difference = load(current.image, place) - get(warped, first + line)
-        valid = known(difference)
-        difference = where(valid, difference, 0)
-        gx, gy = where(valid, load(current.slope_x, place), 0), where(valid, load(current.slope_y, place), 0)
-        count += where(valid, 1, 0)
+def measure(current: Current, row: int, column: int, warped: Floats, first: int, whole: bool, sums: Floats) -> None:
+    """Compare a cell with rows `first` on of `warped`, into `sums[:, row, column]`. `whole` says they hold no NaN."""
+    pitch, lines = current.image.shape[1], min(CELL, current.height - row * CELL)
+    corner = (row * pitch + column) * CELL
+    # Two passes, because more sums than this do not fit in AVX2's registers.
+    count = error = power = along_x = along_y = splat(0)
+    for line in range(lines):
+        difference = load(current.image, corner + line * pitch) - get(warped, first + line)
+        if not whole:
+            count += where(known(difference), 1, 0)
+            difference = where(known(difference), difference, 0)
         error += difference
         power += difference * difference
-        along_x += gx * difference
-        along_y += gy * difference
-        slope_x += gx
-        slope_y += gy
-    pixels = total(count)
+    pixels = np.float32(lines * CELL) if whole else total(count)
     mean = total(error) / max(pixels, np.float32(1))
-    sums[0, row, column] = total(along_x - slope_x * mean)
-    sums[1, row, column] = total(along_y - slope_y * mean)
-    sums[2, row, column] = mean
+    for line in range(lines):
+        place = corner + line * pitch
+        prefetch(current.slope_x, place + 3 * CELL)
+        prefetch(current.slope_y, place + 3 * CELL)
+        difference = load(current.image, place) - get(warped, first + line) - mean
+        if not whole:
+            difference = where(known(difference), difference, 0)
+        along_x += load(current.slope_x, place) * difference
+        along_y += load(current.slope_y, place) * difference
+    sums[0, row, column], sums[1, row, column], sums[2, row, column] = total(along_x), total(along_y), mean
     sums[3, row, column] = max(total(power) / max(pixels, np.float32(1)) - mean * mean, 0)
     sums[4, row, column] = pixels
 
@@ -169,5 +156,5 @@ def compare(start: int, stop: int, current: Current, other: Floats, shift: Float
     for row in range(start, stop):
         for column in range(shift.shape[2]):
             y, x = row * CELL + shift[1, row, column], column * CELL + shift[0, row, column]
-            warp_cell(other, current.height, current.width, y, x, light, work, warped, 0)
-            measure(current, row, column, warped, 0, sums)
+            whole = warp_cell(other, current.height, current.width, y, x, light, work, warped, 0)
+            measure(current, row, column, warped, 0, whole, sums)

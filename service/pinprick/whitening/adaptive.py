@@ -12,7 +12,7 @@ from pinprick.conditioning.conditioner import Conditioned
 from pinprick.config.stream import StreamConfig
 from pinprick.kernels.cells import median_of_nine, typical
 from pinprick.kernels.compiler import Floats, aligned, whole_lanes
-from pinprick.kernels.planes import CELL, plane
+from pinprick.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.kernels.team import Team
 from pinprick.motion.field import at_pixels
 from pinprick.motion.tracker import Link, MotionTracker, Tracked
@@ -43,13 +43,18 @@ class AdaptiveFilter:
         self._delay = config.frames_of_delay()
         self._store = aligned(MOST_KEPT + self._delay + 2, *map(whole_lanes, size))
         self._grid = self._store.shape[1] // CELL, self._store.shape[2] // CELL
-        self._errors = Errors(plane(size), plane(size), plane(size), plane(size), aligned(2, *self._grid))
+        self._errors = Errors(plane(size), plane(size), NO_PLANE, NO_PLANE, aligned(2, *self._grid))
         self._tracker = MotionTracker(size, self._delay + 1, team)
         self._waiting: deque[_Waiting] = deque()
         self._repaired = mask.marks
         self._time = self._slot = 0
         self._destripe = config.conditions(config.destripe)
         self.forget()
+
+    def prepare(self, polarity: str | None) -> None:
+        """Make evidence from now on for targets of this polarity, or for none."""
+        wanted = {name: polarity in (name, "both") for name in ("bright", "dark")}
+        self._errors = self._errors._replace(**{k: plane(self._size) if v else NO_PLANE for k, v in wanted.items()})
 
     def forget(self) -> None:
         self._history = History()
@@ -114,7 +119,7 @@ class AdaptiveFilter:
         noise = float(np.sqrt(typical(errors.power[0])))
         # In textured scenes a blinking pixel shows only here.
         mask.learn(errors.temporal, max(noise, step), np.nan, len(self._waiting))
-        for error in (errors.temporal, errors.bright, errors.dark):
+        for error in filter(len, (errors.temporal, errors.bright, errors.dark)):
             fill(error, mask.pixels, mask.marks)
         temporal, spatial = (median_of_nine(power).astype(np.float64) for power in errors.power)
         trust = 1 / (1 + np.minimum(temporal / (_HANDICAP * spatial + 1e-30), 1e6) ** 4)

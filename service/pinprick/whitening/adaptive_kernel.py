@@ -39,7 +39,7 @@ class Errors(NamedTuple):
     temporal: Floats  # Against the median; NaN where no reference shows the place.
     spatial: Floats
     bright: Floats  # Against the mean of ranks 2 and 3, which a slow bright target raises less.
-    dark: Floats  # Against the mean of ranks 3 and 4.
+    dark: Floats  # Against the mean of ranks 3 and 4. Either is empty if nobody will search it.
     power: Floats
 
 
@@ -49,18 +49,19 @@ def _order(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @stage
-def _middle_three(warped: Floats, line: int) -> tuple[Lanes, Lanes, Lanes]:
+def _middle_three(warped: Floats, line: int, whole: bool) -> tuple[Lanes, Lanes, Lanes]:
     """Ranks 2, 3 and 4 of a row's five predictions. A missing one copies its neighbour in time."""
     a, b, c = get(warped, line), get(warped, CELL + line), get(warped, 2 * CELL + line)
     d, e = get(warped, 3 * CELL + line), get(warped, 4 * CELL + line)
-    b = where(known(b), b, a)
-    c = where(known(c), c, b)
-    d = where(known(d), d, c)
-    e = where(known(e), e, d)
-    d = where(known(d), d, e)
-    c = where(known(c), c, d)
-    b = where(known(b), b, c)
-    a = where(known(a), a, b)
+    if not whole:
+        b = where(known(b), b, a)
+        c = where(known(c), c, b)
+        d = where(known(d), d, c)
+        e = where(known(e), e, d)
+        d = where(known(d), d, e)
+        c = where(known(c), c, d)
+        b = where(known(b), b, c)
+        a = where(known(a), a, b)
     (a, b), (d, e) = _order(a, b), _order(d, e)
     c, e = _order(c, e)
     (c, d), (b, e) = _order(c, d), _order(b, e)
@@ -70,37 +71,56 @@ def _middle_three(warped: Floats, line: int) -> tuple[Lanes, Lanes, Lanes]:
     return b, c, d
 
 
+@stage
+def _cell_errors(image: Floats, row: int, column: int, warped: Floats, whole: bool, errors: Errors) -> None:
+    """Fill a cell of `errors`, whose `spatial` holds the low-passed frame. `whole` says that `warped` has no NaN."""
+    count = temporal = spatial = splat(0)
+    for y in range(CELL):
+        place = (row * CELL + y) * image.shape[1] + column * CELL
+        value, (low, middle, high) = load(image, place), _middle_three(warped, y, whole)
+        error, detail = value - middle, value - load(errors.spatial, place)
+        store(errors.temporal, place, error)
+        store(errors.spatial, place, detail)
+        if len(errors.bright):
+            store(errors.bright, place, value - (low + middle) * 0.5)
+        if len(errors.dark):
+            store(errors.dark, place, value - (high + middle) * 0.5)
+        if not whole:
+            count += where(known(error), 1, 0)
+            error = where(known(error), error, 0)
+        temporal += error * error
+        spatial += detail * detail
+    errors.power[0, row, column] = total(temporal) / (CELL**2 if whole else max(total(count), np.float32(1)))
+    errors.power[1, row, column] = total(spatial) / CELL**2
+
+
+@stage
+def _predict_row(
+    row: int, current: Current, references: References, errors: Errors, line: Floats, work: Floats, warped: Floats
+) -> None:
+    image, shifts = current.image, references.shifts
+    for y in range(row * CELL, (row + 1) * CELL):
+        filter_row(image, y, LOW_PASS, _REACH, line, errors.spatial, y)
+    for column in range(image.shape[1] // CELL):
+        all_whole = len(references.slots) == REFERENCES
+        for i in range(len(references.slots)):
+            top, left = row * CELL + shifts[i, 1, row, column], column * CELL + shifts[i, 0, row, column]
+            other, light = references.store[references.slots[i]], references.lights[i]
+            whole = warp_cell(other, current.height, current.width, top, left, light, work, warped, i * CELL)
+            if references.measured[i]:
+                measure(current, row, column, warped, i * CELL, whole, references.sums[i])
+            all_whole &= whole
+        _cell_errors(image, row, column, warped, all_whole, errors)
+
+
 @kernel
 def predict(start: int, stop: int, current: Current, references: References, errors: Errors) -> None:
     """Fill `errors` for rows of cells, and measure each reference's mismatch on the way."""
-    image, shifts = current.image, references.shifts
     work, warped = scratch(PATCH_ROWS + 2, LANES), scratch(REFERENCES * CELL, LANES)
-    line = scratch(1, image.shape[1] + 2 * LANES)
+    line = scratch(1, current.image.shape[1] + 2 * LANES)
     warped[:] = np.nan
     for row in range(start, stop):
-        for y in range(row * CELL, (row + 1) * CELL):
-            filter_row(image, y, LOW_PASS, _REACH, line, errors.spatial, y)
-        for column in range(image.shape[1] // CELL):
-            for i in range(len(references.slots)):
-                top, left = row * CELL + shifts[i, 1, row, column], column * CELL + shifts[i, 0, row, column]
-                other, light = references.store[references.slots[i]], references.lights[i]
-                warp_cell(other, current.height, current.width, top, left, light, work, warped, i * CELL)
-                if references.measured[i]:
-                    measure(current, row, column, warped, i * CELL, references.sums[i])
-            count = temporal = spatial = splat(0)
-            for y in range(CELL):
-                place = (row * CELL + y, column * CELL)
-                value, (low, middle, high) = load(image, place), _middle_three(warped, y)
-                error, detail = value - middle, value - load(errors.spatial, place)
-                store(errors.temporal, place, error)
-                store(errors.spatial, place, detail)
-                store(errors.bright, place, value - (low + middle) * 0.5)
-                store(errors.dark, place, value - (high + middle) * 0.5)
-                count += where(known(error), 1, 0)
-                temporal += where(known(error), error * error, 0)
-                spatial += detail * detail
-            errors.power[0, row, column] = total(temporal) / max(total(count), np.float32(1))
-            errors.power[1, row, column] = total(spatial) / CELL**2
+        _predict_row(row, current, references, errors, line, work, warped)
 
 
 @kernel
@@ -120,11 +140,13 @@ def column_means(error: Floats, height: int, clip: float) -> Floats:
 @kernel
 def blend(errors: Errors, stripes: Floats, trust: Floats, out: Floats) -> None:
     """Take what is left of the stripes off the errors, and mix them by each cell's `trust` in the temporal one."""
+    for error in (errors.bright, errors.dark):
+        for y in range(len(error)):
+            for x in range(0, error.shape[1], LANES):
+                store(error, (y, x), load(error, (y, x)) - load(stripes, x))
     for y in range(len(out)):
         for column in range(trust.shape[1]):
-            place, stripe = (y, column * CELL), load(stripes, (0, column * CELL))
-            store(errors.bright, place, load(errors.bright, place) - stripe)
-            store(errors.dark, place, load(errors.dark, place) - stripe)
+            place, stripe = (y, column * CELL), load(stripes, column * CELL)
             temporal, spatial = load(errors.temporal, place) - stripe, load(errors.spatial, place)
             mixed = spatial + (temporal - spatial) * trust[y // CELL, column]
             store(out, place, where(known(temporal), mixed, spatial))

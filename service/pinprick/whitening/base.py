@@ -11,7 +11,7 @@ class Evidence(NamedTuple):
     """Planes for the detector. They are the filter's working arrays, and last until it is next used."""
 
     bright: Floats  # The prediction error in which to look for bright targets.
-    dark: Floats
+    dark: Floats  # Either may be empty if the settings do not ask for such targets.
     image: Floats | None = None  # The frame, if its own contrast should count too.
     flow: Floats | None = None  # The background's velocity in each cell, if peaks should be followed.
 

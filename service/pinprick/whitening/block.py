@@ -166,7 +166,7 @@ class BlockFilter:
 
 @lru_cache(64)
 def _lags(steps: int, step: float, size: int, band: int) -> Floats:
-    return spectra.for_mix(spectra.synthesis_matrix(np.arange(-steps, steps + 1) * step, size, band))
+    return (size * spectra.synthesis_matrix(np.arange(steps + 1) * step, size, band)).astype(np.float32)
 
 
 @lru_cache(8)

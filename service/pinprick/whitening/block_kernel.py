@@ -20,7 +20,7 @@ from pinprick.kernels.lanes import (
     splat,
     store,
 )
-from pinprick.kernels.spectra import SMALL_WINDOW, evaluate, mix
+from pinprick.kernels.spectra import SMALL_WINDOW, evaluate, fold, mix
 from pinprick.motion.correlation import cross_spectrum, peak, refine
 
 
@@ -44,7 +44,7 @@ class Window(NamedTuple):
     times: Array
     weights: Floats
     pairs: Array  # Rows of the frames that are correlated.
-    lags: Floats  # Evaluates the correlation on the velocity grid.
+    lags: Floats  # The basis at the velocity grid's lags from 0 up.
     grid_step: float  # Pixels a frame.
     low_pass: Floats  # Eq. 15b's temporal band limit; empty for all bins.
     wanted: Array  # Times of the synthesis frames.
@@ -179,14 +179,14 @@ def _whiten_rows(
             spectra, first = ring[row, tile], tile * LANES
             if grid:
                 cross_spectrum(spectra, geometry.bins, window.pairs, len(window.pairs), spectrum)
-                evaluate(spectrum, 0, width, window.lags, grid, half, surface)
-                across, down = peak(surface, grid)
+                fold(spectrum, 0, width, False)
+                across, down = peak(spectrum, width, window.lags, grid // 2, half)
                 put(place, 0, across)
                 put(place, 1, down)
                 if geometry.refine:
-                    refine(surface, grid, place)
+                    refine(half, width, window.lags, grid // 2, place)
                 for axis in range(2):
-                    store(velocity, (row, axis, first), (get(place, axis) - grid // 2) * window.grid_step)
+                    store(velocity, (row, axis, first), get(place, axis) * window.grid_step)
             for axis in range(2):
                 _powers(load(velocity, (row, axis, first)) / size, width // 2, powers, (2 * axis + 1) * width - 1)
             if len(limited):
@@ -210,11 +210,11 @@ def _whiten_rows(
 def whiten_blocks(start: int, stop: int, ring: Floats, geometry: Geometry, window: Window, planes: Planes) -> None:
     """Whiten block rows of a step's synthesis frames."""
     width, frames, grid = geometry.width, len(window.rows), geometry.grid
-    side, block = max(grid, geometry.stride), (geometry.size, geometry.stride, width)
+    block = geometry.size, geometry.stride, width
     work = (
         scratch(len(window.wanted) * width * width, LANES),
-        scratch(width * side, LANES),
-        scratch(side * side, LANES),
+        scratch(width * max(grid + 2, geometry.stride), LANES),
+        scratch(geometry.stride**2, LANES),
         scratch(4 * width, LANES),
         scratch(2, LANES),
         scratch(frames * width * width if len(window.low_pass) else 0, LANES),

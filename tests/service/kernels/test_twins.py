@@ -79,7 +79,9 @@ def test_slopes():
 def test_warp_moves_by_a_fraction_of_a_pixel():
     def waves(dx, dy):
         y, x = np.indices((48, 48))
-        return np.float32(np.sin(0.9 * (x + dx) + 0.4 * (y + dy)) + np.cos(1.3 * (y + dy)))
+        out = plane((48, 48))
+        out[:] = np.sin(0.9 * (x + dx) + 0.4 * (y + dy)) + np.cos(1.3 * (y + dy))
+        return out
 
     shift = np.float32([1.3, -2.6])[:, None, None] * np.ones((3, 3), np.float32)
     sums = np.zeros((5, 3, 3), np.float32)
