@@ -63,7 +63,7 @@ STAGES = {
     "any motion": (without_motion, {}),
     "local motion, zoom and roll": (without_local_motion, {}),
     "references older than 7 frames": (lambda: patch.object(history, "LAGS", (3, 4, 5, 6, 7)), {}),
-    "the low rank (median instead)": (lambda: with_evidence(lambda f, e: e._replace(bright=f._errors.temporal)), {}),
+    "the lower ranks (median instead)": (lambda: with_evidence(lambda f, e: e._replace(bright=f._errors.temporal)), {}),
     "the frame's own contrast": (lambda: with_evidence(lambda f, e: e._replace(image=None)), {}),
     "the half-size search": (one_scale, {}),
     "trails": (lambda: patch.object(trails, "follow", lambda old, *_: old), {}),

@@ -8,6 +8,7 @@ from itertools import cycle, islice
 from unittest.mock import patch
 
 import cv2
+import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +19,8 @@ from pinprick.config.presets import BLOCK_SHAPES
 from pinprick.detection import detector, peaks
 from pinprick.evaluation.capacity import there_and_back
 from pinprick.kernels import spectra
+from pinprick.kernels.compiler import aligned
+from pinprick.kernels.lanes import LANES, get, put
 from pinprick.motion import coarse, tracker
 from pinprick.whitening import adaptive, block
 
@@ -140,6 +143,25 @@ def stages(options):
         print_table([preset, "ms", "Share"], [[name, f"{ms:.2f}", f"{ms / whole:.0%}"] for name, ms in shares.items()])
 
 
+@numba.njit
+def multiply_adds(count, values):
+    """Six independent chains, which fill the vector unit without leaving AVX2's registers."""
+    a, b, c, d, e, f = get(values, 0), get(values, 1), get(values, 2), get(values, 3), get(values, 4), get(values, 5)
+    for _ in range(count // (6 * LANES)):
+        a, b, c, d, e, f = a * 0.5 + 1, b * 0.5 + 1, c * 0.5 + 1, d * 0.5 + 1, e * 0.5 + 1, f * 0.5 + 1
+    put(values, 0, a + b + c + d + e + f)
+
+
+def limits(options):
+    """What one core can do at most: float32 arithmetic, and reading from beyond its own caches."""
+    values, large = aligned(6, LANES), np.ones(2**25, np.float32)
+    multiply_adds(0, values)
+    cases = {"sums": timed(lambda: multiply_adds(10**9, values), 1), "bytes": timed(large.max, 1)}
+    times = alternate(cases, options.rounds)
+    rates = [spread(1e3 / times["sums"], 0), spread(large.nbytes / 1e6 / times["bytes"], 1)]
+    print_table(["Multiply-adds a nanosecond", "Memory read, GB a second"], [rates])
+
+
 def clocked(function, label, spent):
     def wrapper(*arguments):
         start = time.perf_counter()
@@ -153,4 +175,4 @@ def clocked(function, label, spent):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     with threadpool_limits(1):
-        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, sizes, presets, stages])
+        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, sizes, presets, stages, limits])

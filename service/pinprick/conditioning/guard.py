@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from pinprick.conditioning.conditioner import LARGEST_VALUE
-from pinprick.kernels.compiler import Array
+from pinprick.kernels.compiler import Array, kernel
 from pinprick_proto import State
 
 _MOST_REPEATS = 2
@@ -22,22 +22,27 @@ class FrameGuard:
     def __init__(self) -> None:
         self.repeats = 0
         self._before: Array | None = None
+        self._places: Array | None = None  # Pairs of neighbouring pixels, as flat indices.
         self._sample: Array = np.empty(0)
         self._changes: deque[float] = deque(maxlen=8)
 
     def check(self, frame: Array) -> State:
-        """`frame` must not change before the next call."""
-        rows, columns = (max(1, side // 24) for side in frame.shape)
+        """Frames must be of one size, and each must not change before the next call."""
+        if self._places is None:
+            rows, columns = (max(1, side // 24) for side in frame.shape)
+            left = np.add.outer(
+                np.arange(0, len(frame), rows) * frame.shape[1], np.arange(0, frame.shape[1] - 1, columns)
+            )
+            self._places = np.stack([left.ravel(), left.ravel() + 1])
         with np.errstate(over="ignore", invalid="ignore"):
-            sample = np.stack([frame[::rows, :-1:columns], frame[::rows, 1::columns]]).astype(np.float64).reshape(2, -1)
-        usable = np.abs(sample) <= LARGEST_VALUE
-        if usable.mean() < 0.1 or (np.ptp(sample[usable]) == 0 and _constant(frame, sample[usable][0])):
+            sample = frame.flat[self._places].astype(np.float64)
+        usable, low, high = _screen(sample)
+        if usable < 0.1 or (low == high and _constant(frame, low)):
             return State.BLANK
-        sample[~usable] = np.nan
         before, earlier, self._before, self._sample = self._before, self._sample, frame, sample
         if before is None:
             return State.OK
-        change = (sample - earlier)[:, np.isfinite(sample - earlier).all(0)]
+        change = _change(sample, earlier)
         if not change.any() and frame.tobytes() == before.tobytes():
             self.repeats += 1
             return State.FROZEN if self.repeats > _MOST_REPEATS else State.OK
@@ -48,11 +53,36 @@ class FrameGuard:
         """Whether level and fixed pattern both stepped, as a flat-field correction makes them."""
         if change.shape[1] < 16:
             return False
-        low, level, high = np.sort(change[0])[[change.shape[1] * share // 6 for share in (1, 3, 5)]]
-        detail = np.sort(np.abs(change[1] - change[0]))[: change.shape[1] * 9 // 10].mean()
+        change.sort()
+        count = change.shape[1]
+        low, level, high = (change.item(0, count * share // 6) for share in (1, 3, 5))
+        detail = change[1, : count * 9 // 10].sum() / (count * 9 // 10)
         usual = max(self._changes, default=np.inf)
         self._changes.append(detail)
         return bool(detail > _PATTERN_JUMP * usual and abs(level) > _LEVEL_JUMP * (high - low) / 2)
+
+
+@kernel
+def _screen(sample: Array) -> tuple[float, float, float]:
+    """Turn what is not a usable number to NaN. Returns the share of the rest, and their least and greatest."""
+    flat, count, low, high = sample.ravel(), 0, np.inf, -np.inf
+    for i, value in enumerate(flat):
+        if abs(value) <= LARGEST_VALUE:
+            count, low, high = count + 1, min(low, value), max(high, value)
+        else:
+            flat[i] = np.nan
+    return count / len(flat), low, high
+
+
+@kernel
+def _change(sample: Array, earlier: Array) -> Array:
+    """For the pairs that both frames show: the first pixel's change, and how far the second's differs from it."""
+    change, count = np.empty_like(sample), 0
+    for i in range(sample.shape[1]):
+        first, second = sample[0, i] - earlier[0, i], sample[1, i] - earlier[1, i]
+        change[0, count], change[1, count] = first, abs(second - first)
+        count += np.isfinite(first + second)
+    return change[:, :count]
 
 
 def _constant(frame: Array, value: float) -> bool:

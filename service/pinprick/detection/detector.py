@@ -7,8 +7,7 @@ import numpy as np
 from pinprick.config.stream import StreamConfig
 from pinprick.detection import peaks, trails
 from pinprick.detection.matched import halve, match, point_taps
-from pinprick.detection.merge import SCALE, merge
-from pinprick.kernels.cells import median_of_nine, typical
+from pinprick.detection.merge import gather, merge
 from pinprick.kernels.compiler import Array, Floats
 from pinprick.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.kernels.team import Team
@@ -19,10 +18,6 @@ _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 _LEAST = 4.0
 """The SNR from which peaks are scored and followed, unless the threshold is lower. Noise seldom reaches it."""
 _TRAIL_GAP = 8
-_QUANTISATION = 0.25
-"""The least noise, in steps of the data. Compression leaves none to measure, yet moves pixels by a step."""
-_QUIET = 0.5
-"""The least noise variance, against the frame's typical one: a ring can be quiet by chance or by clipping."""
 _LOBE_RATIO = 3.0
 """The filter's rim is under a fifth of the spot, and noise adds to it. At half size a point is half as high."""
 
@@ -95,26 +90,18 @@ class Detector:
             match(source, taps, scale.outputs[which], scale.power[which])
 
         self._team.each(*(partial(filter_map, which) for which in range(len(sources))))
-        floor = (_QUANTISATION * step) ** 2 + _QUIET * typical(scale.power[0]) + 1e-60
         least = min(_LEAST, float(config.threshold))
-        usual = np.stack([median_of_nine(power) for power in scale.power])
-        gates = np.sqrt(np.maximum(usual, np.float32(floor))) * np.float32(0.8 * least)
+        floor, gates = peaks.noise_bounds(scale.power, float(step), least)
         contrast = NO_PLANE if evidence.image is None else scale.outputs[1]
         maps = peaks.Maps(scale.outputs[0], contrast, gates, floor, _LOBE_RATIO / scale.factor, *scale.size)
         arguments = maps, sign, least, _gains(config.psf_sigma)[1], scale.peaks, scale.counts
         self._team.run(peaks.find_peaks, len(scale.counts), *arguments)
 
-        rows = [scale.peaks[row, : scale.counts[row]] for row in np.flatnonzero(scale.counts)]
-        table = np.full((scale.counts.sum(), SCALE + 1), float(scale.factor))
-        if rows:
-            table[:, :SCALE] = np.concatenate(rows)
-        table[:, : peaks.SNR] = (table[:, : peaks.SNR] + 0.5) * scale.factor - 0.5
-        table[:, peaks.XX : SCALE] *= scale.factor**2
-        return table[np.isfinite(table).all(1)]
+        return gather(scale.peaks, scale.counts, scale.factor)
 
 
 def _strongest_first(table: Array) -> Array:
-    return table[np.argsort(-table[:, peaks.SNR], kind="stable")]
+    return table[(-table[:, peaks.SNR]).argsort(kind="stable")]
 
 
 @lru_cache(32)

@@ -2,15 +2,30 @@
 
 import numpy as np
 
-from pinprick.detection.peaks import HEIGHT, X, Y
+from pinprick.detection.peaks import HEIGHT, XX, X, Y
 from pinprick.kernels.compiler import Array, kernel
 
 SCALE = 7
-"""The column that the detector adds to a table of peaks: 1, or 2 for the half-size search."""
+"""The column that `gather` adds to a table of peaks: 1, or 2 for the half-size search."""
 _SAME_TARGET = 4.0
 """Pixels. Nearer than this, two peaks are one target; the half-size search adds a half."""
 _ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
 """Within this distance, a peak under this share of a stronger one's height is its side lobe or ringing."""
+
+
+@kernel
+def gather(peaks: Array, counts: Array, factor: int) -> Array:
+    """One table of the finite peaks in `peaks[row, : counts[row]]`, in the full-size frame's pixels."""
+    table, kept = np.empty((counts.sum(), SCALE + 1)), 0
+    for row in range(len(counts)):
+        for peak in peaks[row, : counts[row]]:
+            for column in range(SCALE):
+                table[kept, column] = peak[column] * (factor**2 if column >= XX else 1)
+            for axis in (X, Y):
+                table[kept, axis] = (peak[axis] + 0.5) * factor - 0.5
+            table[kept, SCALE] = factor
+            kept += np.isfinite(table[kept].sum())
+    return table[:kept]
 
 
 @kernel

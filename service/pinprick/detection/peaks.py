@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pinprick.kernels.cells import median_of_nine, typical
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
 from pinprick.kernels.lanes import LANES, any_lane, counting, known, larger, load, put, splat, total, where
 from pinprick.kernels.planes import CELL
@@ -22,6 +23,10 @@ _MISMATCH = 0.08
 _MOST_SNR = 1e4
 _MOST_TAIL = 2.5
 """Spiky clutter counts for up to this many times its power. More would let two near targets hide each other."""
+_QUANTISATION = 0.25
+"""The least noise, in steps of the data. Compression leaves none to measure, yet moves pixels by a step."""
+_QUIET = 0.5
+"""The least noise variance, against the frame's typical one: a ring can be quiet by chance or by clipping."""
 
 
 class Maps(NamedTuple):
@@ -34,6 +39,18 @@ class Maps(NamedTuple):
     lobe_ratio: float  # How many times stronger a neighbour of the other sign must be to explain a peak.
     height: int
     width: int
+
+
+@kernel
+def noise_bounds(power: Floats, step: float, least: float) -> tuple[float, Floats]:
+    """The `floor` and `gates` of `Maps`, from each map's mean square in each cell and the data's `step`."""
+    floor, gates = (_QUANTISATION * step) ** 2 + _QUIET * typical(power[0]) + 1e-60, np.empty_like(power)
+    for which in range(len(power)):
+        usual = median_of_nine(power[which])
+        for row in range(usual.shape[0]):
+            for column in range(usual.shape[1]):
+                gates[which, row, column] = 0.8 * least * np.sqrt(max(usual[row, column], floor))
+    return floor, gates
 
 
 @stage

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pinprick.kernels.compiler import Floats, kernel, stage
+from pinprick.kernels.lanes import LANES, at, larger, load, splat, store, where
 
 
 @stage
@@ -68,12 +69,15 @@ def typical(values: Floats) -> float:
     flat = values.ravel()
     if len(flat) == 0:
         return 0.0
-    count = min(len(flat), 127)
-    ordered = np.empty(count, np.float32)
+    count, sample = min(len(flat), 127), np.full(128, np.inf, np.float32)
     for i in range(count):
-        value, place = flat[i * len(flat) // count], i
-        while place and ordered[place - 1] > value:
-            ordered[place] = ordered[place - 1]
-            place -= 1
-        ordered[place] = value
-    return ordered[count // 2]
+        sample[i] = flat[i * len(flat) // count]
+    # Counting has no branch to mispredict, so it is quicker than a sort.
+    median = splat(-np.inf)
+    for first in range(0, count, LANES):
+        candidates, below = load(sample, first), splat(0)
+        for i in range(count):
+            below += where(candidates > at(sample, i), 1, 0)
+        median = larger(where(below > count // 2, -np.inf, candidates), median)
+    store(sample, 0, median)
+    return sample[:LANES].max()

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
-from pinprick.kernels.lanes import LANES, at, get, load, put, splat, store, unzip
+from pinprick.kernels.lanes import LANES, at, get, load, prefetch, put, splat, store, unzip
 
 SMALL_WINDOW = (16, 4, 7)
 """Analysis size, synthesis size and W of 3d-sat and the div presets."""
@@ -161,11 +161,15 @@ def _transform_rows(
             for tile in range(ring.shape[1]):
                 for m in range(size):
                     put(samples, m, load(phases, (m % stride, tile * LANES + m // stride)))
+                for m in range(stride):
+                    prefetch(image, (y + 1) * image.shape[1] + (tile * stride + m) * LANES)
                 mix(analysis, width, size, samples, 0, 1, rows, (tile * size + y % size) * width, 1)
         rotated = analysis[top % size]
         for tile in range(ring.shape[1]):
             spectra, first = ring[row, tile], slot * width * width
             for x in range(width):
+                for line in range(width):  # The next tile's slot, which lies too far off for the hardware to guess.
+                    prefetch(spectra, (len(spectra) + first + x * width + line) * LANES)
                 mix(rotated, width, size, rows, tile * size * width + x, width, spectra, first + x, width)
             fold(spectra, first, width, True)
 

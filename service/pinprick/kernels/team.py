@@ -39,6 +39,9 @@ class Team:
     def run(self, work: Callable[..., Any], count: int, *arguments: Any) -> None:
         """Call `work(start, stop, *arguments)` on bands that together cover `range(count)`."""
         bands = min(self.size, count)
+        if bands == 1:
+            work(0, count, *arguments)
+            return
         cuts = [count * band // bands for band in range(bands + 1)]
         self.each(*(partial(work, start, stop, *arguments) for start, stop in pairwise(cuts)))
 

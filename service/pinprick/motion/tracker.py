@@ -31,11 +31,9 @@ class Link:
 
     def then(self, onward: "Link") -> "Link":
         """The link to the frame that `onward` leads to."""
-        gain, offset = self.light
-        return Link(
-            chain(self.shift, onward.shift),
-            np.array([gain * onward.light[0], gain * onward.light[1] + offset]),
-        )
+        (gain, offset), (further_gain, further_offset) = self.light.tolist(), onward.light.tolist()
+        light = np.array([gain * further_gain, gain * further_offset + offset], np.float32)
+        return Link(chain(self.shift, onward.shift), light)
 
     def reversed(self) -> "Link":
         """The link back, for a field that is smooth over the length of its shifts."""

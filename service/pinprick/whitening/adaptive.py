@@ -1,8 +1,9 @@
 """The `adaptive` filter: full-band prediction along the measured motion, with spatial prediction beside it."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pinprick.conditioning.bad_pixels import PixelMask, fill
 from pinprick.conditioning.conditioner import Conditioned
 from pinprick.config.stream import StreamConfig
-from pinprick.kernels.cells import median_of_nine, typical
+from pinprick.kernels.cells import typical
 from pinprick.kernels.compiler import Floats, aligned, whole_lanes
 from pinprick.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.kernels.team import Team
@@ -22,8 +23,6 @@ from pinprick.whitening.base import Evidence, Whitened
 from pinprick.whitening.history import MOST_KEPT, History
 from pinprick_proto import State
 
-_HANDICAP = 8.0
-"""Spatial prediction removes most of a target's power too, so it must be this much better to be trusted."""
 _LOCAL_RATE = 0.12
 """Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
 
@@ -59,7 +58,7 @@ class AdaptiveFilter:
     def forget(self) -> None:
         self._history = History()
         self._tracker.forget()
-        self._local: Floats | None = None
+        self._average: Floats | None = None
 
     def _used(self) -> set[int]:
         return {past.slot for past in self._history.frames} | {later.slot for later in self._waiting}
@@ -93,19 +92,20 @@ class AdaptiveFilter:
         if self._waiting:
             back = reduce(Link.then, [later.tracked.link for later in reversed(self._waiting)])
             links.insert(0, (self._waiting[-1].slot, self._waiting[-1].time - time, back.reversed()))
+        measured = [(i + self._history.count) % 2 == 0 for i in range(len(links))]  # Errors build slowly.
         references = References(
             store=self._store,
             slots=np.array([slot for slot, _, _ in links]),
-            shifts=np.stack([link.shift for _, _, link in links]),
-            lights=np.stack([link.light for _, _, link in links]),
-            measured=(np.arange(len(links)) + self._history.count) % 2 == 0,  # Errors build slowly: half will do.
+            shifts=np.array([link.shift for _, _, link in links]),
+            lights=np.array([link.light for _, _, link in links]),
+            measured=np.array(measured),
             sums=np.empty((len(links), SUMS, *self._grid), np.float32),
         )
         self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
 
         def correct() -> None:
             """For the next frame: it stops errors adding up along the chain of links."""
-            for i in np.flatnonzero(references.measured):
+            for i in compress(range(len(links)), measured):
                 _, frames, link = links[i]
                 link.correct(tracked.texture, references.sums[i], frames)
 
@@ -116,20 +116,18 @@ class AdaptiveFilter:
 
     def _residual(self, step: float) -> Floats:
         errors, mask = self._errors, self._mask
-        noise = float(np.sqrt(typical(errors.power[0])))
+        noise = typical(errors.power[0]) ** 0.5
         # In textured scenes a blinking pixel shows only here.
         mask.learn(errors.temporal, max(noise, step), np.nan, len(self._waiting))
         for error in filter(len, (errors.temporal, errors.bright, errors.dark)):
             fill(error, mask.pixels, mask.marks)
-        temporal, spatial = (median_of_nine(power).astype(np.float64) for power in errors.power)
-        trust = 1 / (1 + np.minimum(temporal / (_HANDICAP * spatial + 1e-30), 1e6) ** 4)
         residual = np.empty_like(errors.temporal)
         stripes = column_means(errors.temporal, self._size[0], 2 * noise * self._destripe)
-        blend(errors, stripes, trust.astype(np.float32), residual)
+        blend(errors, stripes, residual)
         return residual[: self._size[0], : self._size[1]]
 
-    def _velocity(self, velocity: Floats) -> partial[Floats]:
-        whole = velocity.mean((1, 2), keepdims=True)
-        local = velocity - whole
-        self._local = local if self._local is None else self._local + _LOCAL_RATE * (local - self._local)
-        return partial(at_pixels, whole + self._local, *self._size)
+    def _velocity(self, velocity: Floats) -> Callable[[], Floats]:
+        """The whole frame's motion now, with the local motion of late."""
+        self._average = velocity if self._average is None else self._average + _LOCAL_RATE * (velocity - self._average)
+        average, size = self._average, self._size
+        return lambda: at_pixels(average + (velocity - average).mean((1, 2), keepdims=True), *size)

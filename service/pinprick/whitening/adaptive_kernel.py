@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pinprick.kernels.cells import median_of_nine
 from pinprick.kernels.compiler import Array, Floats, kernel, scratch, stage
 from pinprick.kernels.lanes import LANES, Lanes, get, known, larger, load, smaller, splat, store, total, where
 from pinprick.kernels.planes import CELL, filter_row
@@ -11,6 +12,8 @@ from pinprick.motion.warp import PATCH_ROWS, Current, measure, warp_cell
 
 REFERENCES = 5
 _REACH = 6
+_HANDICAP = 8.0
+"""Spatial prediction removes most of a target's power too, so it must be this much better to be trusted."""
 
 
 def _low_pass() -> Floats:
@@ -138,8 +141,12 @@ def column_means(error: Floats, height: int, clip: float) -> Floats:
 
 
 @kernel
-def blend(errors: Errors, stripes: Floats, trust: Floats, out: Floats) -> None:
-    """Take what is left of the stripes off the errors, and mix them by each cell's `trust` in the temporal one."""
+def blend(errors: Errors, stripes: Floats, out: Floats) -> None:
+    """Take what is left of the stripes off the errors, and mix them by how well each does around a cell."""
+    trust, rival = median_of_nine(errors.power[0]), median_of_nine(errors.power[1])
+    for row in range(len(trust)):
+        for column in range(trust.shape[1]):
+            trust[row, column] = 1 / (1 + min(trust[row, column] / (_HANDICAP * rival[row, column] + 1e-30), 1e6) ** 4)
     for error in (errors.bright, errors.dark):
         for y in range(len(error)):
             for x in range(0, error.shape[1], LANES):

@@ -149,7 +149,9 @@ def _subtract(
             odds = interleave(get(background, 4 * y + 1), get(background, 4 * y + 3))
             runs = interleave(evens[0], odds[0]) + interleave(evens[1], odds[1])
             for i in range(4):
-                place = (top + y, left + i * LANES)
+                place = (top + y) * image.shape[1] + left + i * LANES
+                prefetch(image, place + 5 * LANES)
+                prefetch(out, place + 5 * LANES)
                 store(out, place, load(image, place) + offset - runs[i])
         else:
             source, target = image[top + y, left:], out[top + y, left:]

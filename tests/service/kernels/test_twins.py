@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from pinprick.conditioning.stripes import _typical_steps
 from pinprick.detection.matched import halve, match, point_taps
 from pinprick.kernels import cells
 from pinprick.kernels.planes import gaussian, plane, smooth
 from pinprick.kernels.team import usable_cores
 from pinprick.motion import gradients
 from pinprick.motion.field import at_pixels
-from pinprick.motion.warp import Current, compare
+from pinprick.motion.warp import INTERPOLATORS, Current, compare
 
 IMAGE = plane((32, 48))
 IMAGE[:] = np.random.default_rng(0).normal(size=IMAGE.shape)
@@ -96,3 +97,32 @@ def test_cores_keep_to_a_cpu_quota(tmp_path, text, limited):
     free = usable_cores(tmp_path)
     (tmp_path / "cpu.max").write_text(text)
     assert usable_cores(tmp_path) == (1 if limited else free)
+
+
+@pytest.mark.parametrize("count", [1, 2, 16, 17, 127])
+def test_typical_is_the_median_even_among_ties(count):
+    values = np.random.default_rng(count).integers(-5, 5, count).astype(np.float32)
+    assert cells.typical(values) == np.sort(values)[count // 2]
+
+
+def test_typical_steps_between_columns():
+    image, out = IMAGE.copy(), np.empty((2, 40), np.float32)
+    image[3, 7] = image[16:, 20] = np.nan
+    _typical_steps(image, 16, 5, out)
+    expected = np.sort(np.diff(image).reshape(2, 16, -1), 1)[:, 4:12, :40].mean(1)
+    np.testing.assert_allclose(out, np.nan_to_num(expected), atol=1e-5)
+
+
+@pytest.mark.parametrize(("dx", "dy"), [(-9.3, 4.5), (7.25, -3.6), (0.0, 0.0)])
+def test_warp_repeats_the_edges_and_leaves_out_what_lies_beyond(dx, dy):
+    expected, inside = IMAGE[:30, :45], True
+    for axis, (shift, places) in enumerate(zip((dy, dx), np.indices((32, 48)), strict=True)):
+        last, taps = expected.shape[axis] - 1, INTERPOLATORS[round(shift % 1 * 128)]
+        firsts = np.arange(IMAGE.shape[axis]) + int(np.floor(shift)) - 3
+        expected = sum(tap * expected.take(firsts + i, axis, mode="clip") for i, tap in enumerate(taps))
+        inside = inside & (places + shift >= 0.75) & (places + shift <= last - 0.75)
+    inside[30:] = False
+    field, sums = np.float32([dx, dy])[:, None, None] * np.ones((2, 3), np.float32), np.zeros((5, 2, 3), np.float32)
+    compare(0, 2, Current(IMAGE, IMAGE, IMAGE, 30, 45), IMAGE, field, np.float32([2, 1]), sums)
+    np.testing.assert_allclose(sums[4], 256 * by_cell(inside))
+    np.testing.assert_allclose(sums[2], by_cell((IMAGE - 2 * expected - 1) * inside) / by_cell(inside), atol=1e-4)
