@@ -36,6 +36,8 @@ def render(snapshot: Snapshot) -> Preview:
     height, width = result.raw.shape
     low, high = _percentiles(result.raw, 0.5, 99.8)
     spread = max(map(abs, _percentiles(result.whitened, 2, 98)))
+    if result.raw.dtype.kind != "f":  # Compressed video has no noise, and one count would be full scale.
+        spread = max(spread, 2.0)
     step = max(4, max(height, width) // _ARROWS_ACROSS)
     places = [(x, y) for y in range(step // 2, height, step) for x in range(step // 2, width, step)]
     velocity = result.velocity

@@ -205,6 +205,11 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return (_lanes(array, index), lower) if _addressable(array, index) else None
 
 
+def _prefers_shuffles(context: Any) -> bool:
+    """Every unaligned AVX-512 load crosses a cache line, so there alone shuffles are cheaper."""
+    return "+avx512f" in context.codegen().magic_tuple()[2]
+
+
 @intrinsic
 def slides(_: Any, array: Any, index: Any) -> Any:
     """What `load` gives at an index and at the seven places after it. It may read 32 values."""
@@ -216,8 +221,7 @@ def slides(_: Any, array: Any, index: Any) -> Any:
             place = builder.bitcast(builder.gep(first, [cgutils.int32_t(skip)]), _FLOATS.as_pointer())
             return builder.load(place, align=4, typ=_FLOATS)
 
-        # Every unaligned AVX-512 load crosses a cache line, so there alone shuffles are cheaper.
-        if "+avx512f" in context.codegen().magic_tuple()[2]:
+        if _prefers_shuffles(context):
             pair = run(0), run(LANES)
             runs = [builder.shuffle_vector(*pair, _INTS(list(range(skip, skip + LANES)))) for skip in range(8)]
         else:

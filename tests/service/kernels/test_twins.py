@@ -1,12 +1,13 @@
 """Each small kernel against a slow, obvious version."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from pinprick.conditioning.stripes import _typical_steps
 from pinprick.detection.matched import halve, match, point_taps
-from pinprick.kernels import cells
+from pinprick.kernels import cells, lanes
 from pinprick.kernels.planes import gaussian, plane, smooth
 from pinprick.kernels.team import usable_cores
 from pinprick.motion import gradients
@@ -126,3 +127,16 @@ def test_warp_repeats_the_edges_and_leaves_out_what_lies_beyond(dx, dy):
     compare(0, 2, Current(IMAGE, IMAGE, IMAGE, 30, 45), IMAGE, field, np.float32([2, 1]), sums)
     np.testing.assert_allclose(sums[4], 256 * by_cell(inside))
     np.testing.assert_allclose(sums[2], by_cell((IMAGE - 2 * expected - 1) * inside) / by_cell(inside), atol=1e-4)
+
+
+@pytest.mark.parametrize("shuffles", [False, True])
+def test_both_ways_of_sliding(monkeypatch, shuffles):
+    monkeypatch.setattr(lanes, "_prefers_shuffles", lambda _: shuffles)
+
+    @numba.njit
+    def slide(image, out):
+        for row, run in enumerate(lanes.slides(image, (2, 3))):
+            lanes.put(out, row, run)
+
+    slide(IMAGE, out := np.zeros((8, 16), np.float32))
+    np.testing.assert_array_equal(out, [IMAGE[2, first : first + 16] for first in range(3, 11)])
