@@ -63,13 +63,18 @@ def _cells(path: Path, text: str, delimiter: str, names: tuple[str, ...]) -> _Ce
             if doubled := [name for name in names if lowered.count(name) > 1]:
                 raise InputError(f"{path}, line {reader.line_num}: two columns are named {doubled[0]}")
             header = lowered
-        elif header and any(row) and not row[0].startswith("#"):
+        elif header and any(row) and not _is_comment(row, len(header)):
             places = [header.index(name) for name in names]
             if len(row) <= max(places) or any(row[len(header) :]):
                 hint = "; with decimal commas, separate the columns by semicolons" if len(row) > len(header) else ""
                 raise InputError(f"{path}, line {reader.line_num}: {len(row)} values under {len(header)} columns{hint}")
             cells.append((reader.line_num, [row[place] for place in places]))
     return cells if header else None
+
+
+def _is_comment(row: list[str], columns: int) -> bool:
+    """A full row that starts with a spreadsheet's error, such as #N/A, is not one."""
+    return row[0].startswith("#") and not (len(row) >= columns and re.fullmatch(r"#[^\s\d]\S*", row[0]))
 
 
 def _check_decimal_marks(path: Path, cells: _Cells, delimiter: str) -> None:

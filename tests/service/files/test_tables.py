@@ -65,3 +65,12 @@ def test_settings_files(tmp_path):
 def test_names_do_not_become_formulas(tmp_path):
     write_table(tmp_path / "a.csv", ["name", "x"], [["=1+1", -1]])
     assert (tmp_path / "a.csv").read_text() == "name,x\n'=1+1,-1\n"
+
+
+def test_spreadsheet_error_is_not_taken_for_a_comment(tmp_path):
+    path = tmp_path / "mask.csv"
+    path.write_text("x,y\n# hot, since May\n#5,6\n#note\n3,4\n")
+    assert read_mask(path) == [[3, 4]]
+    path.write_text("x,y\n#DIV/0!,4\n")
+    with pytest.raises(InputError, match="line 2: x is '#DIV/0!'"):
+        read_mask(path)
