@@ -21,6 +21,9 @@ from pinprick.evaluation.capacity import there_and_back
 from pinprick.simulation.clouds import CloudCamera
 from pinprick_client import ClientError, ControlClient, DetectionSubscriber, FramePublisher, ImageSubscriber
 
+BRIGHT = {"adaptive": 250, "3d-sat": 1500}
+"""A bright target's counts on the demo's cloud. 3d-sat misses 250 even with no load."""
+
 
 def adds_up(status):
     lost = status.frames_dropped + status.frames_rejected
@@ -28,8 +31,8 @@ def adds_up(status):
 
 
 def overload(options):
-    """Three times the rate that one thread sustains, at 640x512. 3d-sat misses 250 counts even with no load."""
-    for preset, amplitude in (("adaptive", 250), ("3d-sat", 1500)):
+    """Three times the rate that one thread sustains, at 640x512."""
+    for preset, amplitude in BRIGHT.items():
         scene = CloudCamera((512, 640), amplitude=amplitude).scene(200)
         frames, places = there_and_back(scene.frames), there_and_back(scene.targets[:, 1:])
         pipeline = Pipeline(preset)
@@ -114,8 +117,9 @@ def soak(options):
 
 def ageing(_):
     """A pipeline that has seen 100,000 frames beside a fresh one, over the last 64 of the same 200."""
-    scene, rows = CloudCamera((48, 64)).scene(200), []
-    for preset in ("adaptive", "3d-sat"):
+    rows = []
+    for preset, amplitude in BRIGHT.items():
+        scene = CloudCamera((48, 64), amplitude=amplitude).scene(200)
         old, fresh = Pipeline(preset), Pipeline(preset)
         for frame in islice(cycle(there_and_back(scene.frames)), 100_000):
             old.push(frame)

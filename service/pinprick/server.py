@@ -14,6 +14,7 @@ from pinprick.control.app import make_app
 from pinprick.control.http import HttpServer
 from pinprick.ingest.source import open_sources
 from pinprick.kernels.team import usable_cores
+from pinprick.memory import return_free_memory
 from pinprick.network import Network
 from pinprick.publishing.outlet import Outlet
 from pinprick.streams.pool import Pool
@@ -23,6 +24,7 @@ from pinprick.warmup import compile_kernels
 
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 1.0
+_TRIM_SECONDS = 10.0
 
 
 class Service:
@@ -91,9 +93,13 @@ class Service:
         _log.info("ready", extra={"seconds": round(time.monotonic() - started, 1), "threads": self._pool.size})
 
     def _watch(self) -> None:
+        trimmed = time.monotonic()
         while not self._stopping.wait(min(0.25, self.settings.stale_seconds / 4)):
             self.outlet.failure()
-            self.registry.sweep(time.monotonic())
+            self.registry.sweep(now := time.monotonic())
+            if now - trimmed > _TRIM_SECONDS:
+                return_free_memory()
+                trimmed = now
 
     def _start(self, name: str, work: Callable[[], None]) -> None:
         thread = threading.Thread(target=self._guarded, args=(name, work), name=f"pinprick-{name}", daemon=True)

@@ -21,8 +21,8 @@ def bench(
     """Measure the frame rate, delay, memory and number of cameras that this machine holds."""
     from pinprick.evaluation.capacity import time_streams
     from pinprick.kernels.team import usable_cores
+    from pinprick.memory import usable_memory
     from pinprick.simulation.clouds import CloudCamera
-    from pinprick.streams.registry import usable_memory
 
     config = options.config_from(None, options.changes_from(assignments, preset=preset))
     camera, cores = CloudCamera(options.size_from(size, config.min_side())), usable_cores()

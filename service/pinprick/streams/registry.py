@@ -3,30 +3,17 @@
 import logging
 import threading
 from collections.abc import Callable
-from pathlib import Path
-
-import psutil
 
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import FrameError, LimitError
 from pinprick.kernels.compiler import Array, whole_lanes
+from pinprick.memory import usable_memory
 from pinprick.publishing.outlet import Outlet
 from pinprick.streams.store import StateStore
 from pinprick.streams.stream import Stream
 
 _log = logging.getLogger(__name__)
-
-
-def usable_memory() -> int:
-    """Bytes of memory in the machine, or in its container if that is less."""
-    limits = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):  # No such controller, or "max".
-            continue
-    return int(min(limits))
 
 
 class Registry:
