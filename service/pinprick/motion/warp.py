@@ -56,10 +56,18 @@ class Current(NamedTuple):
 
 
 @stage
+def _tap(i: int, near: np.float32, far: np.float32) -> float:
+    return at(INTERPOLATORS, i) * near + at(INTERPOLATORS, i + _TAPS) * far
+
+
+@stage
 def _taps(fraction: float, gain: float) -> tuple[float, ...]:
-    table, i, g = INTERPOLATORS, int(fraction * _PHASES + 0.5) * _TAPS, np.float32(gain)
-    near = at(table, i) * g, at(table, i + 1) * g, at(table, i + 2) * g, at(table, i + 3) * g
-    return (*near, at(table, i + 4) * g, at(table, i + 5) * g, at(table, i + 6) * g, at(table, i + 7) * g)
+    """Between the table's rows. Rounding to one would keep two runs that differ slightly from ever agreeing."""
+    row = min(int(fraction * _PHASES), _PHASES - 1)
+    far = np.float32((fraction * _PHASES - row) * gain)
+    i, near = row * _TAPS, np.float32(gain) - far
+    first = _tap(i, near, far), _tap(i + 1, near, far), _tap(i + 2, near, far), _tap(i + 3, near, far)
+    return (*first, _tap(i + 4, near, far), _tap(i + 5, near, far), _tap(i + 6, near, far), _tap(i + 7, near, far))
 
 
 @stage

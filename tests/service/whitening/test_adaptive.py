@@ -4,6 +4,7 @@ from scipy import ndimage
 
 from pinprick import Pipeline, Whitener
 from pinprick.evaluation.metrics import decibels
+from pinprick.kernels.compiler import aligned
 from pinprick.kernels.planes import plane
 from pinprick.motion.warp import Current
 from pinprick.paper.tables import score_adaptive
@@ -13,7 +14,8 @@ from scenes import drifting, path, run, score, sky, stack, texture, with_target
 
 
 def test_prediction_kernel_equals_its_slow_twin():
-    store = np.random.default_rng(0).normal(size=(6, 48, 64)).astype(np.float32)
+    store = aligned(6, 48, 64)
+    store[:] = np.random.default_rng(0).normal(size=store.shape)
     moves = np.array([(0, 0), (1, 0), (-2, 1), (0, 3), (2, -2)], np.float32)
     shifts = np.ascontiguousarray(np.broadcast_to(moves[..., None, None], (5, 2, 3, 4)))
     lights, sums = np.tile(np.float32([2, 1]), (5, 1)), np.zeros((5, 5, 3, 4), np.float32)
@@ -93,3 +95,11 @@ def test_any_size_works(size):
     assert results[-1].whitened.shape == results[-1].velocity.shape[:2] == size
     assert np.isfinite(results[-1].whitened).all()
     assert all(0 <= d.x < size[1] and 0 <= d.y < size[0] for r in results for d in r.detections)
+
+
+def test_long_run_leaves_it_as_new():
+    old, video = Pipeline(), drifting(100, size=(48, 64))
+    for frame in drifting(320, (-1, 0.4), size=(48, 64), seed=1):
+        old.push(frame)
+    aged = [result for frame in video for result in old.push(frame)]
+    np.testing.assert_allclose(aged[-1].whitened, run(video)[-1].whitened, atol=0.01)
