@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -13,7 +14,8 @@ import httpx
 
 from pinprick.config.service import ServiceSettings
 from pinprick.server import Service
-from pinprick_client import ControlClient
+from pinprick.simulation.clouds import CloudCamera
+from pinprick_client import ControlClient, FramePublisher
 
 ANY_PORT = "tcp://127.0.0.1:*"
 FREE_PORTS = {"http": "127.0.0.1:0", "ingest": ANY_PORT, "detections": ANY_PORT, "frames": ANY_PORT}
@@ -46,6 +48,28 @@ def in_own_process(*flags, **environment):
                 yield SimpleNamespace(process=process, control=control, **addresses)
         finally:
             process.kill()
+
+
+@contextmanager
+def filming(live, name):
+    """The demo's camera, sending to a service that has had its first frame."""
+    stop, scene = threading.Event(), CloudCamera()
+
+    def film():
+        with FramePublisher(name, live.ingest) as publisher:
+            for t in range(20000):
+                publisher.send(scene.frame(t))
+                if stop.wait(0.04):
+                    return
+
+    thread = threading.Thread(target=film)
+    thread.start()
+    try:
+        eventually(lambda: name in [status.name for status in live.control.streams()])
+        yield
+    finally:
+        stop.set()
+        thread.join()
 
 
 def pinprick(*arguments, check=True, cwd=None, **environment):

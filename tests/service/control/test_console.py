@@ -1,15 +1,13 @@
 """The console in real headless Chromium."""
 
 import shutil
-import threading
-from contextlib import contextmanager
 
 import pytest
 import zmq
 from playwright.sync_api import expect, sync_playwright
 
-from pinprick.simulation.clouds import CloudCamera
-from pinprick_client import DetectionSubscriber, FramePublisher
+from live import filming
+from pinprick_client import DetectionSubscriber
 
 expect.set_options(timeout=30000)
 
@@ -26,33 +24,13 @@ def page():
         assert faults == []
 
 
-@contextmanager
-def camera(live):
-    stop, scene = threading.Event(), CloudCamera()
-
-    def film():
-        with FramePublisher("cam", live.ingest) as publisher:
-            for t in range(5000):
-                publisher.send(scene.frame(t))
-                if stop.wait(0.04):
-                    return
-
-    thread = threading.Thread(target=film)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-
-
 def test_changing_the_threshold_changes_the_published_detections(serve, page):
     live = serve(api_token="secret")
     page.goto(live.http)
     page.fill("#token", "secret")
     page.click("text=Sign in")
     expect(page.get_by_text("No stream yet")).to_be_visible()
-    with camera(live), DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
+    with filming(live, "cam"), DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
         expect(page.locator("#found")).to_contain_text("Detections: 1")
         page.fill("#field-threshold", "-1")
         page.click("#apply")
@@ -67,7 +45,7 @@ def test_changing_the_threshold_changes_the_published_detections(serve, page):
 
 def test_pause_zoom_and_drawing_a_region(serve, page):
     live = serve()
-    with camera(live):
+    with filming(live, "cam"):
         page.goto(live.http)
         expect(page.locator("#frame")).to_contain_text("ok")
         page.click("#pause")

@@ -1,0 +1,57 @@
+"""The docs' examples run against a live service, and their generated parts and links are current."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from live import filming
+from pinprick.config.service import load_settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUNNERS = {"python": [sys.executable, "-c"], "sh": ["sh", "-ec"]}
+PORTS = {"http": 8000, "ingest": 5550, "detections": 5551, "frames": 5552}
+
+
+def examples(page):
+    """Blocks marked `text` are those that install, build or never end."""
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run(serve, tmp_path, page):
+    live = serve()
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    with filming(live, "cam1"):
+        for language, code in examples(page):
+            if language == "toml":
+                assert load_settings(tomllib.loads(code), {}) != load_settings({}, {})
+                continue
+            for name, port in PORTS.items():
+                code = re.sub(rf"\w+://127\.0\.0\.1:{port}", getattr(live, name), code)
+            done = subprocess.run(
+                [*RUNNERS[language], code], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400
+            )
+            assert done.returncode == 0, code + done.stderr
+    assert not any(status.frames_rejected for status in live.control.streams())
+
+
+def test_generated_files_are_current():
+    for path, text in runpy.run_path(ROOT / "docs/generate.py")["generated"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run make docs"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
