@@ -3,18 +3,21 @@
 Noise does not line up from frame to frame, and clutter that persists does not move. So a peak that
 continues a moving trail has its SNR raised, by at most the square root of two. A trail alone never
 makes a detection: the frame must have a peak of its own.
+
+A target that stops soon enters the background, and only its contrast is left. That is weak evidence by
+itself, but strong where a clear mover of the same height has just arrived. So such a peak is held up.
 """
 
 import numpy as np
 
-from pinprick.detection.peaks import SNR, X, Y
+from pinprick.detection.peaks import HEIGHT, SNR, X, Y
 from pinprick.kernels.cells import between
 from pinprick.kernels.compiler import Array, Floats, kernel, stage
 from pinprick.kernels.planes import CELL
 
-MOST_GAIN = 2**0.5
 MOST_TRAILS = 512
-_X, _Y, _VX, _VY, _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y = range(9)
+_X, _Y, _VX, _VY, _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y, _HEIGHT, _HOLD = range(11)
+_COLUMNS = 11
 _FASTEST = 6.0
 """Pixels a frame across the background, for the second point of a trail."""
 _GATE = 1.5
@@ -23,10 +26,16 @@ _TRAVEL = 2.5
 """Pixels that a trail must have gone lately: more than a fixed peak's centre wanders."""
 _MEMORY = 0.95
 """Of the distance gone, each frame. It stops small errors of alignment from adding up to motion."""
+_SURE, _SURE_HITS, _SURE_SPEED = 12.0, 8, 0.3
+"""A clear mover's SNR, frames seen and pixels a frame: too strong, long and fast to be an error of alignment."""
+_HOLD_GAIN = 2.5
+"""Takes the weakest peak that is followed past the default threshold."""
+_HOLD_FRAMES = 9000
+"""Five minutes at 30 frames a second. Then a parked car is let go, and a hovering target with it."""
 
 
 def no_trails() -> Array:
-    return np.empty((0, 9))
+    return np.empty((0, _COLUMNS))
 
 
 @stage
@@ -44,6 +53,18 @@ def _nearest(trails: Array, taken: Array, x: float, y: float, frames: int) -> in
     return best
 
 
+@stage
+def _hold(old: Array, new: Array, peak: Array, elapsed: float) -> float:
+    """Remember a clear mover's height. Returns the SNR that it is held at once it has slowed, or 0."""
+    moving = np.hypot(new[_VX], new[_VY]) > _SURE_SPEED and np.hypot(new[_GONE_X], new[_GONE_Y]) > 2 * _TRAVEL
+    if moving and new[_HITS] >= _SURE_HITS and min(new[_STRENGTH], peak[SNR]) >= _SURE:
+        new[_HEIGHT], new[_HOLD] = peak[HEIGHT], _HOLD_FRAMES
+        return 0.0
+    new[_HEIGHT], new[_HOLD] = old[_HEIGHT], old[_HOLD] - elapsed
+    alike = new[_HOLD] > 0 and 0.5 < peak[HEIGHT] / new[_HEIGHT] < 2
+    return min(_HOLD_GAIN * peak[SNR], _SURE) if alike else 0.0
+
+
 @kernel
 def follow(trails: Array, peaks: Array, flow: Floats, frames: int) -> Array:
     """Raise the SNR of `peaks`, strongest first, in place. Returns the trails for the next frame.
@@ -54,7 +75,7 @@ def follow(trails: Array, peaks: Array, flow: Floats, frames: int) -> Array:
         row, column = (trail[_Y] + 0.5) / CELL - 0.5, (trail[_X] + 0.5) / CELL - 0.5
         trail[_X] += (between(flow[0], row, column) + trail[_VX]) * frames
         trail[_Y] += (between(flow[1], row, column) + trail[_VY]) * frames
-    out, taken, count = np.zeros((2 * MOST_TRAILS, 9)), np.zeros(len(trails), np.bool_), 0
+    out, taken, count = np.zeros((2 * MOST_TRAILS, _COLUMNS)), np.zeros(len(trails), np.bool_), 0
     for peak in peaks[:MOST_TRAILS]:
         new, count = out[count], count + 1
         new[_X], new[_Y], new[_STRENGTH], new[_HITS] = peak[X], peak[Y], peak[SNR], 1
@@ -68,11 +89,13 @@ def follow(trails: Array, peaks: Array, flow: Floats, frames: int) -> Array:
             new[_VX + axis] = old[_VX + axis] + rate * surprise / elapsed
             new[_GONE_X + axis] = _MEMORY * old[_GONE_X + axis] + old[_VX + axis] * elapsed + surprise
         new[_STRENGTH], new[_HITS] = old[_STRENGTH] + 0.3 * (peak[SNR] - old[_STRENGTH]), old[_HITS] + 1
+        held = _hold(old, new, peak, elapsed)
         if new[_HITS] >= 3 and np.hypot(new[_GONE_X], new[_GONE_Y]) > _TRAVEL:
             peak[SNR] = np.hypot(peak[SNR], min(peak[SNR], old[_STRENGTH]))
+        peak[SNR] = max(peak[SNR], held)
     for i in range(len(trails)):
         if not taken[i] and trails[i, _HITS] >= 3 and trails[i, _MISSES] < 2 and count < len(out):
-            for column in range(9):
+            for column in range(_COLUMNS):
                 out[count, column] = trails[i, column]
             out[count, _MISSES] += 1
             count += 1

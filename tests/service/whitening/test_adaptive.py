@@ -73,6 +73,13 @@ def test_hovering_target_stays_detected():
     assert score(run(with_target(sky(120), places, 60))[3:], places) == (1, 0)
 
 
+@pytest.mark.parametrize(("start", "found"), [(20, 1), (60.2, 0)])
+def test_target_that_stops_before_texture_is_held_but_a_fixed_point_like_it_is_not(start, found):
+    places = np.array([(min(start + t, 60.2), 40.1) for t in range(140)])
+    video = with_target(drifting(140, (0, 0), contrast=10, noise=1), places, 120, 0.8)
+    assert score(run(video)[45:], places) == (found, 0)
+
+
 def test_slow_target_is_not_absorbed():
     places = path(80, (50, 40), (0.15, 0))
     assert score(run(with_target(drifting(80, (0, 0)), places, 60))[30:], places, 2)[0] == 1
