@@ -16,8 +16,8 @@ from pinprick.kernels.compiler import Array, Floats, kernel, stage
 from pinprick.kernels.planes import CELL
 
 MOST_TRAILS = 512
-_X, _Y, _VX, _VY, _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y, _HEIGHT, _HOLD = range(11)
-_COLUMNS = 11
+_X, _Y, _VX, _VY, _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y, _HEIGHT, _HOLD, _UNLIKE = range(12)
+_COLUMNS = 12
 _FASTEST = 6.0
 """Pixels a frame across the background, for the second point of a trail."""
 _GATE = 1.5
@@ -30,6 +30,8 @@ _SURE, _SURE_HITS, _SURE_SPEED = 12.0, 8, 0.3
 """A clear mover's SNR, frames seen and pixels a frame: too strong, long and fast to be an error of alignment."""
 _HOLD_GAIN = 2.5
 """Takes the weakest peak that is followed past the default threshold."""
+_MOST_UNLIKE = 3
+"""Frames in a row with another height. As a target enters the background, its last change can outrank it."""
 _HOLD_FRAMES = 9000
 """Five minutes at 30 frames a second. Then a parked car is let go, and a hovering target with it."""
 
@@ -61,8 +63,8 @@ def _hold(old: Array, new: Array, peak: Array, elapsed: float) -> float:
         new[_HEIGHT], new[_HOLD] = peak[HEIGHT], _HOLD_FRAMES
         return 0.0
     new[_HEIGHT], new[_HOLD] = old[_HEIGHT], old[_HOLD] - elapsed
-    alike = new[_HOLD] > 0 and 0.5 < peak[HEIGHT] / new[_HEIGHT] < 2
-    return min(_HOLD_GAIN * peak[SNR], _SURE) if alike else 0.0
+    new[_UNLIKE] = 0 if 0.5 < peak[HEIGHT] / new[_HEIGHT] < 2 else old[_UNLIKE] + 1
+    return min(_HOLD_GAIN * peak[SNR], _SURE) if new[_HOLD] > 0 and new[_UNLIKE] <= _MOST_UNLIKE else 0.0
 
 
 @kernel
