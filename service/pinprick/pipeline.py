@@ -40,7 +40,7 @@ class _Stages:
         self.window = config.window(frame.shape)
         height, width = frame[self.window].shape
         self.size = height, width
-        self.guard = FrameGuard()
+        self.guard = FrameGuard(self.size)
         self.conditioner = Conditioner(config, self.size)
         self.filter: Filter = (
             AdaptiveFilter(config, self.size, team, self.conditioner.mask)
@@ -49,11 +49,6 @@ class _Stages:
         )
         self.detector: Detector | None = None
         self.after_shutter = False
-
-    def configure(self, config: StreamConfig, detect: bool) -> None:
-        self.conditioner.configure(config)
-        if isinstance(self.filter, AdaptiveFilter):
-            self.filter.prepare(config.polarity if detect else None)
 
 
 class Processor:
@@ -80,7 +75,7 @@ class Processor:
         raw, results = _checked(frame), []
         if self._stages is None or self._stages.layout != (raw.shape, raw.dtype):
             fresh = _Stages(self.config, raw, self.team)
-            fresh.configure(self.config, self._detect)
+            fresh.filter.prepare(self._polarity())
             if self._stages:
                 self._faults["format_changed"] += 1
             results, self._stages = self.flush(), fresh
@@ -116,8 +111,12 @@ class Processor:
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
         if self._stages:
-            self._stages.configure(config, self._detect)
+            self._stages.conditioner.configure(config)
+            self._stages.filter.prepare(self._polarity())
         return results
+
+    def _polarity(self) -> str | None:
+        return self.config.polarity if self._detect else None
 
     def _finish(self, stages: _Stages, outputs: Iterable[Whitened | str]) -> list[Result]:
         return [self._result(stages, self._pending.popleft(), output) for output in outputs]

@@ -17,23 +17,20 @@ _LEVEL_JUMP = 1.5
 
 
 class FrameGuard:
-    """Classifies each frame as ok, blank, frozen, or the first after a shutter."""
+    """Classifies each frame of one size as ok, blank, frozen, or the first after a shutter."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: tuple[int, int]) -> None:
+        height, width = size
+        rows, columns = (max(1, side // 24) for side in size)
+        left = np.add.outer(np.arange(0, height, rows) * width, np.arange(0, width - 1, columns)).ravel()
+        self._places = np.stack([left, left + 1])  # Pairs of neighbouring pixels, as flat indices.
         self.repeats = 0
         self._before: Array | None = None
-        self._places: Array | None = None  # Pairs of neighbouring pixels, as flat indices.
         self._sample: Array = np.empty(0)
         self._changes: deque[float] = deque(maxlen=8)
 
     def check(self, frame: Array) -> State:
-        """Frames must be of one size, and each must not change before the next call."""
-        if self._places is None:
-            rows, columns = (max(1, side // 24) for side in frame.shape)
-            left = np.add.outer(
-                np.arange(0, len(frame), rows) * frame.shape[1], np.arange(0, frame.shape[1] - 1, columns)
-            )
-            self._places = np.stack([left.ravel(), left.ravel() + 1])
+        """`frame` must not change before the next call."""
         with np.errstate(over="ignore", invalid="ignore"):
             sample = frame.flat[self._places].astype(np.float64)
         usable, low, high = _screen(sample)

@@ -51,7 +51,6 @@ class AdaptiveFilter:
         self.forget()
 
     def prepare(self, polarity: str | None) -> None:
-        """Make evidence from now on for targets of this polarity, or for none."""
         wanted = {name: polarity in (name, "both") for name in ("bright", "dark")}
         self._errors = self._errors._replace(**{k: plane(self._size) if v else NO_PLANE for k, v in wanted.items()})
 

@@ -30,6 +30,9 @@ class Filter(Protocol):
     Every frame gets one output, in order: a `Whitened`, or the state that says why there is none.
     """
 
+    def prepare(self, polarity: str | None) -> None:
+        """Make evidence from now on for targets of this polarity, or for none."""
+
     def canvas(self) -> Floats:
         """The plane in which to condition the next frame, which saves copying it in."""
 

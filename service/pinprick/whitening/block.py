@@ -59,6 +59,9 @@ class BlockFilter:
         self._fresh: list[int] = []  # Slots that are not yet transformed.
         self._count = self._waiting = 0
 
+    def prepare(self, polarity: str | None) -> None:
+        """The residual serves either."""
+
     def canvas(self) -> Floats:
         return self._images[self._count % len(self._images)]
 
