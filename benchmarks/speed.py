@@ -18,8 +18,9 @@ from pinprick.config.presets import BLOCK_SHAPES
 from pinprick.engine.conditioning import conditioner, guard
 from pinprick.engine.detection import dim, scale
 from pinprick.engine.kernels import spectra
+from pinprick.engine.kernels.access import get, put
 from pinprick.engine.kernels.compiler import aligned
-from pinprick.engine.kernels.lanes import LANES, get, put
+from pinprick.engine.kernels.lanes import LANES
 from pinprick.engine.motion import coarse, tracker
 from pinprick.engine.whitening import adaptive, block
 from pinprick.study.evaluation.capacity import there_and_back

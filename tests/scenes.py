@@ -1,8 +1,10 @@
 """Small videos for tests, and ways to read results."""
 
 import numpy as np
+from scipy import ndimage
 
 from pinprick import Pipeline
+from pinprick.engine.kernels.planes import plane
 from pinprick.study.simulation.scene import spot
 
 
@@ -61,3 +63,20 @@ def swarm(count=40):
     for i in range(12):
         video[:30] = with_target(video[:30], path(30, (8 + 28 * (i % 3), 12 + 22 * (i // 3)), (1.6, 0)))
     return video.round().astype(np.uint16)
+
+
+def noise_plane(size=(32, 48), seed=0):
+    """Unit noise, as the kernels take it."""
+    image = plane(size)
+    image[:] = np.random.default_rng(seed).normal(size=image.shape)
+    return image
+
+
+def in_cells(image):
+    """A plane as (row of cells, column of cells, pixel)."""
+    rows, columns = image.shape[0] // 16, image.shape[1] // 16
+    return image.reshape(rows, 16, columns, 16).swapaxes(1, 2).reshape(rows, columns, 256)
+
+
+def blurred(image, taps):
+    return ndimage.correlate(image, np.outer(taps, taps), mode="nearest")

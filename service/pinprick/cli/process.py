@@ -29,7 +29,7 @@ def process(
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
     byte_order: options.ByteOrder = None,
-    threads: Annotated[int, typer.Option(min=1, help="Threads to share each frame among.")] = 1,
+    threads: Annotated[int, typer.Option(min=1, help="Threads to share the work among.")] = 1,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find targets in recordings, and write a report and tables of them."""

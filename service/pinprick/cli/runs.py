@@ -104,7 +104,7 @@ def process_one(recording: Recording, out: Path, job: Job) -> Tally:
         try:
             for frame in progress(recording.frames(), "Processing", recording.count):
                 times.append(frame.time_ns or 0)
-                write(processor.push(frame.pixels, frame.missed))
+                write(processor.push(frame.pixels, frame.missed, overlap=True))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
         write(processor.flush())

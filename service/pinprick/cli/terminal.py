@@ -14,9 +14,13 @@ _Item = TypeVar("_Item")
 _errors = Console(stderr=True)
 
 
-def progress(items: Iterable[_Item], label: str, total: int | None) -> Iterator[_Item]:
+def _bar() -> Progress:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
+    return Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)
+
+
+def progress(items: Iterable[_Item], label: str, total: int | None) -> Iterator[_Item]:
+    with _bar() as bar:
         task = bar.add_task(label, total=total)
         for item in items:
             yield item
@@ -27,8 +31,11 @@ def warm_up(*configs: StreamConfig) -> None:
     """Load the kernels that these settings need, or all."""
     from pinprick.engine.warmup import compile_kernels
 
-    with _errors.status("Loading the kernels. The first run compiles them, in about a minute."):
-        compile_kernels(*configs)
+    with _bar() as bar:
+        task = bar.add_task("Compiling, on the first run only", visible=False)
+        compile_kernels(
+            *configs, progress=lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+        )
 
 
 def warn(text: str) -> None:

@@ -1,8 +1,10 @@
-"""The named filters: `adaptive`, the rows of the paper's Table 1, and its Section 6."""
+"""The named filters: `adaptive`, the rows of the paper's Table 1, its Section 6, and its recursive proposal."""
 
 from typing import Literal, NamedTuple
 
-PresetName = Literal["adaptive", "3d-sat", "3d-lat", "3d-div", "2d-lat", "2d-lat-fvg", "2d-div", "2d-div-fvg", "3d-ir"]
+PresetName = Literal[
+    "adaptive", "3d-sat", "3d-lat", "3d-div", "2d-lat", "2d-lat-fvg", "2d-div", "2d-div-fvg", "3d-ir", "3d-iir"
+]
 
 
 class BlockShape(NamedTuple):
@@ -27,6 +29,7 @@ BLOCK_SHAPES = {
     "2d-div": BlockShape(16, 1, 4, 1, 3, 0, 4, 4),
     "2d-div-fvg": BlockShape(16, 1, 4, 1, 3, 0, 8, 8),
     "3d-ir": BlockShape(8, 4, 4, 2, 2, 2, 4, 2),
+    "3d-iir": BlockShape(16, 1, 4, 1, 3, 0, 8, 4),  # Each frame is analysed once, and the memory does the rest.
 }
 
 DESCRIPTIONS = {
@@ -39,4 +42,5 @@ DESCRIPTIONS = {
     "2d-div": "The paper's spatial filter for a diverging background.",
     "2d-div-fvg": "2d-div with a finer velocity grid.",
     "3d-ir": "The short 3-D filter that the paper ran on real infrared video.",
+    "3d-iir": "The recursive filter that the paper proposes: 3d-sat's blocks with a fading memory, and no delay.",
 }

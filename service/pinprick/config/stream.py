@@ -16,6 +16,8 @@ LUCAS_KANADE_FRAMES = 5
 _THRESHOLD, _PAPER_THRESHOLD = 9.5, 6.5
 """The paper's filters ring around a target, into its own noise estimate, so its SNR stays lower."""
 _BLOCK_BYTES_PER_PIXEL = 512
+_MEMORY = 2.0
+_OF_A_WINDOW = ("analysis_frames", "synthesis_frames", "temporal_band", "velocity_estimator")
 _PAPER_OPTIONS = ("velocity_estimator", "taper", "refine_velocity", "to_edges")
 
 Coordinate = Annotated[int, Field(ge=0, le=65535, strict=True)]
@@ -114,6 +116,13 @@ class StreamConfig(Checked):
     )
     velocity_steps: int | None = _table("Grid steps on each side of zero velocity (L'_xy).", 0, 32)
     velocity_divisions: int | None = _table("Grid steps to one pixel a frame (L'_z).", 1, 32)
+    memory: float | None = _setting(
+        "Paper's filter",
+        None,
+        f"For 3d-iir alone, in frames: the newest counts for 1 / memory of the background. Null: {_MEMORY:g}.",
+        ge=1,
+        le=256,
+    )
     velocity_estimator: Literal["correlation", "lucas-kanade"] = _setting(
         "Paper's filter", "correlation", "Where a block's velocity comes from."
     )
@@ -136,6 +145,10 @@ class StreamConfig(Checked):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.preset == "3d-iir":
+            self._check_recursive()
+        elif self.memory is not None:
+            refuse("memory", f"applies to 3d-iir only, not to {self.preset}")
         if self.preset == "adaptive":
             self._check_adaptive()
         else:
@@ -150,6 +163,13 @@ class StreamConfig(Checked):
                 refuse(name, "applies to the paper's presets only, not to adaptive")
         if (self.delay or 0) > MAX_ADAPTIVE_DELAY:
             refuse("delay", f"must be 0 to {MAX_ADAPTIVE_DELAY} for adaptive")
+
+    def _check_recursive(self) -> None:
+        for name in _OF_A_WINDOW:
+            if getattr(self, name) != StreamConfig.model_fields[name].default:
+                refuse(name, "needs a window of frames, and 3d-iir has a fading memory instead")
+        if self.delay:
+            refuse("delay", "must be 0 for 3d-iir")
 
     def _check_blocks(self) -> None:
         shape = self.block_shape()
@@ -190,6 +210,9 @@ class StreamConfig(Checked):
             shape = shape._replace(temporal_band=shape.analysis_frames // 2)
         return shape
 
+    def frames_of_memory(self) -> float:
+        return self.memory or _MEMORY
+
     def frames_of_delay(self) -> int:
         if self.delay is not None or self.preset == "adaptive":
             return self.delay or 0
@@ -216,7 +239,8 @@ class StreamConfig(Checked):
     def _block_bytes(self) -> int:
         """About what one of the paper's filters holds for each pixel. It bounds which of them may be asked for."""
         shape = self.block_shape()
-        spectra = max(shape.analysis_frames, 2) * (2 * shape.band + 1) ** 2 // shape.synthesis_size**2
+        kept = 4 if self.preset == "3d-iir" else max(shape.analysis_frames, 2)
+        spectra = kept * (2 * shape.band + 1) ** 2 // shape.synthesis_size**2
         return 4 * (spectra + shape.analysis_frames + 10)
 
     def conditions(self, switch: bool | None) -> bool:

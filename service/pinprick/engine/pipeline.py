@@ -37,7 +37,8 @@ class Processor:
         self._layout: object = None
         self._index = -1
 
-    def push(self, frame: ArrayLike, missed: int = 0) -> list[Result]:
+    def push(self, frame: ArrayLike, missed: int = 0, overlap: bool = False) -> list[Result]:
+        """`overlap` says that another call will follow at once, so that this frame's result can wait for it."""
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
         raw, results = _checked(frame), []
@@ -49,7 +50,7 @@ class Processor:
             self._stages = fresh
             self._layout = raw.shape, raw.dtype
         self._index += 1 + int(missed)
-        return results + self._stages.push(raw, self._index, int(missed))
+        return results + self._stages.push(raw, self._index, int(missed), overlap)
 
     def flush(self) -> list[Result]:
         results = self.settle()
@@ -66,11 +67,11 @@ class Processor:
             self._stages.end_tracks()
 
     def configure(self, config: StreamConfig) -> list[Result]:
-        """Change the settings. If the filter must start again, returns what the old one still owed."""
+        """Change the settings. Returns the results that the old ones still owed."""
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
         if self._stages:
-            self._stages.configure(config)
+            results += self._stages.configure(config)
         return results
 
 
@@ -78,14 +79,18 @@ class Whitener:
     """Takes the moving background off a stream of frames.
 
     `settings` are a stream's settings, as in docs/settings.md. Work is done on the calling thread, with
-    `threads - 1` helpers. Raises `SettingsError` for a bad setting.
+    `threads - 1` helpers. With `overlap` and helpers, a `Pipeline` searches one frame while it whitens the next. That
+    is much faster and gives the same results, each up to one `push` later. Raises `SettingsError` for a bad setting.
     """
 
     _DETECTS = False
 
-    def __init__(self, preset: str = "adaptive", *, threads: int = 1, **settings: Any) -> None:
+    def __init__(self, preset: str = "adaptive", *, threads: int = 1, overlap: bool = False, **settings: Any) -> None:
         if not isinstance(threads, int) or threads < 1:
             raise SettingsError(f"threads must be a whole number from 1, not {threads!r}")
+        if not isinstance(overlap, bool):
+            raise SettingsError(f"overlap must be True or False, not {overlap!r}")
+        self._overlap = overlap
         config = stream_config({"preset": preset, **settings})
         self._processor = Processor(config, detect=self._DETECTS, threads=threads)
 
@@ -96,7 +101,7 @@ class Whitener:
         again. The caller may reuse a writable array afterwards. Raises `FrameError` and changes nothing if
         the array cannot be a frame.
         """
-        return self._processor.push(frame, missed)
+        return self._processor.push(frame, missed, self._overlap)
 
     def flush(self) -> list[Result]:
         """Return the results still owed. The next frame starts the filter again."""

@@ -11,11 +11,15 @@ from pinprick.arrays import Array, Floats
 from pinprick_proto import Detection
 
 
+def no_peaks() -> Array:
+    return np.empty((0, 3))
+
+
 class Workings(NamedTuple):
     """What the rest of Pinprick needs of a result, and is no part of its public face."""
 
     followed: frozenset[int] = frozenset()  # The confirmed tracks that have not ended.
-    peaks: Array = np.empty((0, 3))  # Rows of x, y and SNR, of those under the threshold too.
+    peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
 
 
 def workings(result: "Result") -> Workings:

@@ -11,7 +11,7 @@ from typing import Self
 
 from pinprick.config.machine import usable_cores
 from pinprick.config.service import ServiceSettings
-from pinprick.engine.warmup import compile_kernels
+from pinprick.engine.warmup import compile_kernels, load_kernels
 from pinprick.live.control.access import read_token
 from pinprick.live.control.app import make_app
 from pinprick.live.control.http import HttpServer
@@ -113,7 +113,8 @@ class Service:
 
     def _warm_up(self) -> None:
         started = time.monotonic()
-        compile_kernels()
+        if load_kernels():
+            compile_kernels(*self.registry.book.configs(), progress=_log_compiling)
         for stream in self.registry.all():
             if self.registry.book.in_force(stream.name).configured:
                 stream.lookout.note_state("waiting")
@@ -121,6 +122,7 @@ class Service:
             self._start("worker", self._pool.work)
         self.ready.set()
         _log.info("ready", extra={"seconds": round(time.monotonic() - started, 1), "threads": self._pool.size})
+        compile_kernels(aside=True)  # The other presets, so that an operator's change will not stall a stream.
 
     def _watch(self) -> None:
         trimmed = time.monotonic()
@@ -148,3 +150,7 @@ class Service:
         except Exception:
             self._died.append(name)
             _log.exception("thread died", extra={"part": name})
+
+
+def _log_compiling(done: int, total: int) -> None:
+    _log.info("compiling, on the first start only", extra={"done": done, "of": total})

@@ -134,12 +134,11 @@ def test_text_sent_to_the_wrong_port_is_not_logged(serve, caplog):
     assert "sesame" not in str([vars(record) for record in caplog.records])
 
 
-@pytest.mark.parametrize("ending", ["nbi", "nbc"])
 @pytest.mark.parametrize("damage", ["emptied", "flipped"])
-def test_damaged_kernel_cache_is_made_again(tmp_path, ending, damage):
+def test_damaged_kernel_cache_is_made_again(tmp_path, damage):
     program = (
-        "import numpy as np; from pinprick.engine.kernels.cells import pooled;"
-        "print(pooled(np.ones((1, 1), np.float32))[0, 0], len(pooled.stats.cache_hits))"
+        "import numpy as np; from pinprick.engine.kernels.cells import mean;"
+        "print(mean(np.ones((1, 1), np.float32)), len(mean.stats.cache_hits))"
     )
 
     def start():
@@ -147,7 +146,7 @@ def test_damaged_kernel_cache_is_made_again(tmp_path, ending, damage):
         return subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True).stdout
 
     assert start() == "1.0 0\n"
-    (file,) = tmp_path.rglob(f"*.{ending}")
+    (file,) = tmp_path.rglob("*.nbc")
     content = file.read_bytes()
     file.write_bytes(
         b"" if damage == "emptied" else content[:99] + bytes(255 - b for b in content[99:140]) + content[140:]

@@ -9,8 +9,9 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning import clusters, stuck
+from pinprick.engine.kernels.access import load, prefetch, put, slides_back
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, any_lane, larger, load, put, smaller
+from pinprick.engine.kernels.lanes import LANES, any_lane, larger, smaller
 
 _LEAST_SPIKE = 5.0
 """Standard deviations of pixel noise."""
@@ -67,13 +68,15 @@ def _find_spikes(
     level: float,
     now: int,
     records: Floats,
+    marks: Array,
     convicted: Array,
 ) -> bool:
-    """A spike stands out from all eight neighbours by more than they differ. Returns whether any was convicted."""
+    """A spike stands out from all eight neighbours by more than they differ. Returns whether any is newly convicted."""
     margins, found = scratch(1, LANES), False
     for y in range(1, size[0] - 1):
         for x in range(0, size[1], LANES):
-            centre, low = load(image, (y, x)), load(image, (y, x - 1))
+            prefetch(image, (y + 3) * image.shape[1] + x)
+            centre, low = load(image, (y, x)), slides_back(image, (y, x))[1]
             if not any_lane(smaller(abs(centre - low), abs(centre - load(image, (y - 1, x)))) > least):
                 continue
             high = low
@@ -84,7 +87,8 @@ def _find_spikes(
             if any_lane(margin > 0):
                 put(margins, 0, margin)
                 for column in range(max(x, 1), min(x + LANES, size[1] - 1)):
-                    if margins[0, column - x] > 0 and _strike(image, y, column, level, now, records):
+                    guilty = margins[0, column - x] > 0 and _strike(image, y, column, level, now, records)
+                    if guilty and marks[y, column] == GOOD:
                         convicted[y, column] = convicted[y, size[1]] = found = True
     return found
 
@@ -129,10 +133,11 @@ class PixelMask:
         if not self._limit:
             return
         now = (self._now - age) % _CLOCK
-        if not _find_spikes(image, self._size, _LEAST_SPIKE * noise, level, now, self._records, self._convicted):
+        least = _LEAST_SPIKE * noise
+        if not _find_spikes(image, self._size, least, level, now, self._records, self.marks, self._convicted):
             return
         rows = np.flatnonzero(self._convicted[:, -1])
-        which, columns = np.nonzero(self._convicted[rows, :-1] & (self.marks[rows] == GOOD))
+        which, columns = np.nonzero(self._convicted[rows, :-1])
         self._convicted[rows] = False
         self._convict(np.ravel_multi_index((rows[which], columns), self._size))
 

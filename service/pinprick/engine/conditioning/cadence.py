@@ -37,13 +37,17 @@ class Cadence:
 
     def frames_a_picture(self) -> float:
         """1, unless the stream is padded."""
-        runs = [run for run in self._runs if run <= self._patience()]
+        if not any(self._runs):
+            return 1.0
+        patience = self._patience()
+        runs = [run for run in self._runs if run <= patience]
         return 1 + sum(runs) / len(runs) if sum(map(bool, runs)) > 1 else 1.0
 
     def judge(self, frame: Array, before: Array, change: Array, outside: Array | None) -> Novelty:
         """`change` is a sample of `frame - before`, and `outside` marks pixels that say nothing."""
-        self._changes.append(float(np.abs(change).mean()) if len(change) else 0.0)
-        if not change.any() and _same(frame, before, outside):
+        changed = np.count_nonzero(change)
+        self._changes.append(float(np.abs(change).sum()) / max(len(change), 1))
+        if not changed and _same(frame, before, outside):
             self._copies += 1
             self._frozen = self._copies > self._patience()
             return Novelty.FROZEN if self._frozen else Novelty.COPY
@@ -52,7 +56,7 @@ class Cadence:
             return Novelty.COPY
         thawed = self._frozen and not self._noiseless()
         self._runs.append(self._copies)
-        self._shares.append(np.count_nonzero(change) / max(len(change), 1))
+        self._shares.append(changed / max(len(change), 1))
         self._copies = 0
         self._frozen = False
         return Novelty.THAWED if thawed else Novelty.NEW
@@ -73,6 +77,9 @@ class Cadence:
         if len(changes) < 8:
             return False
         large = _RECODED * sorted(changes)[-3]
+        if min(changes) > large:  # The usual case: every frame is new.
+            self._peaks.clear()
+            return False
         beats = [i for i, change in enumerate(changes) if change > large]
         gaps = sorted(later - earlier for earlier, later in pairwise(beats))
         period = gaps[len(gaps) // 2] if gaps else 0

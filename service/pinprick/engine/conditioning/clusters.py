@@ -3,8 +3,9 @@
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import load, put
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, any_lane, larger, load, put, smaller
+from pinprick.engine.kernels.lanes import LANES, any_lane, larger, smaller
 
 _LARGEST = 25
 """Pixels."""

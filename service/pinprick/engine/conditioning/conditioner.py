@@ -8,9 +8,9 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE, PixelMask
-from pinprick.engine.conditioning.counts import blend_fields, convert, grain
+from pinprick.engine.conditioning.counts import blend_fields, convert, grain, take_off
 from pinprick.engine.conditioning.filling import blank_ends, fill, refill
-from pinprick.engine.conditioning.pattern import FixedPattern
+from pinprick.engine.conditioning.pattern import FixedPattern, Targets
 from pinprick.engine.conditioning.scene_map import NOTHING_OUTSIDE, Outside, SceneMap
 from pinprick.engine.conditioning.stripes import Stripes
 from pinprick.engine.kernels.planes import repeat_edges
@@ -112,10 +112,8 @@ class Conditioner:
             self._mask.tick()
             self._mask.learn_clusters(canvas, max(noise, step), level)
             self._mask.learn_stuck(canvas, max(step, noise / 4), level)
-        for stripes in self._stripes if self._destripe else ():
-            stripes.remove(canvas)
-        if self._pattern:
-            self._pattern.remove(canvas)
+        columns, rows = (stripes.learn(canvas) if self._destripe else None for stripes in self._stripes)
+        take_off(canvas, columns, rows, self.pattern())
         if self._learning:
             self._mask.learn(canvas, max(noise, step), level)
         marks = self.marks(outside)
@@ -127,8 +125,8 @@ class Conditioner:
         repeat_edges(canvas, self._size)
         return Conditioned(level, step, unknown, marks, self._mask.pixels, outside.lines)
 
-    def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Array) -> None:
-        """Learn from a prediction error, sparing `targets`, rows of x and y. Bad pixels in `planes` are filled."""
+    def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Targets) -> None:
+        """Learn from a prediction error, sparing `targets`. Bad pixels in `planes` are filled."""
         noise = max(misfit.noise, frame.step)
         # In textured scenes a blinking pixel shows only here.
         self._mask.learn(misfit.error, noise, np.nan, misfit.age)

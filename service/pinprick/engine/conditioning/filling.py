@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.planes import CELL
 
 _END = 5
@@ -59,7 +59,7 @@ def refill(image: Floats, error: Floats, moved: Floats, pixels: Array, mask: Arr
 
     Within `edge` of the frame's side, what has no prediction becomes unknown.
     """
-    predicted = np.empty(len(pixels), np.float32)
+    predicted = scratch(1, len(pixels))[0]
     for i, pixel in enumerate(pixels):
         y, x = divmod(pixel, mask.shape[1])
         predicted[i] = image[y, x] - error[y, x]

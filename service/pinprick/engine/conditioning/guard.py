@@ -75,19 +75,21 @@ class FrameGuard:
 @kernel
 def _screen(sample: Array) -> tuple[float, float, float]:
     """Turn what is not a usable number to NaN. Returns the share of the rest, and their least and greatest."""
-    flat, count, low, high = sample.ravel(), 0, np.inf, -np.inf
-    for i, value in enumerate(flat):
-        if abs(value) <= LARGEST_VALUE:
-            count, low, high = count + 1, min(low, value), max(high, value)
-        else:
-            flat[i] = np.nan
-    return count / len(flat), low, high
+    count, low, high = 0, np.inf, -np.inf
+    for side in range(2):
+        for i in range(sample.shape[1]):
+            value = sample[side, i]
+            if abs(value) <= LARGEST_VALUE:
+                count, low, high = count + 1, min(low, value), max(high, value)
+            else:
+                sample[side, i] = np.nan
+    return count / sample.size, low, high
 
 
 @kernel
 def _change(sample: Array, earlier: Array) -> Array:
     """For the pairs that both frames show: the first pixel's change, and how far the second's differs from it."""
-    change, count = np.empty_like(sample), 0
+    change, count = np.empty(sample.shape), 0
     for i in range(sample.shape[1]):
         first, second = sample[0, i] - earlier[0, i], sample[1, i] - earlier[1, i]
         change[0, count], change[1, count] = first, abs(second - first)

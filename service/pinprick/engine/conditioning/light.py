@@ -3,12 +3,24 @@
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.cells import typical
-from pinprick.engine.kernels.compiler import kernel
+from pinprick.engine.kernels.access import at, load, store
+from pinprick.engine.kernels.cells import typical_of_first
+from pinprick.engine.kernels.compiler import kernel, routine, scratch
+from pinprick.engine.kernels.lanes import LANES, counting, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.motion.warp import MEAN, PIXELS, VARIANCE
 
 _ENOUGH = 0.75 * CELL**2
+
+
+@routine
+def _gather(levels: Floats, sums: Floats, pixels: float, level: Floats, error: Floats) -> int:
+    """The level and mean error of each cell that has so many `pixels`. Returns how many do."""
+    count = 0
+    for i in range(levels.size):
+        level[0, count], error[0, count] = at(levels, i), at(sums, MEAN * levels.size + i)
+        count += at(sums, PIXELS * levels.size + i) >= pixels
+    return count
 
 
 @kernel
@@ -19,36 +31,37 @@ def match_light(levels: Floats, sums: Floats, light: Floats) -> float:
     down the cells that it misses, so that a hot or saturated part cannot steer it. A flat scene says nothing
     of gain, and leaves it alone.
     """
-    usable = np.flatnonzero(sums[PIXELS].ravel() >= _ENOUGH)
-    if len(usable) == 0:
-        usable = np.flatnonzero(sums[PIXELS].ravel() > 0)
-    level, error = levels.ravel()[usable], sums[MEAN].ravel()[usable]
-    misses, reach = np.empty((2, 1, len(usable)), np.float32)
-    misses[0] = level
-    centre = typical(misses)
-    for i in range(len(level)):
-        reach[0, i], misses[0, i] = abs(level[i] - centre), error[i]
-    far, slope, offset = 6 * typical(reach) + 1e-30, 0.0, typical(misses)
-    noise = typical(sums[VARIANCE])
+    level, error, misses = (
+        scratch(1, levels.size + LANES),
+        scratch(1, levels.size + LANES),
+        scratch(1, levels.size + LANES),
+    )
+    count = _gather(levels, sums, _ENOUGH, level, error) or _gather(levels, sums, 1.0, level, error)
+    centre = typical_of_first(level, count)
+    for i in range(0, count, LANES):
+        store(level, i, load(level, i) - centre)  # Keeps the squares small.
+        store(misses, i, abs(load(level, i)))
+    far, slope = 6 * typical_of_first(misses, count) + 1e-15, 0.0
+    middle = np.float64(typical_of_first(error, count))  # The line's height at `centre`.
+    noise = typical_of_first(sums[VARIANCE], levels.size)
     for _ in range(3):
-        for i in range(len(level)):
-            misses[0, i] = (error[i] - offset - slope * level[i]) ** 2
-        usual = 9 * typical(misses) + 1e-30
-        count = mean_level = mean_error = spread = joint = 0.0
-        for i in range(len(level)):
-            weight = (usual / (usual + misses[0, i])) ** 2 * min(1.0, far / (reach[0, i] + 1e-30)) ** 2
-            count += weight
-            mean_level += weight * level[i]
-            mean_error += weight * error[i]
-            spread += weight * level[i] * level[i]
-            joint += weight * level[i] * error[i]
-        if not count > 0:
-            return 0.0
-        mean_level, mean_error = mean_level / count, mean_error / count
-        spread, joint = spread / count - mean_level**2, joint / count - mean_level * mean_error
-        slope = min(max(joint / (spread + noise + 1e-30), -1.0), 0.5)
-        offset = mean_error - slope * mean_level
-    if not np.isfinite(slope + offset):
+        for i in range(0, count, LANES):
+            miss = load(error, i) - middle - slope * load(level, i)
+            store(misses, i, miss * miss)
+        usual = 9 * typical_of_first(misses, count) + 1e-30
+        weights = along = above = spread = joint = splat(0)
+        for i in range(0, count, LANES):
+            place, height = load(level, i), load(error, i) - middle
+            weight = usual / (usual + load(misses, i)) * smaller(far / abs(place), 1)
+            weight = where(counting() < count - i, weight * weight, 0)
+            weights, along, above = weights + weight, along + weight * place, above + weight * height
+            spread, joint = spread + weight * place * place, joint + weight * place * height
+        share = 1 / np.float64(total(weights))
+        mean_place, mean_height = total(along) * share, total(above) * share
+        variance = max(total(spread) * share - mean_place**2, 0.0)
+        slope = min(max((total(joint) * share - mean_place * mean_height) / (variance + noise + 1e-30), -1.0), 0.5)
+        middle += mean_height - slope * mean_place
+    if not np.isfinite(slope + middle):
         return 0.0
-    light[0], light[1] = light[0] / (1 - slope), (light[1] + offset) / (1 - slope)
+    light[0], light[1] = light[0] / (1 - slope), (light[1] + middle - slope * centre) / (1 - slope)
     return abs(slope)

@@ -5,14 +5,19 @@ target that the mount holds still. It is spared in two ways: nothing is learned 
 that stands out of the pattern is never taken off.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.matched import match, point_taps
-from pinprick.engine.kernels.compiler import aligned, kernel
-from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, load, smaller, splat, store, total, where
+from pinprick.engine.detection.matched import POWER, match, point_taps
+from pinprick.engine.kernels.access import load, prefetch, store
+from pinprick.engine.kernels.compiler import aligned, kernel, scratch
+from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 
+Targets = Callable[[], Array]
+"""Gives rows of x and y. It may have to wait for the detector, so it is asked only when they are needed."""
 _LEAST_MOVE = 1.0
 """Pixels. Until the scene has moved this far, the prediction holds the same pattern as the frame."""
 _LONGEST_MEMORY = 128
@@ -37,17 +42,16 @@ class FixedPattern:
     def forget(self) -> None:
         self.offsets: Floats | None = None
         self._counts[:] = self._estimate[:] = 0
-        self._lessons = 0
+        self._lessons = self._chances = 0
 
-    def remove(self, canvas: Floats) -> None:
-        if self.offsets is not None:
-            canvas[: len(self.offsets), : self.offsets.shape[1]] -= self.offsets
-
-    def learn(self, error: Floats, moved: Floats, noise: float, targets: Array) -> None:
+    def learn(self, error: Floats, moved: Floats, noise: float, targets: Targets) -> None:
         if moved.max() < _LEAST_MOVE:
             return
+        self._chances += 1
+        if self._lessons >= _LONGEST_MEMORY and self._chances % 2:  # From here on it only follows a slow drift.
+            return
         offsets = NO_PLANE if self.offsets is None else self.offsets
-        _average(error, offsets, moved, _CLIP * noise, targets, self._counts, self._estimate, self._power)
+        _average(error, offsets, moved, _CLIP * noise, targets(), self._counts, self._estimate, self._power)
         self._lessons += 1
         if self._lessons % min(1 + self._lessons // 16, 16) == 0:
             self._renew(noise)
@@ -60,8 +64,9 @@ class FixedPattern:
         if power < _SURE * chance:
             self.offsets = None
             return
-        match(self._estimate, point_taps(0.9), False, self._work, self._power)
-        spot = _SPOT * float(np.median(self._power[taught])) ** 0.5
+        summary = np.empty((2, *taught.shape), np.float32)
+        match(0, len(taught), self._estimate, point_taps(0.9), False, self._work, summary, NO_PLANE)
+        spot = _SPOT * float(np.median(summary[POWER][taught])) ** 0.5
         self.offsets = aligned(*self._estimate.shape)
         _apply(self._estimate, self._work, 1 - chance / power, _CAP * power**0.5, spot, self.offsets)
 
@@ -78,10 +83,12 @@ def _average(
     power: Floats,
 ) -> None:
     """Move the estimate towards the error plus what was taken off, in the cells that moved and hold no target."""
-    spared = np.zeros(counts.shape, np.bool_)
-    for x, y in targets:
+    spared = scratch(counts.shape[0], counts.shape[1])
+    for i in range(len(targets)):
+        x, y = targets[i, 0], targets[i, 1]
         for row in range(max(int(y - _SPARED) // CELL, 0), min(int(y + _SPARED) // CELL + 1, len(counts))):
-            spared[row, max(int(x - _SPARED) // CELL, 0) : int(x + _SPARED) // CELL + 1] = True
+            for column in range(max(int(x - _SPARED) // CELL, 0), min(int(x + _SPARED) // CELL + 1, counts.shape[1])):
+                spared[row, column] = 1
     for row in range(len(counts)):
         for column in range(counts.shape[1]):
             rate, squares = np.float32(0), splat(0)
@@ -90,6 +97,10 @@ def _average(
                 rate = np.float32(1.5 / (counts[row, column] + 1))
             for y in range(row * CELL, (row + 1) * CELL):
                 place = y, column * CELL
+                ahead = y * error.shape[1] + (column + 3) * CELL
+                prefetch(error, ahead)
+                prefetch(estimate, ahead)
+                prefetch(offsets, ahead)
                 surprise = load(error, place) - load(estimate, place)
                 if len(offsets):
                     surprise += load(offsets, place)

@@ -1,14 +1,26 @@
 """Steps that are too sharp to have come through the optics, found from a sample of a frame's lines."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.cells import typical
-from pinprick.engine.kernels.compiler import aligned, kernel, scratch, stage, whole_lanes
-from pinprick.engine.kernels.lanes import LANES, counting, larger, load, smaller, splat, store, total, where
+from pinprick.engine.kernels.access import at, load, load_first, prefetch, slides, slides_back, store
+from pinprick.engine.kernels.cells import typical_of_first
+from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
+from pinprick.engine.kernels.lanes import (
+    LANES,
+    any_lane,
+    bits,
+    counting,
+    larger,
+    lowest_bit,
+    smaller,
+    splat,
+    total,
+    where,
+)
 
 SAMPLES = 24
 """Lines that are sampled across each axis."""
@@ -33,24 +45,20 @@ class Survey(NamedTuple):
     flat_values: list[float]  # Of flat runs that end in a seam.
 
 
+@routine
 def sample_lines(canvas: Floats, height: int, width: int, axis: int, places: Array) -> Floats:
     """The rows at `places`, or with `axis` 1 the columns, as rows padded to whole lanes."""
-    length = height if axis else width
-    lines = aligned(len(places), whole_lanes(length))
-    _gather(canvas, places, bool(axis), length, lines)
-    return lines
-
-
-@kernel
-def _gather(canvas: Floats, places: Array, columns: bool, length: int, lines: Floats) -> None:
-    if columns:
-        for y in range(length):
+    lines = scratch(len(places), -(-(height if axis else width) // LANES) * LANES)
+    if axis:
+        for y in range(height):
             for i in range(len(places)):
-                lines[i, y] = canvas[y, places[i]]
+                prefetch(canvas, (y + 6) * canvas.shape[1] + at(places, i))
+                lines[i, y] = at(canvas, y * canvas.shape[1] + at(places, i))
     else:
         for i in range(len(places)):
-            for x in range(length):
-                lines[i, x] = canvas[places[i], x]
+            for x in range(0, width, LANES):
+                store(lines, (i, x), load_first(canvas, (places[i], x), width - x))
+    return lines
 
 
 @lru_cache(16)
@@ -62,55 +70,65 @@ def _sampled(side: int) -> Array:
 
 
 def survey(canvas: Floats, height: int, width: int) -> Survey:
-    rows, columns = (
-        sample_lines(canvas, height, width, axis, _sampled(side)) for axis, side in enumerate((height, width))
-    )
-    sharp = _SHARP * max(_usual_step(rows, width), _usual_step(columns, height))
     values = np.full(_MOST_VALUES, np.nan, np.float32)
-    row_seams, dead_rows = _examine(columns, height, sharp, values)
-    column_seams, dead_columns = _examine(rows, width, sharp, values)
+    sharp, (row_seams, dead_rows), (column_seams, dead_columns) = _survey(
+        canvas, height, width, _sampled(height), _sampled(width), values
+    )
     return Survey(sharp, row_seams, column_seams, dead_rows, dead_columns, [v for v in values.tolist() if v == v])
 
 
 @kernel
+def _survey(canvas: Floats, height: int, width: int, ys: Array, xs: Array, values: Floats) -> tuple[Any, ...]:
+    rows, columns = sample_lines(canvas, height, width, 0, ys), sample_lines(canvas, height, width, 1, xs)
+    sharp = _SHARP * max(_usual_step(rows, width), _usual_step(columns, height))
+    return sharp, _examine(columns, height, sharp, values), _examine(rows, width, sharp, values)
+
+
+@routine
 def _usual_step(lines: Floats, length: int) -> float:
     """The median of the steps that are not zero, since bars and compression make many that are."""
-    steps, count = np.empty(len(lines) * 32, np.float32), 0
+    steps, count = scratch(len(lines), 32), 0
     for i in range(len(lines)):
         for j in range(32):
-            x = (j * len(lines) + i) * (length - 1) // len(steps)
-            steps[count] = abs(lines[i, x + 1] - lines[i, x])
-            count += steps[count] > 0
-    return typical(steps[:count].reshape(1, count)) if count else np.inf
+            x = (j * len(lines) + i) * (length - 1) // steps.size
+            step = abs(lines[i, x + 1] - lines[i, x])
+            steps[count // 32, count % 32] = step
+            count += step > 0
+    return typical_of_first(steps, count) if count else np.inf
 
 
-@kernel
+@routine
 def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[Floats, Array]:
     """Along sampled `lines`: the share with a seam after each place, and the places that are dead in most.
 
     The values of flat runs that end in a seam are added to `values`.
     """
-    counts, marks = scratch(1, lines.shape[1]), scratch(1, lines.shape[1])
+    counts = scratch(1, lines.shape[1])
     for i in range(len(lines)):
         for x in range(0, length, LANES):
             place = counting() + x
-            step = abs(load(lines, (i, x + 1)) - load(lines, (i, x)))
-            before = where(place > 1, abs(load(lines, (i, x - 1)) - load(lines, (i, x - 2))), np.inf)
-            after = where(place < length - 3, abs(load(lines, (i, x + 3)) - load(lines, (i, x + 2))), np.inf)
+            left, right = slides_back(lines, (i, x)), slides(lines, (i, x))
+            step = abs(right[1] - right[0])
+            if not any_lane(step > sharp):
+                continue
+            before = where(place > 1, abs(left[1] - left[2]), np.inf)
+            after = where(place < length - 3, abs(right[3] - right[2]), np.inf)
             least = larger(_OVER_NEIGHBOURS * smaller(before, after), sharp)
             seam = where(step > least, where(place < length - 1, 1, 0), 0)
-            store(marks, (0, x), seam)
             store(counts, (0, x), load(counts, (0, x)) + seam)
-            if total(seam) > 0:
-                for at in range(x, x + LANES):
-                    if marks[0, at] > 0:
-                        _note_flat_run(lines[i], at, -1, length, values)
-                        _note_flat_run(lines[i], at + 1, 1, length, values)
-    shares, dead = counts[0, : length - 1] / np.float32(len(lines)), np.zeros(length, np.bool_)
+            found = bits(seam > 0)
+            while found:
+                _note_flat_run(lines[i], x + lowest_bit(found), -1, length, values)
+                _note_flat_run(lines[i], x + lowest_bit(found) + 1, 1, length, values)
+                found &= found - 1
+    for x in range(0, length, LANES):
+        store(counts, x, load(counts, x) / len(lines))
+    shares, dead = counts[0, : length - 1], np.zeros(length, np.bool_)
     for first in range(1, length - 1):
         for last in range(first, min(first + _THICKEST, length - 1)):
             if min(shares[first - 1], shares[last]) >= _EDGE_OF_DEAD and _stuck(lines, first) and _stuck(lines, last):
-                dead[first : last + 1] = True
+                for line in range(first, last + 1):
+                    dead[line] = True
     return shares, dead
 
 

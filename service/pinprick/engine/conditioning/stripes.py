@@ -6,22 +6,25 @@ from scipy.ndimage import uniform_filter1d
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning.seams import sample_lines
+from pinprick.engine.kernels.access import get, load, put, store_first
 from pinprick.engine.kernels.compiler import kernel, scratch
-from pinprick.engine.kernels.lanes import LANES, get, known, larger, load, put, smaller, splat, where
+from pinprick.engine.kernels.lanes import LANES, known, larger, smaller, splat, where
 
 _FRAMES = 16
 """Stripes drift over seconds, so this many frames can be averaged."""
 _LINES = 16
 """Sampled in each half of each frame, moving on by one every frame."""
 _RENEW = 4
+_WHILE_CLEAN = 3
+"""A sensor that has shown no stripes is sampled in one picture of this many."""
 _WILD = 4.0
 """Times the typical step. A damaged frame or a horizon counts for no more."""
 
 
 @kernel
-def _typical_steps(lines: Floats, out: Floats) -> None:
-    """For each half of the sampled `lines`, the mean of the middle half of their steps from place to place."""
-    ranked = scratch(_LINES, LANES)
+def _typical_steps(canvas: Floats, size: tuple[int, int], axis: int, places: Array, out: Floats) -> None:
+    """For each half of the lines at `places`, the mean of the middle half of their steps from pixel to pixel."""
+    lines, ranked = sample_lines(canvas, size[0], size[1], axis, places), scratch(_LINES, LANES)
     for part in range(2):
         for x in range(0, out.shape[1], LANES):
             for i in range(_LINES):
@@ -35,9 +38,7 @@ def _typical_steps(lines: Floats, out: Floats) -> None:
             middle = splat(0)
             for rank in range(_LINES // 4, 3 * _LINES // 4):
                 middle += get(ranked, rank) * (2 / _LINES)
-            put(ranked, 0, where(abs(middle) < np.inf, middle, 0))
-            for lane in range(min(LANES, out.shape[1] - x)):
-                out[part, x + lane] = ranked[0, lane]
+            store_first(out, (part, x), out.shape[1] - x, where(abs(middle) < np.inf, middle, 0))
 
 
 class Stripes:
@@ -52,26 +53,27 @@ class Stripes:
         self._size = size
         self._axis = axis
         self._steps = np.zeros((_FRAMES, 2, size[1 - axis] - 1), np.float32)
+        half = size[axis] // 2
+        upper = (np.arange(_LINES) * half // _LINES + np.arange(_FRAMES)[:, None]) % half
+        self._places = np.hstack([upper, upper + half])
         self._offsets: Floats | None = None
-        self._count = 0
+        self._count = self._pictures = 0
 
     def forget(self) -> None:
         """Start again, as after a shutter."""
         self._count = 0
 
-    def remove(self, canvas: Floats) -> None:
-        """Learn from a plane, and correct it in place. NaN is passed over."""
-        (height, width), turn = self._size, self._count % _FRAMES
-        half = self._size[self._axis] // 2
-        places = (np.arange(_LINES) * half // _LINES + turn) % half
-        _typical_steps(
-            sample_lines(canvas, height, width, self._axis, np.concatenate([places, places + half])), self._steps[turn]
-        )
+    def learn(self, canvas: Floats) -> Floats | None:
+        """Learn from a plane, and return the offsets of its lines, if they have any. NaN is passed over."""
+        self._pictures += 1
+        if self._offsets is None and self._count >= _FRAMES and self._pictures % _WHILE_CLEAN:
+            return None
+        turn = self._count % _FRAMES
+        _typical_steps(canvas, self._size, self._axis, self._places[turn], self._steps[turn])
         self._count += 1
         if self._count <= _RENEW or self._count % _RENEW == 2 * self._axis:
             self._offsets = _offsets(_robust_mean(self._steps[: self._count]))
-        if self._offsets is not None:
-            canvas[:height, :width] -= self._offsets[:, None] if self._axis else self._offsets
+        return self._offsets
 
 
 def _robust_mean(steps: Floats) -> Array:

@@ -1,7 +1,9 @@
 """From prediction errors to detections."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from pinprick.engine.detection.places import bearings, ignored
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.detection.score import QUANTISATION
 from pinprick.engine.detection.tracks import MOST_PEAKS, Tracks
-from pinprick.engine.kernels.cells import typical
+from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.view import View
@@ -33,7 +35,7 @@ class Findings(NamedTuple):
     capped: bool
     sensitivity: float | None
     noise: float  # The height that would give an SNR of 1 in this frame alone.
-    peaks: Array  # Rows of x, y and SNR, of those under the threshold too.
+    peaks: Callable[[], Array]  # As `Workings.peaks`.
 
 
 class Detector:
@@ -100,8 +102,7 @@ class Detector:
         self._places = table[order, :2]
         kept = order[: config.max_detections]
         detections = self._describe(table[kept], tracks[kept], pace)
-        scored = np.column_stack([self._view.to_sensor(table[:, :2]), table[:, peaks.SNR]])
-        return Findings(detections, len(kept) < len(order), *self._reach(step), scored)
+        return Findings(detections, len(kept) < len(order), *self._reach(step), partial(_scored, table, self._view))
 
     def _as_evidence(self, residual: Floats) -> Evidence:
         height, width = self._view.size
@@ -113,11 +114,12 @@ class Detector:
         config, tables = self._config, []
         least, signs = min(_LEAST, float(config.threshold)), _SIGNS[config.polarity]
         for sign in signs:
-            for scale in self._scales:
-                first = sign == signs[0]
-                scale.match(
-                    evidence.bright if sign > 0 else evidence.dark, evidence.image if first else None, config.psf_sigma
-                )
+            first = sign == signs[0]
+            error, image = evidence.bright if sign > 0 else evidence.dark, evidence.image if first else None
+            for scale, smaller in zip_longest(self._scales, self._scales[1:]):
+                halves = smaller.halves if smaller else (NO_PLANE, NO_PLANE)
+                scale.match(error, image, config.psf_sigma, halves)
+                error, image = halves[0], None if image is None else halves[1]
                 dim = self._dim if scale is self._scales[0] else None
                 if dim and first:
                     dim.advance(scale, evidence, flow, elapsed, step)
@@ -129,6 +131,8 @@ class Detector:
         return table
 
     def _describe(self, table: Array, tracks: Array, pace: float) -> list[Detection]:
+        if not len(table):
+            return []
         table[:, :2] = self._view.to_sensor(table[:, :2])
         table[:, peaks.HEIGHT] /= spot_gains(self._config.psf_sigma).height
         table[:, peaks.XX : peaks.YY + 1] *= self._view.repeat**2
@@ -156,7 +160,7 @@ class Detector:
     def _reach(self, step: float) -> tuple[float | None, float]:
         """The `sensitivity` and `noise` of `Findings`."""
         power, threshold = self._scales[0].power[peaks.CHANGE], self._config.threshold
-        noise = math.sqrt(1.2 * typical(power[power > 0][None]) + (QUANTISATION * step) ** 2)
+        noise = math.sqrt(1.2 * typical_measured(power) + (QUANTISATION * step) ** 2)
         least = noise * threshold
         if self._dim:
             least = min(least, self._dim.least_height(threshold))
@@ -166,3 +170,7 @@ class Detector:
 
 def _strongest_first(table: Array) -> Array:
     return (-table[:, peaks.SNR]).argsort(kind="stable")
+
+
+def _scored(table: Array, view: View) -> Array:
+    return np.column_stack([view.to_sensor(table[:, :2]), table[:, peaks.SNR]])

@@ -47,7 +47,7 @@ class DimSearch:
         usual = math.sqrt(typical(maps.power[CHANGE]))
         least = max(QUANTISATION * step, _QUIET * usual, 1e-18)
         if self._memory:
-            self._memory.recall(maps.contrast, flow, elapsed, evidence.gain, maps.power[NOVELTY])
+            self._memory.recall(maps.contrast, flow, elapsed, evidence.gain, maps.summaries[NOVELTY])
         self._surprise.update(maps.change, self.novelty, maps.power[CHANGE], least, flow, elapsed)
         if self._memory:
             self._memory.learn(maps.contrast, maps.change, maps.power, max(usual, least))

@@ -7,13 +7,15 @@ part of this. The plane is resampled only when it is renewed, or hundreds of res
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.detection.matched import summarise
+from pinprick.engine.kernels.access import get, load, prefetch, store
 from pinprick.engine.kernels.cells import median_of_nine, typical
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, get, known, larger, load, put, smaller, splat, store, total, where
+from pinprick.engine.kernels.lanes import LANES, known, larger, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
-from pinprick.engine.motion.field import chain
-from pinprick.engine.motion.warp import PATCH_ROWS, interpolators, warp_cell
+from pinprick.engine.motion.field import ONLY, chain
+from pinprick.engine.motion.warp import WORK_ROWS, copy_cell, interpolators, warp_cell
 
 FRAMES = 320
 _RENEW_EVERY = 8
@@ -51,12 +53,12 @@ class LongMemory:
         for y, x in zip(*np.unravel_index(pixels, self._size), strict=True):
             self._kept[max(y - _CARRIED, 0) : y + _CARRIED + 1, max(x - _CARRIED, 0) : x + _CARRIED + 1] = np.nan
 
-    def recall(self, contrast: Floats, flow: Floats, elapsed: int, gain: float, power: Floats) -> None:
-        """Fill `novelty`, and `power` with its mean square in each cell."""
+    def recall(self, contrast: Floats, flow: Floats, elapsed: int, gain: float, summary: Floats) -> None:
+        """Fill `novelty`, and its `summary`."""
         if _moves(flow):
-            self._shift = chain(flow * np.float32(-elapsed), self._shift)
+            chain(flow * np.float32(-elapsed), self._shift[None], ONLY)
         self._light[0] *= gain
-        arguments = contrast, self._kept, self._size, self._shift, self._light, self.novelty, power
+        arguments = contrast, self._kept, self._size, self._shift, self._light, self.novelty, summary
         self._team.run(_subtract, self._grid[0], *arguments)
 
     def learn(self, contrast: Floats, change: Floats, power: Floats, noise: float) -> None:
@@ -77,7 +79,6 @@ class LongMemory:
         self._light[0] = 1 + typical(gains[None]) if len(gains) >= 8 else 1
 
 
-@kernel
 def _moves(flow: Floats) -> bool:
     return max(typical(np.abs(flow[0])), typical(np.abs(flow[1]))) > _STILL
 
@@ -92,25 +93,22 @@ def _subtract(
     shift: Floats,
     light: Floats,
     novelty: Floats,
-    power: Floats,
+    summary: Floats,
 ) -> None:
-    work, warped = scratch(PATCH_ROWS + 2, LANES), scratch(CELL, LANES)
+    work, warped = scratch(WORK_ROWS, LANES), scratch(CELL, LANES)
     for row in range(start, stop):
-        for column in range(power.shape[1]):
+        for column in range(summary.shape[2]):
             dx, dy = shift[0, row, column], shift[1, row, column]
             if abs(dx) + abs(dy) < _STILL:
-                for line in range(CELL):
-                    put(warped, line, load(kept, (row * CELL + line, column * CELL)) * light[0])
+                copy_cell(kept, row, column, light, warped, 0)
             else:
                 warp_cell(kept, size[0], size[1], row * CELL + dy, column * CELL + dx, light, _TABLE, work, warped, 0)
-            squares = count = splat(0)
             for line in range(CELL):
-                place = row * CELL + line, column * CELL
-                value = load(contrast, place) - get(warped, line)
-                store(novelty, place, value)
-                squares += where(known(value), value * value, 0)
-                count += where(known(value), 1, 0)
-            power[row, column] = total(squares) / max(total(count), np.float32(1))
+                place = (row * CELL + line) * contrast.shape[1] + column * CELL
+                prefetch(contrast, place + 4 * CELL)
+                prefetch(novelty, place + 4 * CELL)
+                store(novelty, place, load(contrast, place) - get(warped, line))
+            summarise(novelty, row, column, summary)
 
 
 @stage

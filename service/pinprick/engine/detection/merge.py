@@ -15,7 +15,10 @@ _ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
 @kernel
 def gather(peaks: Array, counts: Array, factor: int) -> Array:
     """One table of the finite peaks in `peaks[row, : counts[row]]`, in the full-size frame's pixels."""
-    table, kept = np.empty((counts.sum(), COLUMNS)), 0
+    found = 0
+    for count in counts:
+        found += count
+    table, kept = np.empty((found, COLUMNS)), 0
     for row in range(len(counts)):
         for peak in peaks[row, : counts[row]]:
             for column in range(SCALE):
@@ -23,20 +26,27 @@ def gather(peaks: Array, counts: Array, factor: int) -> Array:
             for axis in (X, Y):
                 table[kept, axis] = (peak[axis] + 0.5) * factor - 0.5
             table[kept, SCALE], table[kept, OWN_SNR] = factor, peak[SNR]
-            kept += np.isfinite(table[kept].sum())
+            check = 0.0
+            for column in range(COLUMNS):
+                check += table[kept, column]
+            kept += np.isfinite(check)
     return table[:kept]
 
 
-@kernel
 def vouch(peaks: Array, by_paths: Array) -> Array:
     """Give each peak the SNR of a path that runs through it, if that is more. Returns the other paths' peaks."""
-    alone = np.ones(len(by_paths), np.bool_)
+    alone = np.ones(len(by_paths), bool)
+    _vouch(peaks, by_paths, alone)
+    return by_paths[alone]
+
+
+@kernel
+def _vouch(peaks: Array, by_paths: Array, alone: Array) -> None:
     for i, path in enumerate(by_paths):
         for peak in peaks:
             if abs(peak[X] - path[X]) < 2 and abs(peak[Y] - path[Y]) < 2 and peak[HEIGHT] * path[HEIGHT] > 0:
                 peak[SNR], alone[i] = max(peak[SNR], path[SNR]), False
                 break
-    return by_paths[alone]
 
 
 @kernel
@@ -47,6 +57,8 @@ def merge(peaks: Array, most: int) -> Array:
         if count == most:
             break
         for j in kept[:count]:
+            if abs(peaks[i, X] - peaks[j, X]) > _ECHO_REACH:
+                continue
             distance = np.hypot(peaks[i, X] - peaks[j, X], peaks[i, Y] - peaks[j, Y])
             wide = max(peaks[i, SCALE], peaks[j, SCALE]) > 1
             opposite = peaks[i, HEIGHT] * peaks[j, HEIGHT] < 0

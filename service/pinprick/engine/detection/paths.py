@@ -10,8 +10,9 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import peaks, seeds
 from pinprick.engine.detection.ring import is_lobe, shoulder
-from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, rounded, smaller, square, total
+from pinprick.engine.kernels.access import square
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.lanes import Lanes, counting, larger, rounded, smaller, total
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.kernels.team import Team
 
@@ -70,7 +71,9 @@ class Paths:
             lambda: seeds.pair(now, before, flow, elapsed, len(table) // 2),
             lambda: _weigh(table, self._count, scores, self._size, self._sign, flow, elapsed),
         )
-        self._count = _renew(table, self._count, fresh, elapsed, self._owners)
+        surplus = self._count + len(fresh) - len(table)
+        bar = float(np.partition(table[: self._count, _EVIDENCE], surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
+        self._count = _renew(table, self._count, bar, fresh, elapsed, self._owners)
 
     def measure(self, scores: Floats, error: Floats, least: float) -> Array:
         """A table of peaks, for the paths whose SNR is at least `least`."""
@@ -135,7 +138,6 @@ def _inside(x: float, y: float, size: tuple[int, int]) -> bool:
 def _weigh(
     paths: Floats, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
 ) -> None:
-    work = scratch(1, LANES)
     for i in range(count):
         _predict(paths, i, flow, elapsed)
         if not _inside(paths[i, _X], paths[i, _Y], size):
@@ -144,7 +146,7 @@ def _weigh(
         gain = min(max(_update(paths, i, scores, sign), -MOST_GAIN), MOST_GAIN)
         if gain > 0 and paths[i, _EVIDENCE] > _PROMISING:
             y, x = int(paths[i, _Y] + 0.5), int(paths[i, _X] + 0.5)
-            if shoulder(scores, y, x, sign, work) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
+            if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
                 gain = -0.5
         speed = np.sqrt(paths[i, _VX] ** 2 + paths[i, _VY] ** 2)
         paths[i, _SLUMP] = max(paths[i, _SLUMP] - gain, 0)
@@ -163,10 +165,12 @@ def _twin(paths: Floats, count: int, owners: Array, x: float, y: float, vx: floa
 
 
 @kernel
-def _renew(paths: Floats, count: int, fresh: Floats, elapsed: int, owners: Array) -> int:
-    """Drop the paths that have ended or run into a better one, and start new ones. Returns how many there are."""
-    kept, room = 0, len(paths) - len(fresh)
-    bar = 0.0 if count <= room else np.partition(paths[:count, _EVIDENCE].copy(), count - room - 1)[count - room - 1]
+def _renew(paths: Floats, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
+    """Drop the paths with no more evidence than `bar` or that have run into a better one, and start new ones.
+
+    Returns how many there are.
+    """
+    kept = 0
     for i in range(count):
         if not paths[i, _EVIDENCE] > max(bar, 0.0):
             continue

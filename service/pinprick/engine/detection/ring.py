@@ -3,8 +3,9 @@
 import numpy as np
 
 from pinprick.arrays import Floats
+from pinprick.engine.kernels.access import load, put
 from pinprick.engine.kernels.compiler import stage
-from pinprick.engine.kernels.lanes import LANES, any_lane, counting, known, larger, load, put, splat, total, where
+from pinprick.engine.kernels.lanes import LANES, Lanes, any_lane, counting, known, larger, largest, splat, total, where
 
 GUARD, _RING = 5, 13
 """Noise is measured in a square ring between these distances: outside a 5 px target and its side lobes."""
@@ -15,28 +16,43 @@ _SECTOR_BIAS = 1.6
 
 
 @stage
-def _sum_band(values: Floats, rows: range, x: int, width: int, unit: np.float32, sums: Floats, band: int) -> float:
-    """Write the squares and counts of a band's three sectors. Returns the fourth powers' sum, times `unit` squared."""
-    fourths = splat(0)
-    first = min(max(x - _RING, 0), max(values.shape[1] - 2 * LANES, 0))
-    for left in range(first, min(first + 2 * LANES, values.shape[1]), LANES):
-        offset = counting() + (left - x)
-        wanted = where(abs(offset) < _RING + 1, where(offset < width - x, 1, 0), 0)
-        if band == 1:
-            wanted = where(abs(offset) > GUARD, wanted, 0)
-        squares = count = splat(0)
-        for row in rows:
-            value = load(values, (row, left))
-            weight = where(known(value), wanted, 0)
-            square = where(weight > 0, value * value, 0)
-            squares += square
-            fourths += (square * unit) * (square * unit)
-            count += weight
-        for side in range(3):
-            sector = abs(offset - (side - 1) * (2 * GUARD + 1)) < GUARD + 0.5
-            sums[0, 3 * band + side] += total(where(sector, squares, 0))
-            sums[1, 3 * band + side] += total(where(sector, count, 0))
-    return total(fourths)
+def _sum_run(values: Floats, rows: range, left: int, wanted: Lanes, unit: np.float32) -> tuple[Lanes, Lanes, Lanes]:
+    """Down 16 columns: the squares, the fourth powers times `unit` squared, and the counts."""
+    squares = fourths = count = splat(0)
+    for row in rows:
+        value = load(values, row * values.shape[1] + left)
+        square = where(known(value), value * value, 0)
+        squares += square
+        fourths += (square * unit) * (square * unit)
+        count += where(known(value), 1, 0)
+    return where(wanted, squares, 0), where(wanted, fourths, 0), where(wanted, count, 0)
+
+
+@stage
+def _by_sector(left: Lanes, right: Lanes, sums: Floats, first: int) -> None:
+    """The three sectors of a band, from runs that begin at its left end and 16 after."""
+    in_left, in_middle = counting() < _RING - GUARD, counting() < _RING + GUARD + 1 - LANES
+    sums[first] = total(where(in_left, left, 0))
+    sums[first + 1] = total(where(in_left, 0, left) + where(in_middle, right, 0))
+    sums[first + 2] = total(where(in_middle, 0, right))
+
+
+@stage
+def _sum_band(values: Floats, rows: range, x: int, width: int, unit: np.float32, sums: Floats, band: int) -> Lanes:
+    """Write the squares and counts of a band's three sectors. Returns the fourth powers, times `unit` squared."""
+    nearest = GUARD if band == 1 else -1
+    left = _sum_run(values, rows, x - _RING, _in_ring(counting() - _RING, x, width, nearest), unit)
+    right = _sum_run(values, rows, x - _RING + LANES, _in_ring(counting() + (LANES - _RING), x, width, nearest), unit)
+    _by_sector(left[0], right[0], sums[0], 3 * band)
+    _by_sector(left[2], right[2], sums[1], 3 * band)
+    return left[1] + right[1]
+
+
+@stage
+def _in_ring(offset: Lanes, x: int, width: int, nearest: int) -> Lanes:
+    """A mask of the columns that are in the frame, within the ring, and further from `x` than `nearest`."""
+    in_frame = abs(offset + (x - (width - 1) / 2)) < width / 2
+    return where(in_frame, where(abs(offset) > _RING, -1, abs(offset)), -1) > nearest
 
 
 @stage
@@ -48,7 +64,7 @@ def ring_powers(values: Floats, y: int, x: int, height: int, width: int, sums: F
     """
     put(sums, 0, 0)
     put(sums, 1, 0)
-    unit, fourths = np.float32(1 / (np.float64(values[y, x]) ** 2 + 1e-30)), 0.0  # Keeps them within float32.
+    unit, fourths = np.float32(1 / (np.float64(values[y, x]) ** 2 + 1e-30)), splat(0)  # Keeps them within float32.
     cuts = max(y - _RING, 0), max(y - GUARD, 0), min(y + GUARD + 1, height), min(y + _RING + 1, height)
     for band in range(3):
         fourths += _sum_band(values, range(cuts[band], cuts[band + 1]), x, width, unit, sums, band)
@@ -56,7 +72,7 @@ def ring_powers(values: Floats, y: int, x: int, height: int, width: int, sums: F
     if total(counts) < 16:
         return np.nan, np.nan
     power = np.float64(total(squares) / total(counts))
-    kurtosis = fourths / total(counts) / (power * unit) ** 2
+    kurtosis = total(fourths) / total(counts) / (power * unit) ** 2
     powers, quieter = where(counts > 15, squares / counts, np.inf), splat(0)
     for sector in range(9):
         if sums[1, sector] > 15:
@@ -68,18 +84,14 @@ def ring_powers(values: Floats, y: int, x: int, height: int, width: int, sums: F
 
 
 @stage
-def shoulder(values: Floats, y: int, x: int, sign: int, lanes: Floats) -> float:
+def shoulder(values: Floats, y: int, x: int, sign: int) -> float:
     """The highest value 3 to 5 px from a place. A point has none to speak of; a ridge has its own height."""
     left = min(max(x - GUARD, 0), values.shape[1] - LANES)
     offset, highest = counting() + (left - x), splat(0)
     for row in range(max(y - GUARD, 0), min(y + GUARD + 1, len(values))):
         wanted = abs(offset * offset + ((row - y) ** 2 - 18)) < 10.5
         highest = larger(where(wanted, load(values, (row, left)) * sign, 0), highest)
-    put(lanes, 0, highest)
-    top = np.float32(0)
-    for lane in range(LANES):
-        top = max(top, lanes[0, lane])
-    return float(top)
+    return np.float64(largest(highest))
 
 
 @stage

@@ -1,12 +1,12 @@
 """The search of one frame by itself, at one size of target."""
 
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.matched import halve, match, point_taps, spot_gains
+from pinprick.engine.detection.matched import POWER, match, point_taps, spot_gains
 from pinprick.engine.detection.merge import gather
 from pinprick.engine.detection.score import Maps, noise_bounds
 from pinprick.engine.detection.search import find_peaks
@@ -24,35 +24,34 @@ class Scale:
         self._factor = factor
         self._team = team
         self._size = size[0] // factor, size[1] // factor
-        self._inputs = [plane(self._size), plane(self._size)] if factor > 1 else []
-        self._outputs = [plane(self._size), plane(self._size)]
-        self.change, self.contrast = self._outputs
+        self.halves = [plane(self._size) if factor > 1 else NO_PLANE for _ in range(2)]
+        """The error and the frame at this size, if it is not the full one."""
+        self.change, self.contrast = plane(self._size), plane(self._size)
         rows, columns = (side // CELL for side in self.change.shape)
-        self.power = np.zeros((3, rows, columns), np.float32)
-        """Each map's mean square in each cell."""
+        self.summaries = np.zeros((3, 2, rows, columns), np.float32)
+        """Of each map."""
+        self.power = self.summaries[:, POWER]
         self._peaks = np.empty((rows, columns * _PEAKS_A_CELL, peaks.COLUMNS))
         self._counts = np.zeros(rows, np.int64)
 
-    def match(self, error: Floats, image: Floats | None, sigma: float) -> None:
-        """Fill `change`, and `contrast` if there is an image."""
-        jobs = [partial(self._match, peaks.CHANGE, error, sigma)]
-        if image is not None:
-            jobs.append(partial(self._match, peaks.CONTRAST, image, sigma))
-        self._team.each(*jobs)
+    def match(self, error: Floats, image: Floats | None, sigma: float, halves: Sequence[Floats]) -> None:
+        """Fill `change`, and `contrast` if there is an image. Those of `halves` that are not empty get them halved."""
+        taps, summaries = point_taps(sigma), self.summaries
 
-    def _match(self, which: int, source: Floats, sigma: float) -> None:
-        if self._inputs:
-            halve(source, self._inputs[which])
-            source = self._inputs[which]
-        match(source, point_taps(sigma), which == peaks.CHANGE, self._outputs[which], self.power[which])
+        def band(start: int, stop: int) -> None:
+            match(start, stop, error, taps, True, self.change, summaries[peaks.CHANGE], halves[0])
+            if image is not None:
+                match(start, stop, image, taps, False, self.contrast, summaries[peaks.CONTRAST], halves[1])
+
+        self._team.run(band, len(self._counts))
 
     def find(
         self, sign: int, least: float, step: float, sigma: float, by_contrast: bool, novelty: Floats, unrest: Floats
     ) -> Array:
         """A table of the peaks whose SNR is at least `least`, in the full-size frame's pixels."""
-        bounds = noise_bounds(self.power, step, least)
+        gates, floor, calm, wear = noise_bounds(self.summaries, step, least)
         contrast = self.contrast if by_contrast else NO_PLANE
-        maps = Maps(self.change, contrast, novelty, unrest, *bounds, self._factor, *self._size)
-        arguments = maps, sign, least, spot_gains(sigma).slope, self._peaks, self._counts
+        maps = Maps(self.change, contrast, novelty, unrest, floor, calm, wear, self._factor, *self._size)
+        arguments = maps, self.summaries, gates, sign, least, spot_gains(sigma).slope, self._peaks, self._counts
         self._team.run(find_peaks, len(self._counts), *arguments)
         return gather(self._peaks, self._counts, self._factor)

@@ -5,12 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.detection.matched import POWER
 from pinprick.engine.detection.peaks import CHANGE, CONTRAST, NOVELTY, SNR, climb, locate
 from pinprick.engine.detection.ring import ring_powers, shoulder
-from pinprick.engine.kernels.cells import median_of_nine, typical
-from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.access import at, load, load_first, store_first
+from pinprick.engine.kernels.cells import median_of_nine, typical_of_first
+from pinprick.engine.kernels.compiler import kernel, large_stage, routine, stage
+from pinprick.engine.kernels.lanes import LANES, counting, known, larger, root, splat, total, where
 
-_SPATIAL_WEIGHT = 0.6
+_GATE = 0.8
+"""Of the least SNR, by the noise of the cells around a peak. Its own ring may be quieter."""
+SPATIAL_WEIGHT = 0.6
 """Contrast alone is weaker evidence than change, because the ground is full of warm points."""
 _MISMATCH = 0.08
 """The share of an isolated structure that alignment, interpolation and compression leave behind."""
@@ -24,6 +29,8 @@ _HORIZON = 5.0
 """A ring this much noisier than its quieter part holds an edge. Ordinary texture is less uneven."""
 _BACKING = 2.5
 """Neighbours are left out of the noise only for what is a point in the frame too, to this many times its contrast."""
+_OVERRULING = 1.2
+"""Times the SNR of the change, from which that of the novelty is taken instead."""
 _SLOW = 1.25
 """Times its change that a slow target's height is."""
 _CHANCE_UNREST = 2.0
@@ -41,7 +48,6 @@ class Maps(NamedTuple):
     contrast: Floats  # Of the frame itself; empty if only change counts.
     novelty: Floats  # The contrast less the long memory's; may be empty.
     unrest: Floats  # As `Surprise.unrest`; may be empty.
-    gates: Floats  # For each map and cell, the least height worth scoring.
     floor: float  # The least variance that noise is taken to have.
     calm: float  # The contrast's variance in the typical part of the frame.
     wear: float  # The share of the contrast that the long memory may have wrong.
@@ -58,32 +64,47 @@ class _Scene(NamedTuple):
     backing: float  # The contrast's SNR against either.
 
 
-@kernel
-def noise_bounds(power: Floats, step: float, least: float) -> tuple[Floats, float, float, float]:
-    """From `gates` to `wear` of `Maps`, from each map's mean square in each cell and the data's `step`."""
-    floor, gates = (QUANTISATION * step) ** 2 + _QUIET * typical(power[0]) + 1e-60, np.empty_like(power)
-    for which in range(len(power)):
-        usual = median_of_nine(power[which])
-        for row in range(usual.shape[0]):
-            for column in range(usual.shape[1]):
-                gates[which, row, column] = 0.8 * least * np.sqrt(max(usual[row, column], floor))
+class Gates(NamedTuple):
+    """For each map, the least height that is worth a score."""
+
+    cells: Floats
+    typical: Floats  # In the typical cell.
+
+
+def noise_bounds(summaries: Floats, step: float, least: float) -> tuple[Gates, float, float, float]:
+    """The gates, and from `floor` to `wear` of `Maps`, from each map's summary and the data's `step`."""
+    gates = Gates(np.empty((len(summaries), *summaries.shape[2:]), np.float32), np.empty(len(summaries), np.float32))
+    floor, calm, worn = _bound(summaries, step, _GATE * least, gates)
     least_wear, times, most_wear = _OLD_MISMATCH
-    wear = min(max(times * worn_share(power, floor), least_wear), most_wear)
-    return gates, floor, typical(power[CONTRAST]) + floor, wear
+    return gates, floor, calm, min(max(times * worn, least_wear), most_wear)
 
 
 @kernel
-def worn_share(power: Floats, floor: float) -> float:
+def _bound(summaries: Floats, step: float, deviations: float, gates: Gates) -> tuple[float, float, float]:
+    cells = gates.cells[0].size
+    floor = (QUANTISATION * step) ** 2 + _QUIET * typical_of_first(summaries[CHANGE, POWER], cells) + 1e-60
+    for which in range(len(summaries)):
+        usual = median_of_nine(summaries[which, POWER])
+        gates.typical[which] = deviations * np.sqrt(max(np.float64(typical_of_first(usual, cells)), floor))
+        for i in range(0, cells, LANES):
+            gate = larger(root(load_first(usual, i, cells - i)), np.sqrt(floor)) * deviations
+            store_first(gates.cells, which * cells + i, cells - i, gate)
+    return floor, typical_of_first(summaries[CONTRAST, POWER], cells) + floor, _worn_share(summaries, floor)
+
+
+@routine
+def _worn_share(summaries: Floats, floor: float) -> float:
     """The share of the contrast that the long memory has wrong, in all but the worst of the scene's structure."""
-    held = power[CONTRAST].ravel()
-    shares = (power[NOVELTY] - power[CHANGE]).ravel() / (held + floor)
-    tally = np.zeros(101)  # The structure in the cells at each hundredth.
-    for cell in range(len(held)):
-        if shares[cell] < np.inf:
-            tally[int(100 * np.sqrt(min(max(shares[cell], 0.0), 1.0)))] += held[cell]
-    worst, share = 0.25 * tally.sum(), 100
-    while share > 0 and tally[share] <= worst:
-        worst -= tally[share]
+    change, held, novelty = summaries[CHANGE, POWER], summaries[CONTRAST, POWER], summaries[NOVELTY, POWER]
+    tally, worst = np.zeros((1, 101)), 0.0  # The structure in the cells at each hundredth.
+    for cell in range(held.size):
+        worn = (at(novelty, cell) - at(change, cell)) / (at(held, cell) + floor)
+        if worn < np.inf:
+            tally[0, int(100 * np.sqrt(min(worn, 1.0))) if worn > 0 else 0] += at(held, cell)
+            worst += 0.25 * at(held, cell)
+    share = 100
+    while share > 0 and tally[0, share] <= worst:
+        worst -= tally[0, share]
         share -= 1
     return share / 100
 
@@ -91,12 +112,11 @@ def worn_share(power: Floats, floor: float) -> float:
 @stage
 def _structure(contrast: Floats, error: Floats, y: int, x: int) -> float:
     """Mean square of the predicted background's own response, over 5 by 5 pixels."""
-    squares = 0.0
+    squares = splat(0)
     for row in range(y - 2, y + 3):
-        for column in range(x - 2, x + 3):
-            value = contrast[row, column] - error[row, column]
-            squares += value * value if np.isfinite(value) else 0.0
-    return squares / 25
+        value = load(contrast, (row, x - 2)) - load(error, (row, x - 2))
+        squares += where(known(value), value * value, 0)
+    return total(where(counting() < 5, squares, 0)) / 25
 
 
 @stage
@@ -111,7 +131,7 @@ def _restlessness(values: Floats, y: int, x: int, sign: int, maps: Maps) -> floa
     return unrest if unrest > 1 else 0.0
 
 
-@kernel
+@large_stage
 def _stand_out(values: Floats, y: int, x: int, sign: int, maps: Maps, work: Floats) -> tuple[float, float, float]:
     """The noise variance round a place, that without its neighbours, and its height over its own shoulders."""
     height = sign * values[y, x]
@@ -119,10 +139,10 @@ def _stand_out(values: Floats, y: int, x: int, sign: int, maps: Maps, work: Floa
     if not np.isfinite(noise + height):
         return np.inf, np.inf, 0.0
     least = max(maps.floor, (height / _MOST_SNR) ** 2)
-    return max(noise, least), max(clean, least), height - shoulder(values, y, x, sign, work)
+    return max(noise, least), max(clean, least), height - shoulder(values, y, x, sign)
 
 
-@kernel
+@large_stage
 def _error_snr(
     error: Floats, y: int, x: int, sign: int, maps: Maps, scene: _Scene, old: bool, work: Floats
 ) -> tuple[float, float]:
@@ -142,9 +162,12 @@ def _error_snr(
     return snr, min(noise, clean)
 
 
-@kernel
-def score(maps: Maps, y: int, x: int, sign: int, slope_gain: float, work: Floats, peak: Array) -> None:
-    """Write a peak's row. Its SNR joins the evidence of change and of contrast, each against its own noise."""
+@stage
+def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float, work: Floats, peak: Array) -> bool:
+    """Write a peak's row, if its SNR is at least `least`. Returns whether it is.
+
+    The SNR joins the evidence of change and of contrast, each against its own noise.
+    """
     by_contrast = among_others = 0.0
     scene, source, in_the_open = _Scene(np.inf, np.inf, np.inf), maps.change, False
     if len(maps.contrast) and np.isfinite(maps.contrast[y, x]):
@@ -157,17 +180,20 @@ def score(maps: Maps, y: int, x: int, sign: int, slope_gain: float, work: Floats
         if in_the_open and prominence > _ALONE * height and clutter > _HORIZON * clean:
             by_contrast = scene.backing
     by_change, noise = _error_snr(maps.change, y, x, sign, maps, scene, False, work)
-    if len(maps.novelty):
+    if len(maps.novelty) and sign * maps.novelty[y, x] > _OVERRULING * by_change * np.sqrt(maps.floor):
         by_novelty, old_noise = _error_snr(maps.novelty, y, x, sign, maps, scene, True, work)
-        if by_novelty > 1.2 * by_change:
+        if by_novelty > _OVERRULING * by_change:
             by_change, noise, source = by_novelty, old_noise, maps.novelty
     # Warm points on the ground come in groups too, so other neighbours are excused only for what changes.
     by_contrast = max(by_contrast, min(among_others, by_change * (3 if in_the_open else 1)))
     if by_contrast > 0:
         by_contrast /= np.sqrt(max(_restlessness(maps.contrast, y, x, sign, maps), 1.0))
-    peak[SNR] = np.hypot(by_change, _SPATIAL_WEIGHT * by_contrast)
+    peak[SNR] = np.hypot(by_change, SPATIAL_WEIGHT * by_contrast)
+    if not peak[SNR] >= least:
+        return False
     # A slow target's change lies ahead of its centre, so clear contrast places it better.
     if by_contrast > min(by_change, 8.0):
         source, noise = maps.contrast, scene.clutter
     y, x = climb(source, y, x, sign, 2, (maps.height, maps.width))
     locate(source, y, x, sign, noise, slope_gain, peak)
+    return True

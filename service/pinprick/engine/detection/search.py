@@ -3,12 +3,17 @@
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.peaks import BORDER, LOBE_RATIO, SNR
+from pinprick.engine.detection.matched import TOP
+from pinprick.engine.detection.peaks import BORDER, CHANGE, CONTRAST, LOBE_RATIO, NOVELTY
 from pinprick.engine.detection.ring import is_lobe
-from pinprick.engine.detection.score import Maps, score
+from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
+from pinprick.engine.kernels.access import load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, bits, load, lowest_bit
+from pinprick.engine.kernels.lanes import LANES, bits, lowest_bit
 from pinprick.engine.kernels.planes import CELL
+
+_JOINT_GATE = 1.15
+"""Gates. Just under the least SNR, by the noise of the cells."""
 
 
 @stage
@@ -32,28 +37,84 @@ def _on_the_border(values: Floats, y: int, x: int) -> bool:
     return False
 
 
+@stage
+def _in_gates(values: Floats, which: int, y: int, x: int, sign: int, gates: Gates) -> float:
+    """A map's height over its gate, by the quieter of its own cells and the typical one. 0 if it is not known."""
+    gate = min(gates.cells[which, y // CELL, x // CELL], gates.typical[which])
+    height = sign * values[y, x] / gate if len(values) else 0.0
+    return height if height > 0 else 0.0
+
+
+@stage
+def _promising(maps: Maps, gates: Gates, y: int, x: int, sign: int) -> bool:
+    """Whether the maps together come near the least SNR. Most of what passes one gate is noise in that map alone."""
+    if not len(maps.contrast):
+        return True
+    change = max(_in_gates(maps.change, CHANGE, y, x, sign, gates), _in_gates(maps.novelty, NOVELTY, y, x, sign, gates))
+    return change**2 + (SPATIAL_WEIGHT * _in_gates(maps.contrast, CONTRAST, y, x, sign, gates)) ** 2 > _JOINT_GATE**2
+
+
+@stage
+def _first_to_find(maps: Maps, gates: Gates, which: int, y: int, x: int, sign: int) -> bool:
+    """Whether a place is not a peak of the change as well, and so scored already."""
+    if which == CHANGE or not sign * maps.change[y, x] > gates.cells[CHANGE, y // CELL, x // CELL]:
+        return True
+    return not _is_peak(maps.change, y, x, sign) or is_lobe(maps.change, y, x, sign, LOBE_RATIO / maps.factor)
+
+
+@stage
+def _worth_a_score(values: Floats, maps: Maps, gates: Gates, which: int, y: int, x: int, sign: int) -> bool:
+    if not (BORDER <= x < maps.width - BORDER and _is_peak(values, y, x, sign) and _promising(maps, gates, y, x, sign)):
+        return False
+    if _on_the_border(maps.change, y, x) or is_lobe(values, y, x, sign, LOBE_RATIO / maps.factor):
+        return False
+    return _first_to_find(maps, gates, which, y, x, sign)
+
+
+@stage
+def _search_row(
+    row: int,
+    maps: Maps,
+    summaries: Floats,
+    gates: Gates,
+    sign: int,
+    least: float,
+    slope_gain: float,
+    work: Floats,
+    peaks: Array,
+) -> int:
+    count = 0
+    for which, values in enumerate((maps.change, maps.contrast, maps.novelty)):
+        trials = len(peaks) // 3  # Bounds the work, whatever the scene.
+        for cell in range(summaries.shape[3] if len(values) else 0):
+            gate = gates.cells[which, row, cell]
+            if summaries[which, TOP, row, cell] < gate * gate:
+                continue
+            for y in range(max(row * CELL, BORDER), min((row + 1) * CELL, maps.height - BORDER)):
+                above = bits(load(values, (y, cell * CELL)) * sign > gate)
+                while above and trials:
+                    x = cell * CELL + lowest_bit(above)
+                    above &= above - 1
+                    if _worth_a_score(values, maps, gates, which, y, x, sign):
+                        trials -= 1
+                        count += score(maps, y, x, sign, least, slope_gain, work, peaks[count])
+    return count
+
+
 @kernel
 def find_peaks(
-    start: int, stop: int, maps: Maps, sign: int, least: float, slope_gain: float, peaks: Array, counts: Array
+    start: int,
+    stop: int,
+    maps: Maps,
+    summaries: Floats,
+    gates: Gates,
+    sign: int,
+    least: float,
+    slope_gain: float,
+    peaks: Array,
+    counts: Array,
 ) -> None:
     """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
     work = scratch(2, LANES)
     for row in range(start, stop):
-        count = 0
-        for which, values in enumerate((maps.change, maps.contrast, maps.novelty)):
-            trials = peaks.shape[1] // 3 if len(values) else 0  # Bounds the work, whatever the scene.
-            for y in range(max(row * CELL, BORDER), min((row + 1) * CELL, maps.height - BORDER)):
-                for cell in range(maps.gates.shape[2] if trials else 0):
-                    above = bits(load(values, (y, cell * CELL)) * sign > maps.gates[which, row, cell])
-                    while above and trials:
-                        x = cell * CELL + lowest_bit(above)
-                        above &= above - 1
-                        if not (BORDER <= x < maps.width - BORDER and _is_peak(values, y, x, sign)):
-                            continue
-                        if not (
-                            _on_the_border(maps.change, y, x) or is_lobe(values, y, x, sign, LOBE_RATIO / maps.factor)
-                        ):
-                            trials -= 1
-                            score(maps, y, x, sign, slope_gain, work, peaks[row, count])
-                            count += peaks[row, count, SNR] >= least
-        counts[row] = count
+        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, peaks[row])

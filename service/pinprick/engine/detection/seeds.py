@@ -4,8 +4,9 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.peaks import BORDER
-from pinprick.engine.kernels.compiler import kernel
-from pinprick.engine.kernels.lanes import LANES, at, bits, larger, load, lowest_bit
+from pinprick.engine.kernels.access import at, get, load, prefetch, put, slides, slides_back, store
+from pinprick.engine.kernels.compiler import aligned, kernel, large_stage, scratch, stage, whole_lanes
+from pinprick.engine.kernels.lanes import LANES, Lanes, bits, larger, lowest_bit, root, where
 from pinprick.engine.kernels.planes import CELL
 
 X, Y, SCORE, VX, VY, MERIT = range(6)
@@ -20,75 +21,96 @@ _MOST_SCORE = 5.0
 
 
 def no_bins(size: tuple[int, int]) -> Floats:
-    """Low peaks by place. A bin's first row holds its count."""
-    return np.zeros((size[0] // _BIN + 1, size[1] // _BIN + 1, _BIN_HOLDS + 1, SCORE + 1), np.float32)
+    """Low peaks by place, as (row of bins, X to SCORE, bin * `_BIN_HOLDS`). An empty slot's score is 0.
+
+    One vector holds a row of four bins, which is more than a pair can span.
+    """
+    return aligned(size[0] // _BIN + 1, SCORE + 1, whole_lanes((size[1] // _BIN + 1) * _BIN_HOLDS) + LANES)
+
+
+@stage
+def _add_to_bin(scores: Floats, y: int, x: int, sign: int, bins: Floats) -> None:
+    """Unless it is full."""
+    width, row, first = scores.shape[1], y // _BIN, x // _BIN * _BIN_HOLDS
+    slot, i = first, y * width + x
+    for place in range(_BIN_HOLDS):
+        slot += at(bins, (3 * row + SCORE) * bins.shape[2] + first + place) > 0
+    if slot < first + _BIN_HOLDS:
+        top, left, right = at(scores, i), at(scores, i - 1), at(scores, i + 1)
+        up, down = at(scores, i - width), at(scores, i + width)
+        bins[row, X, slot] = x + (right - left) / (4 * top - 2 * (left + right))
+        bins[row, Y, slot] = y + (down - up) / (4 * top - 2 * (up + down))
+        bins[row, SCORE, slot] = min(top * sign, _MOST_SCORE)
 
 
 @kernel
 def find_low_peaks(start: int, stop: int, scores: Floats, size: tuple[int, int], sign: int, bins: Floats) -> None:
     """Fill rows of `bins`."""
     width = scores.shape[1]
-    bins[start:stop, :, 0, 0] = 0
+    for row in range(start, stop):
+        for first in range(0, bins.shape[2], LANES):
+            store(bins, (row, SCORE, first), 0)
     for y in range(max(start * _BIN, BORDER), min(stop * _BIN, size[0] - BORDER)):
         for first in range(0, size[1], LANES):
             i = y * width + first
-            centre = load(scores, i) * sign
-            beside = larger(load(scores, i - 1) * sign, load(scores, i + 1) * sign)
+            prefetch(scores, i + 3 * width)
+            beside = larger(slides_back(scores, i)[1] * sign, slides(scores, i)[1] * sign)
             around = larger(load(scores, i - width) * sign, load(scores, i + width) * sign)
-            found = bits(centre > larger(larger(beside, around), _LOW))
+            found = bits(load(scores, i) * sign > larger(larger(beside, around), _LOW))
             while found:
                 x = first + lowest_bit(found)
                 found &= found - 1
-                row, column, i = y // _BIN, x // _BIN, y * width + x
-                if not BORDER <= x < size[1] - BORDER or bins[row, column, 0, 0] == _BIN_HOLDS:
-                    continue
-                bins[row, column, 0, 0] += 1
-                slot, top = int(bins[row, column, 0, 0]), at(scores, i)
-                left, right, up, down = (
-                    at(scores, i - 1),
-                    at(scores, i + 1),
-                    at(scores, i - width),
-                    at(scores, i + width),
-                )
-                bins[row, column, slot, X] = x + (right - left) / (4 * top - 2 * (left + right))
-                bins[row, column, slot, Y] = y + (down - up) / (4 * top - 2 * (up + down))
-                bins[row, column, slot, SCORE] = min(top * sign, _MOST_SCORE)
+                if BORDER <= x < size[1] - BORDER:
+                    _add_to_bin(scores, y, x, sign, bins)
+
+
+@stage
+def _merits(before: Floats, row: int, first: int, x: float, y: float, score: float) -> Lanes:
+    """In tenths over the least, of pairing a peak with each in a run of slots. Negative where they cannot pair."""
+    dx, dy, earlier = (
+        x - load(before, (row, X, first)),
+        y - load(before, (row, Y, first)),
+        load(before, (row, SCORE, first)),
+    )
+    distance = root(dx * dx + dy * dy)
+    merit = (earlier - distance * _SPEED_COST + (score - _LEAST_MERIT)) * 10
+    return where(distance < FASTEST, where(earlier > 0, merit, -1), -1)
 
 
 @kernel
 def pair(now: Floats, before: Floats, flow: Floats, elapsed: int, most: int) -> Array:
     """The best `most` seeds or fewer, from two frames' bins."""
-    seeds, count = np.empty((3 * most, MERIT + 1), np.float32), 0
-    rows, columns = now.shape[:2]
+    seeds, merits = scratch(3 * most + LANES, MERIT + 1), scratch(1, LANES)
     tally = np.zeros(64, np.int64)  # Of merits, in tenths over the least.
-    bar = 0
-    for row in range(rows):
-        for column in range(columns):
-            for i in range(1, int(now[row, column, 0, 0]) + 1):
-                x, y, score = now[row, column, i, X], now[row, column, i, Y], now[row, column, i, SCORE]
-                cell = int(y) // CELL, int(x) // CELL
-                from_x, from_y = x - flow[0][cell] * elapsed, y - flow[1][cell] * elapsed
-                for r in range(max(int(from_y - FASTEST) // _BIN, 0), min(int(from_y + FASTEST) // _BIN + 1, rows)):
-                    first, last = int(from_x - FASTEST) // _BIN, int(from_x + FASTEST) // _BIN
-                    for c in range(max(first, 0), min(last + 1, columns)):
-                        for j in range(1, int(before[r, c, 0, 0]) + 1):
-                            dx, dy = from_x - before[r, c, j, X], from_y - before[r, c, j, Y]
-                            distance = np.sqrt(dx * dx + dy * dy)
-                            merit = 10 * (score + before[r, c, j, SCORE] - _SPEED_COST * distance - _LEAST_MERIT)
-                            if not (distance < FASTEST and merit >= bar):
-                                continue
-                            seeds[count, X], seeds[count, Y] = x, y
-                            seeds[count, SCORE] = min(score, before[r, c, j, SCORE])
-                            seeds[count, VX], seeds[count, VY] = dx / elapsed, dy / elapsed
-                            seeds[count, MERIT] = merit
-                            tally[int(merit)] += 1
-                            count += 1
-                            if count == len(seeds):
-                                bar, count = _cull(seeds, count, tally, most)
+    bar = count = 0
+    for row in range(len(now)):
+        for run in range(0, now.shape[2], LANES):
+            filled = bits(load(now, (row, SCORE, run)) > 0)
+            while filled:
+                slot = run + lowest_bit(filled)
+                filled &= filled - 1
+                x, y, score = now[row, X, slot], now[row, Y, slot], now[row, SCORE, slot]
+                down, across = int(y) // CELL, int(x) // CELL
+                from_x, from_y = x - flow[0, down, across] * elapsed, y - flow[1, down, across] * elapsed
+                first = min(max(int(from_x - FASTEST) // _BIN * _BIN_HOLDS, 0), now.shape[2] - LANES)
+                for r in range(max(int(from_y - FASTEST) // _BIN, 0), min(int(from_y + FASTEST) // _BIN + 1, len(now))):
+                    put(merits, 0, _merits(before, r, first, from_x, from_y, score))
+                    found = bits(get(merits, 0) > bar)
+                    while found:
+                        lane = lowest_bit(found)
+                        found &= found - 1
+                        seeds[count, X], seeds[count, Y], seeds[count, MERIT] = x, y, at(merits, lane)
+                        seeds[count, SCORE] = min(score, before[r, SCORE, first + lane])
+                        seeds[count, VX] = (from_x - before[r, X, first + lane]) / elapsed
+                        seeds[count, VY] = (from_y - before[r, Y, first + lane]) / elapsed
+                        tally[int(at(merits, lane))] += 1
+                        count += 1
+                    if count >= 3 * most:
+                        bar, count = _cull(seeds, count, tally, most)
     return seeds[: _cull(seeds, count, tally, most)[1]]
 
 
-@kernel
+@large_stage
 def _cull(seeds: Floats, count: int, tally: Array, most: int) -> tuple[int, int]:
     """Keep at most `most` by merit alone, so that no part of the frame is favoured. Returns the bar and how many."""
     bar, above = len(tally), 0

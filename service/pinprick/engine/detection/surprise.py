@@ -10,21 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Floats
+from pinprick.engine.kernels.access import load, prefetch, store
 from pinprick.engine.kernels.cells import median_of_nine, typical
 from pinprick.engine.kernels.compiler import aligned, kernel, stage
-from pinprick.engine.kernels.lanes import (
-    Lanes,
-    counting,
-    known,
-    larger,
-    load,
-    root,
-    smaller,
-    splat,
-    store,
-    total,
-    where,
-)
+from pinprick.engine.kernels.lanes import Lanes, any_lane, counting, known, larger, root, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 
@@ -102,6 +91,12 @@ def _whiten_cell(change: Floats, novelty: Floats, row: int, column: int, deviati
     sizes = count = hints = along_hint = means = along_mean = lasts = along_last = splat(0)
     for y in range(row * CELL, (row + 1) * CELL):
         place = y, column * CELL
+        ahead = y * change.shape[1] + (column + 3) * CELL  # The hardware cannot follow this many rows at once.
+        prefetch(change, ahead)
+        prefetch(novelty, ahead)
+        prefetch(state.on_sensor, ahead)
+        prefetch(state.last, ahead)
+        prefetch(state.error, ahead)
         error, hint, mean = load(change, place), splat(0), load(state.on_sensor, place)
         if len(novelty):
             # Where the two predictions differ by more than noise, the memory is out of date.
@@ -166,8 +161,15 @@ def _scale(
             inside = abs(counting() + (left - (width - 1) / 2)) < width / 2
             for y in range(row * CELL, (row + 1) * CELL):
                 place = y, column * CELL
+                ahead = y * width + (column + 3) * CELL
+                prefetch(unrest, ahead)
+                prefetch(state.error, ahead)
+                prefetch(next_unrest, ahead)
+                prefetch(scores, ahead)
                 usual = where(inside, load(unrest, min(max(y - dy, 0), height - 1) * width + left), 1)
                 score = load(state.error, place) * unit
                 score = where(known(score), score, 0)
                 store(next_unrest, place, usual + (smaller(score * score, _CLIP**2) - usual) * _UNREST_RATE)
-                store(scores, place, score / root(larger(usual - _CHANCE_UNREST, 1)))
+                if any_lane(usual > 1 + _CHANCE_UNREST):
+                    score = score / root(larger(usual - _CHANCE_UNREST, 1))
+                store(scores, place, score)

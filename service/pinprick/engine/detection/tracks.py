@@ -14,7 +14,7 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.peaks import HEIGHT, OWN_SNR, SNR, XX, YY, X, Y
 from pinprick.engine.kernels.cells import flow_at
-from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.compiler import kernel, routine, stage
 
 MOST_PEAKS = 512
 MOST_MISSES = 30
@@ -26,6 +26,8 @@ _STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y, _HEIGHT, _HELD_HEIGHT, _HOLD, _UNLI
 _DETECTED, _NUMBER, _FLOW_X, _FLOW_Y, _QUIET = range(17, 22)
 """Columns of a table of tracks. Velocity is across the background, and AGILITY the variance of its change."""
 _COLUMNS = 22
+_DUE = -1
+"""Stands for the number that a track is about to get."""
 _MOST_QUIET = 90
 """Pictures without a detection, after which a track that lives on weak peaks must be confirmed anew."""
 _CONFIRMING, _CONFIRMING_IF_STILL = 3, 12
@@ -74,11 +76,12 @@ class Tracks:
         if elapsed > LONGEST_GAP:
             self.forget()
         followed = peaks[:MOST_PEAKS]
-        self._table = table = _follow(self._table, followed, flow, elapsed, threshold, lend)
-        plain = (np.hypot(table[:, _GONE_X], table[:, _GONE_Y]) > _TRAVEL) | (table[:, _STRENGTH] > 1.5 * threshold)
-        needed = np.where(plain, _CONFIRMING, _CONFIRMING_IF_STILL)
-        for row in np.flatnonzero((table[:, _DETECTED] >= needed) & (table[:, _NUMBER] == 0)):
+        costs, pairs = _candidates(self._table, followed, flow, elapsed)
+        owners = np.full(len(followed), -1)
+        table = _follow(self._table, followed, pairs[costs.argsort(kind="stable")], owners, elapsed, threshold, lend)
+        for row in (table[:, _NUMBER] == _DUE).nonzero()[0]:
             table[row, _NUMBER] = next(self._numbers)
+        self._table = table
         found, now = np.zeros((len(peaks), 3)), table[: len(followed)]
         found[: len(now), 0] = now[:, _NUMBER]
         found[: len(now), 1:] = now[:, _VX : _VY + 1] + now[:, _FLOW_X : _FLOW_Y + 1]
@@ -121,8 +124,10 @@ def _cost(track: Array, peak: Array) -> float:
 
 
 @kernel
-def _assign(tracks: Array, peaks: Array) -> tuple[Array, Array]:
-    """Each peak's track or -1, cheapest pairs first; and whether another confirmed track lost it to that one."""
+def _candidates(tracks: Array, peaks: Array, flow: Floats, elapsed: int) -> tuple[Array, Array]:
+    """Move the tracks on. Returns the costs of the pairs of a track and a peak that are possible, and the pairs."""
+    for track in tracks:
+        _predict(track, flow, elapsed)
     costs, pairs, count = np.empty(8 * len(peaks)), np.empty((8 * len(peaks), 2), np.int64), 0
     for j in range(len(peaks)):
         for i in range(len(tracks)):
@@ -130,18 +135,27 @@ def _assign(tracks: Array, peaks: Array) -> tuple[Array, Array]:
             if near and count < len(costs):
                 costs[count], pairs[count, 0], pairs[count, 1] = _cost(tracks[i], peaks[j]), i, j
                 count += costs[count] < np.inf
-    owners, shared, taken = np.full(len(peaks), -1), np.zeros(len(peaks), np.bool_), np.zeros(len(tracks), np.bool_)
-    for pair in np.argsort(costs[:count]):
-        i, j = pairs[pair]
+    return costs[:count], pairs[:count]
+
+
+@routine
+def _assign(tracks: Array, peaks: Array, pairs: Array, owners: Array) -> tuple[Array, Array]:
+    """Give peaks their `owners`, from `pairs` that are sorted cheapest first.
+
+    Returns whether each track has a peak, and whether another confirmed track lost each peak to its owner.
+    """
+    shared, taken = np.zeros(len(peaks), np.bool_), np.zeros(len(tracks), np.bool_)
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
         if owners[j] < 0 and not taken[i]:
             owners[j], taken[i] = i, True
-    for pair in range(count):
-        i, j = pairs[pair]
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
         if not taken[i] and tracks[i, _NUMBER] and owners[j] >= 0:
             crossing = np.hypot(tracks[i, _VX] - tracks[owners[j], _VX], tracks[i, _VY] - tracks[owners[j], _VY]) > 0.2
             close = np.hypot(tracks[i, _X] - peaks[j, X], tracks[i, _Y] - peaks[j, Y]) < 4
             shared[j] |= crossing and close and tracks[i, _HITS] >= _SURE_HITS and tracks[i, _AGILITY] < 0.01
-    return owners, shared
+    return taken, shared
 
 
 @stage
@@ -196,19 +210,25 @@ def _begin(track: Array, peak: Array) -> None:
     track[_HITS] = 1
 
 
+@stage
+def _due(track: Array, threshold: float) -> bool:
+    """Whether a track has just earned its number."""
+    plain = np.hypot(track[_GONE_X], track[_GONE_Y]) > _TRAVEL or track[_STRENGTH] > 1.5 * threshold
+    return not track[_NUMBER] and track[_DETECTED] >= (_CONFIRMING if plain else _CONFIRMING_IF_STILL)
+
+
 @kernel
-def _follow(tracks: Array, peaks: Array, flow: Floats, elapsed: int, threshold: float, lend: bool) -> Array:
-    """The tracks for the next frame: one for each peak, in order, and then those that coast."""
-    for track in tracks:
-        _predict(track, flow, elapsed)
-    owners, shared = _assign(tracks, peaks)
-    out, coasting = np.zeros((len(peaks) + min(len(tracks), MOST_PEAKS), _COLUMNS)), np.ones(len(tracks), np.bool_)
+def _follow(
+    tracks: Array, peaks: Array, pairs: Array, owners: Array, elapsed: int, threshold: float, lend: bool
+) -> Array:
+    """The tracks for the next frame: one for each peak, in order, and then those that coast. `owners` starts at -1."""
+    taken, shared = _assign(tracks, peaks, pairs, owners)
+    out = np.zeros((len(peaks) + min(len(tracks), MOST_PEAKS), _COLUMNS))
     for j, peak in enumerate(peaks):
         track = out[j]
         if owners[j] < 0:
             _begin(track, peak)
         else:
-            coasting[owners[j]] = False
             for column in range(_COLUMNS):
                 track[column] = tracks[owners[j], column]
             _correct(track, peak, shared[j], elapsed)
@@ -223,12 +243,14 @@ def _follow(tracks: Array, peaks: Array, flow: Floats, elapsed: int, threshold: 
             track[_QUIET] += 1
         else:
             track[_DETECTED] = track[_NUMBER] = 0
+        if _due(track, threshold):
+            track[_NUMBER] = _DUE
     count = len(peaks)
-    for i in np.flatnonzero(coasting):
+    for i in range(len(tracks)):
         patience = (
             min(3 + tracks[i, _DETECTED], MOST_MISSES) if tracks[i, _NUMBER] else 2 if tracks[i, _HITS] > 2 else 0
         )
-        if tracks[i, _MISSES] < patience and count < len(out):
+        if not taken[i] and tracks[i, _MISSES] < patience and count < len(out):
             for column in range(_COLUMNS):
                 out[count, column] = tracks[i, column]
             out[count, _MISSES] += 1

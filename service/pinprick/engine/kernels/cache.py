@@ -5,6 +5,8 @@ import hashlib
 import logging
 import pickle
 import re
+from collections.abc import Iterator
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,26 +16,50 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 _log = logging.getLogger(__name__)
 _ENGINE = Path(__file__).parents[1]
 _DIGEST_BYTES = 32
+_only_loading = ContextVar("only_loading", default=False)
+
+
+class NotCompiled(Exception):
+    """A kernel is not on disk, and `only_loading` forbids compiling it."""
+
+
+@contextlib.contextmanager
+def only_loading() -> Iterator[None]:
+    """For the calling thread."""
+    token = _only_loading.set(True)
+    try:
+        yield
+    finally:
+        _only_loading.reset(token)
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Machine code with a flipped bit would crash the process, so each file ends in its checksum."""
+    """One file for each version of a kernel, with no index, so that processes can compile side by side.
 
-    def _dump(self, value: Any) -> bytes:
-        content = super()._dump(value)
-        return bytes(content + hashlib.sha256(content).digest())
+    Machine code with a flipped bit would crash the process, so each file ends in a checksum. That covers the
+    source and Numba's version too, which makes a stale file a damaged one.
+    """
 
-    def _load_data(self, name: str) -> Any:
-        content = Path(self._data_path(name)).read_bytes()
-        if hashlib.sha256(content[:-_DIGEST_BYTES]).digest() != content[-_DIGEST_BYTES:]:
-            raise ValueError("wrong checksum")
-        return pickle.loads(content)
-
-    def _load_index(self) -> Any:
+    def load(self, key: Any) -> Any:
         try:
-            return super()._load_index()
-        except Exception:  # Unpickling raises all kinds.
-            return {}
+            content = Path(self._path(key)).read_bytes()
+        except OSError:
+            return None
+        body, checksum = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
+        return pickle.loads(body) if self._checksum(body) == checksum else None
+
+    def save(self, key: Any, value: Any) -> None:
+        body = self._dump(value)
+        with self._open_for_write(self._path(key)) as file:
+            file.write(body + self._checksum(body))
+
+    def _path(self, key: Any) -> str:
+        signature, machine = key[:2]
+        version = hashlib.sha256(repr((signature, machine)).encode()).hexdigest()[:16]
+        return str(self._data_path(f"{self._index_name.removesuffix('.nbi')}.{version}.nbc"))
+
+    def _checksum(self, body: bytes) -> bytes:
+        return hashlib.sha256(f"{self._version} {self._source_stamp}".encode() + body).digest()
 
 
 class KernelCache(FunctionCache):
@@ -46,12 +72,13 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
-        except Exception:
-            _log.debug("a cached kernel is damaged, and is compiled again")
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+            compiled = super().load_overload(signature, context)
+        except Exception:  # Unpickling raises all kinds.
+            _log.debug("a cached kernel cannot be loaded, and is compiled again")
+            compiled = None
+        if compiled is None and _only_loading.get():
+            raise NotCompiled(self._name)
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):

@@ -3,13 +3,14 @@
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.compiler import kernel, stage
-from pinprick.engine.kernels.lanes import LANES, at, larger, load, splat, store, where
+from pinprick.engine.kernels.access import at, load, load_first, slides, store, store_first
+from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, largest, smaller, splat, total, where
 
 
 @stage
-def _middle(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
+def _middle(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return larger(smaller(a, b), smaller(larger(a, b), c))
 
 
 @kernel
@@ -19,36 +20,28 @@ def median_of_nine(grid: Floats) -> Floats:
     A target touches at most four cells, so it cannot set this median.
     """
     rows, columns = grid.shape
-    out = np.empty_like(grid)
-    low, middle, high = np.empty((3, columns + 2), np.float32)
+    pitch = columns + 2 * LANES
+    out, ranked = scratch(rows, columns), scratch(3 * rows, pitch)  # Each row's lowest, middle and highest of three.
     for y in range(rows):
-        above, below = grid[min(abs(y - 1), rows - 1)], grid[y + 1 if y + 1 < rows else max(y - 1, 0)]
-        for x in range(columns):
-            a, b, c = above[x], grid[y, x], below[x]
-            low[x + 1], middle[x + 1], high[x + 1] = min(a, b, c), _middle(a, b, c), max(a, b, c)
-        for line in (low, middle, high):
-            line[0], line[columns + 1] = line[min(2, columns)], line[max(columns - 1, 1)]
-        for x in range(columns):
-            out[y, x] = _middle(
-                max(low[x], low[x + 1], low[x + 2]),
-                _middle(middle[x], middle[x + 1], middle[x + 2]),
-                min(high[x], high[x + 1], high[x + 2]),
+        above, below = min(abs(y - 1), rows - 1), y + 1 if y + 1 < rows else max(y - 1, 0)
+        for x in range(0, columns, LANES):
+            a, b = load_first(grid, (above, x), columns - x), load_first(grid, (y, x), columns - x)
+            c = load_first(grid, (below, x), columns - x)
+            store(ranked, (3 * y, x + 1), smaller(smaller(a, b), c))
+            store(ranked, (3 * y + 1, x + 1), _middle(a, b, c))
+            store(ranked, (3 * y + 2, x + 1), larger(larger(a, b), c))
+    for line in range(3 * rows):
+        ranked[line, 0], ranked[line, columns + 1] = ranked[line, min(2, columns)], ranked[line, max(columns - 1, 1)]
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            low, middle = slides(ranked, (3 * y, x)), slides(ranked, (3 * y + 1, x))
+            high = slides(ranked, (3 * y + 2, x))
+            median = _middle(
+                larger(larger(low[0], low[1]), low[2]),
+                _middle(middle[0], middle[1], middle[2]),
+                smaller(smaller(high[0], high[1]), high[2]),
             )
-    return out
-
-
-@kernel
-def pooled(grid: Floats) -> Floats:
-    """The sum of each cell and its neighbours, weighted 1/4, 1, 1/4 on each axis."""
-    rows, columns = grid.shape
-    out, line, side = np.empty_like(grid), np.zeros(columns + 2, np.float32), np.float32(0.25)
-    for y in range(rows):
-        up, down = side * np.float32(y > 0), side * np.float32(y + 1 < rows)
-        above, below = grid[max(y - 1, 0)], grid[min(y + 1, rows - 1)]
-        for x in range(columns):
-            line[x + 1] = grid[y, x] + up * above[x] + down * below[x]
-        for x in range(columns):
-            out[y, x] = line[x + 1] + side * (line[x] + line[x + 2])
+            store_first(out, (y, x), columns - x, median)
     return out
 
 
@@ -71,21 +64,41 @@ def flow_at(flow: Floats, x: float, y: float) -> tuple[float, float]:
     return between(flow[0], row, column), between(flow[1], row, column)
 
 
-@kernel
-def typical(values: Floats) -> float:
-    """About the median, from at most 127 evenly spaced values. Zero for none."""
-    flat = values.ravel()
-    if len(flat) == 0:
-        return 0.0
-    count, sample = min(len(flat), 127), np.full(128, np.inf, np.float32)
+@routine
+def typical_of_first(values: Floats, size: int) -> float:
+    """`typical` of a grid's first `size` values, in reading order."""
+    count, sample = min(size, 127), scratch(1, 128)
     for i in range(count):
-        sample[i] = flat[i * len(flat) // count]
+        sample[0, i] = at(values, i * size // count)
     # Counting has no branch to mispredict, so it is quicker than a sort.
     median = splat(-np.inf)
     for first in range(0, count, LANES):
-        candidates, below = load(sample, first), splat(0)
+        candidates, below = where(counting() < count - first, load(sample, first), -np.inf), splat(0)
         for i in range(count):
             below += where(candidates > at(sample, i), 1, 0)
         median = larger(where(below > count // 2, -np.inf, candidates), median)
-    store(sample, 0, median)
-    return sample[:LANES].max()
+    return largest(median if size else splat(0))
+
+
+@kernel
+def typical(grid: Floats) -> float:
+    """About the median, from at most 127 evenly spaced values. Zero for none."""
+    return typical_of_first(grid, grid.size)
+
+
+@kernel
+def typical_measured(power: Floats) -> float:
+    """Likewise among the cells whose power is not zero."""
+    measured, count = scratch(1, power.size), 0
+    for i in range(power.size):
+        measured[0, count] = at(power, i)
+        count += at(power, i) > 0
+    return typical_of_first(measured, count)
+
+
+@kernel
+def mean(grid: Floats) -> float:
+    sums = splat(0)
+    for i in range(0, grid.size, LANES):
+        sums += load_first(grid, i, grid.size - i)
+    return total(sums) / grid.size

@@ -3,10 +3,14 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.types.misc import unliteral
 
 from pinprick.arrays import Floats
 from pinprick.engine.kernels.cache import KernelCache
@@ -23,10 +27,62 @@ def kernel(function: _Function) -> _Function:
     return compiled
 
 
+@cache
+def kept_on_disk() -> bool:
+    """Whether there is a folder for the compiled kernels."""
+    return isinstance(kernel(whole_lanes)._cache, KernelCache)  # type: ignore[attr-defined]
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """For code that only kernels call. Each of them optimises and translates it, so doing that here is wasted."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Keeps a copy for the callers.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _InnerCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_INNER = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _InnerCompiler,
+}
+
+
+def _inner(function: Any, **options: Any) -> Any:
+    compiled = numba.njit(**_INNER, **options)(function)
+    find_version = compiled.get_call_template
+    # Numba would make another version for each constant that is passed. LLVM folds those anyway.
+    compiled.get_call_template = lambda kinds, named: find_version(tuple(map(unliteral, kinds)), named)
+    return compiled
+
+
+def routine(function: _Function) -> _Function:
+    """A part of a kernel that makes arrays."""
+    return _inner(function)
+
+
+def large_stage(function: _Function) -> _Function:
+    """A `stage` that is used in several places, and is too large for a copy in each."""
+    return _inner(function, _nrt=False)
+
+
 def stage(function: _Function) -> _Function:
     """A part of a kernel, inlined into it. It counts no references, so it must not make or return arrays."""
-    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", **options)(function)
+    return _inner(function, forceinline=True, _nrt=False)
 
 
 def whole_lanes(count: int) -> int:
@@ -42,9 +98,9 @@ def aligned(*shape: int) -> Floats:
     return flat[skip : skip + count].reshape(shape)
 
 
-@kernel
+@routine
 def scratch(rows: int, columns: int) -> Floats:
-    """Zeros that start on a cache line, for use inside kernels."""
-    flat = np.zeros(rows * columns + LANES, np.float32)
-    skip = (64 - np.int64(flat.ctypes.data) % 64) % 64 // 4
+    """Like `aligned`, for use inside kernels."""
+    flat = np.zeros(rows * columns + 5 * LANES, np.float32)
+    skip = 2 * LANES + (64 - np.int64(flat.ctypes.data) % 64) % 64 // 4
     return flat[skip : skip + rows * columns].reshape((rows, columns))

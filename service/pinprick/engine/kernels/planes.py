@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.compiler import aligned, kernel, scratch, stage, whole_lanes
-from pinprick.engine.kernels.lanes import LANES, at, load, splat, store
+from pinprick.engine.kernels.access import at, load, prefetch, put, slides, slides_back, store
+from pinprick.engine.kernels.compiler import aligned, stage, whole_lanes
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, splat, where
 
 CELL = LANES
 NO_PLANE = np.empty((0, 0), np.float32)
@@ -38,31 +39,45 @@ def gaussian(sigma: float) -> Floats:
 
 @stage
 def filter_row(image: Floats, y: int, taps: Floats, reach: int, line: Floats, out: Floats, to: int) -> None:
-    """Row `y` of a plane under the same symmetric taps on both axes, into row `to` of `out`.
+    """Row `y` of a plane under the same symmetric taps on both axes, into `out` from the flat index `to`.
 
-    Edges repeat. `line` is scratch of one row and two vectors; `reach` is `len(taps) // 2`, up to 16.
+    Edges repeat. `line` is scratch of one row and two vectors; `reach` is `len(taps) // 2`, from 2 to 16.
     """
     height, width = image.shape
     for x in range(0, width, LANES):
         value = load(image, (y, x)) * at(taps, reach)
         for i in range(1, reach + 1):
             value += (load(image, (max(y - i, 0), x)) + load(image, (min(y + i, height - 1), x))) * at(taps, reach + i)
-        store(line, (0, LANES + x), value)
-    store(line, (0, 0), splat(at(line, LANES)))
-    store(line, (0, LANES + width), splat(at(line, LANES + width - 1)))
-    for x in range(LANES, width + LANES, LANES):
-        value = load(line, (0, x)) * at(taps, reach)
-        for i in range(1, reach + 1):
-            value += (load(line, (0, x - i)) + load(line, (0, x + i))) * at(taps, reach + i)
-        store(out, (to, x - LANES), value)
+        store(line, LANES + x, value)
+    store(line, 0, splat(at(line, LANES)))
+    store(line, LANES + width, splat(at(line, LANES + width - 1)))
+    for x in range(0, width, LANES):
+        store(out, to + x, filter_along(line, LANES + x, taps, reach, reach))
 
 
-@kernel
-def smooth(image: Floats, taps: Floats, out: Floats) -> None:
-    """A plane under a symmetric separable filter."""
-    line, reach = scratch(1, image.shape[1] + 2 * LANES), len(taps) // 2
-    for y in range(len(image)):
-        if reach == 2:  # As a constant, the usual reach unrolls.
-            filter_row(image, y, taps, 2, line, out, y)
-        else:
-            filter_row(image, y, taps, reach, line, out, y)
+@stage
+def filter_along(values: Floats, place: int, taps: Floats, middle: int, reach: int) -> Lanes:
+    """The vector at a flat index under symmetric taps, which run outwards from the flat index `middle`."""
+    left, right = slides_back(values, place), slides(values, place)
+    value = right[0] * at(taps, middle) + (left[1] + right[1]) * at(taps, middle + 1)
+    value += (left[2] + right[2]) * at(taps, middle + 2)
+    # Written out, because a tuple cannot be indexed by a variable for free.
+    if reach >= 3:
+        value += (left[3] + right[3]) * at(taps, middle + 3)
+    if reach >= 4:
+        value += (left[4] + right[4]) * at(taps, middle + 4)
+    for i in range(5, reach + 1):
+        value += (load(values, place - i) + load(values, place + i)) * at(taps, middle + i)
+    return value
+
+
+@stage
+def copy_patch(image: Floats, height: int, width: int, top: int, left: int, rows: int, out: Floats, to: int) -> None:
+    """32 columns of a frame, two vectors to a row, into `out` from its row `to`. Edges repeat."""
+    for row in range(rows):
+        start = min(max(top + row, 0), height - 1) * image.shape[1]
+        prefetch(image, start + left + 4 * LANES)
+        for part in range(2):
+            column = counting() + (left + part * LANES)
+            value = where(column < width, load(image, start + left + part * LANES), at(image, start + width - 1))
+            put(out, to + 2 * row + part, where(column < 0, at(image, start), value))

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import at, get, load, prefetch, put, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, at, get, load, prefetch, put, splat, store, unzip
+from pinprick.engine.kernels.lanes import LANES, splat, unzip
 
 SMALL_WINDOW = (16, 4, 7)
 """Analysis size, synthesis size and W of 3d-sat and the div presets."""

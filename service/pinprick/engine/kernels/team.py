@@ -1,17 +1,31 @@
-"""Runs a kernel over bands of rows on several threads."""
+"""Shares a stream's work among threads."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from pinprick.config.machine import usable_cores
+
+_Result = TypeVar("_Result")
 
 
 @cache
 def _helpers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(1, usable_cores() - 1), "pinprick-band")
+    return ThreadPoolExecutor(max(1, usable_cores() - 1), "pinprick-helper")
+
+
+class Errand(Generic[_Result]):
+    """A job that is given to a helper, while the caller goes on."""
+
+    def __init__(self, job: Callable[[], _Result]) -> None:
+        self._job = job
+        self._future = _helpers().submit(job)
+
+    def result(self) -> _Result:
+        """A job that no helper has begun is quicker done here than waited for. So errands cannot deadlock."""
+        return self._job() if self._future.cancel() else self._future.result()
 
 
 class Team:
@@ -30,13 +44,12 @@ class Team:
         self.each(*(partial(work, start, stop, *arguments) for start, stop in pairwise(cuts)))
 
     def each(self, *jobs: Callable[[], Any]) -> list[Any]:
-        """The results of independent jobs, run side by side. A job must not use the team itself."""
+        """The results of independent jobs, run side by side."""
         if self.size == 1:
             return [job() for job in jobs]
-        others = [_helpers().submit(job) for job in jobs[1:]]
+        others = [Errand(job) for job in jobs[1:]]
         try:
             first = jobs[0]()
         finally:
-            # A job that no helper has begun is quicker done here than waited for.
-            rest = [job() if other.cancel() else other.result() for job, other in zip(jobs[1:], others, strict=True)]
+            rest = [other.result() for other in others]
         return [first, *rest]

@@ -34,10 +34,10 @@ class Continuity:
         if self._usual is None:
             self._usual = sums[VARIANCE].copy()
             return Judgement(True, None)
-        compared = sums[PIXELS] >= CELL**2 / 4
-        unmatched, displaced = _unmatched(texture, sums, step, self._usual)
-        if not displaced.any():
+        unmatched, displaced = np.zeros((2, *self._usual.shape), bool)
+        if not _find_unmatched(texture, sums, typical(self._usual) + step * step, self._usual, unmatched, displaced):
             return Judgement(True, None)
+        compared = sums[PIXELS] >= CELL**2 / 4
         if unmatched.sum() > _BROKEN_FRAME * compared.sum():
             return Judgement(False, None)
         across, down = (
@@ -49,10 +49,14 @@ class Continuity:
 
 
 @kernel
-def _unmatched(texture: Floats, sums: Floats, step: float, usual: Floats) -> tuple[Array, Array]:
-    """The cells whose detail does not match, and those whose detail or level does not. Updates `usual`."""
-    floor = typical(usual) + step * step
-    unmatched, displaced = np.zeros(usual.shape, np.bool_), np.zeros(usual.shape, np.bool_)
+def _find_unmatched(
+    texture: Floats, sums: Floats, floor: float, usual: Floats, unmatched: Array, displaced: Array
+) -> bool:
+    """Mark the cells whose detail does not match, and those whose detail or level does not. Returns whether any.
+
+    Updates `usual`.
+    """
+    found = False
     for y in range(usual.shape[0]):
         for x in range(usual.shape[1]):
             if sums[PIXELS, y, x] < CELL**2 / 4:
@@ -60,6 +64,7 @@ def _unmatched(texture: Floats, sums: Floats, step: float, usual: Floats) -> tup
             limit, spread = _SURPRISE * (usual[y, x] + floor), texture[SPREAD, y, x]
             unmatched[y, x] = sums[VARIANCE, y, x] > max(limit, _UNEXPLAINED * spread)
             displaced[y, x] = unmatched[y, x] or sums[MEAN, y, x] ** 2 > 16 * max(limit, spread)
+            found |= displaced[y, x]
             # Bounded, so that one wild frame teaches little, and yet a lasting change is accepted in a few.
             usual[y, x] += _RATE * (min(sums[VARIANCE, y, x], limit + 1e-30) - usual[y, x])
-    return unmatched, displaced
+    return found

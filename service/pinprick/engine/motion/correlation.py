@@ -8,8 +8,9 @@ float32 it would swamp the rest.
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import at, get, put
 from pinprick.engine.kernels.compiler import stage
-from pinprick.engine.kernels.lanes import LANES, Lanes, at, get, known, larger, put, splat, where
+from pinprick.engine.kernels.lanes import LANES, Lanes, known, larger, splat, where
 
 
 @stage

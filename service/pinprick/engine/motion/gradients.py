@@ -3,48 +3,40 @@
 import numpy as np
 
 from pinprick.arrays import Floats
+from pinprick.engine.kernels.access import load, prefetch, slides, slides_back, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import (
-    LANES,
-    Lanes,
-    counting,
-    known,
-    load,
-    prefetch,
-    smaller,
-    splat,
-    store,
-    total,
-    where,
-)
-from pinprick.engine.kernels.planes import CELL
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, known, pack, smaller, splat, total, unpack, where
+from pinprick.engine.kernels.planes import CELL, filter_row, gaussian
 
-TEXTURE = 6
-XX, XY, YY, LEVEL, SPREAD, SHOWN = range(TEXTURE)
-"""What `describe` writes for a cell: the structure tensor, the mean and variance, and the pixels that show scene."""
+TEXTURE = 7
+XX, XY, YY, LEVEL, SPREAD, SHOWN, SLOPE_POWER = range(TEXTURE)
+"""What `describe` writes for a cell: the structure tensor, the mean and variance, the pixels that show scene, and
+the blurred plane's mean squared slope."""
+BLUR = gaussian(0.9)
+"""About the optics' own: detail finer than this is mostly the sensor's."""
+_BLUR_REACH = len(BLUR) // 2
 _CAP = 4.0
 """No pixel counts for more than this many times the usual squared slope around it."""
 
 
 @stage
-def _slopes(image: Floats, y: int, x: int, edges: Floats) -> tuple[Lanes, Lanes]:
-    """Central differences; `edges` zeroes the lanes at the frame's sides, where they wrap to another row.
-
-    They are zero beside a NaN too.
-    """
-    across = (load(image, (y, x + 1)) - load(image, (y, x - 1))) * load(edges, (0, x))
-    down = (load(image, (y + 1, x)) - load(image, (y - 1, x))) * load(edges, (0, x))
+def _slopes(values: Floats, place: int, pitch: int, halves: Lanes) -> tuple[Lanes, Lanes]:
+    """Central differences. They are zero beside a NaN, and where `halves` is NaN and not a half."""
+    across = (slides(values, place)[1] - slides_back(values, place)[1]) * halves
+    down = (load(values, place + pitch) - load(values, place - pitch)) * halves
     usable = known(across + down)
     return where(usable, across, 0), where(usable, down, 0)
 
 
 @stage
 def _levels(image: Floats, row: int, column: int, height: int, width: int, texture: Floats) -> None:
-    inside, corner = counting() + column * CELL < width, image[row * CELL, column * CELL]
+    corner = image[row * CELL, column * CELL]
     pivot = corner if np.isfinite(corner) else np.float32(0)  # Keeps the squares small.
+    pivots = where(counting() + column * CELL < width, pivot, np.nan)
     count = level = squares = splat(0)
     for y in range(row * CELL, min((row + 1) * CELL, height)):
-        value = where(inside, load(image, (y, column * CELL)) - pivot, np.nan)
+        prefetch(image, (y + CELL + 3) * image.shape[1] + column * CELL)
+        value = load(image, (y, column * CELL)) - pivots
         count += where(known(value), 1, 0)
         value = where(known(value), value, 0)
         level += value
@@ -52,78 +44,67 @@ def _levels(image: Floats, row: int, column: int, height: int, width: int, textu
     pixels = max(total(count), np.float32(1))
     mean = total(level) / pixels
     texture[LEVEL, row, column] = pivot + mean
-    texture[SPREAD, row, column] = max(total(squares) / pixels - mean * mean, 0)
+    texture[SPREAD, row, column] = max(total(squares) / pixels - mean * mean, np.float32(0))
     texture[SHOWN, row, column] = total(count)
 
 
 @stage
-def _mark_edges(edges: Floats, width: int) -> None:
-    for x in range(1, width - 1):
-        edges[0, x] = 0.5
-
-
-@kernel
-def slope_power(blurred: Floats, height: int, width: int, power: Floats) -> None:
-    """Each cell's mean squared slope."""
-    edges = scratch(1, blurred.shape[1])
-    _mark_edges(edges, width)
-    for row in range(len(blurred) // CELL):
-        first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
-        for column in range(power.shape[1]):
-            squares = splat(0)
-            for y in range(first, last):
-                gx, gy = _slopes(blurred, y, column * CELL, edges)
-                squares += gx * gx + gy * gy
-            power[row, column] = total(squares) / max((last - first) * min(CELL, width - column * CELL), 1)
+def _describe_cell(
+    image: Floats,
+    blurred: Floats,
+    size: tuple[int, int],
+    row: int,
+    column: int,
+    cap: float,
+    slopes: Floats,
+    texture: Floats,
+) -> None:
+    """`blurred` begins one row above the cell, and one vector before the frame."""
+    (height, width), x, pitch = size, column * CELL, image.shape[1]
+    first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
+    halves = where(abs(counting() + (x - (width - 1) / 2)) < width / 2 - 1, 0.5, np.nan)
+    xx = xy = yy = sum_x = sum_y = sharp_x = sharp_y = squares = splat(0)
+    for y in range(first, last):
+        prefetch(slopes, y * pitch + x + 4 * LANES)
+        gx, gy = _slopes(blurred, (y + 1 - row * CELL) * blurred.shape[1] + LANES + x, blurred.shape[1], halves)
+        square = gx * gx + gy * gy
+        weight = smaller(cap / square, 1)
+        squares += square
+        store(slopes, y * pitch + x, pack(gx * weight, gy * weight))
+    for y in range(first, last):
+        gx, gy = unpack(load(slopes, y * pitch + x))
+        sx, sy = _slopes(image, y * pitch + x, pitch, halves)
+        xx += gx * sx
+        xy += gx * sy + gy * sx
+        yy += gy * sy
+        sum_x, sum_y = sum_x + gx, sum_y + gy
+        sharp_x, sharp_y = sharp_x + sx, sharp_y + sy
+    _levels(image, row, column, height, width, texture)
+    texture[SLOPE_POWER, row, column] = total(squares) / max((last - first) * min(CELL, width - x), 1)
+    # A cell's mean error is put down to level, so a plain ramp says nothing of motion.
+    share = 1 / max(min(texture[SHOWN, row, column], (last - first) * CELL), 1.0)
+    mx, my, nx, ny = total(sum_x) * share, total(sum_y) * share, total(sharp_x), total(sharp_y)
+    a, c = max(total(xx) - mx * nx, 0.0), max(total(yy) - my * ny, 0.0)
+    bound = np.sqrt(a * c)
+    texture[XX, row, column], texture[YY, row, column] = a, c
+    texture[XY, row, column] = min(max((total(xy) - mx * ny - my * nx) / 2, -bound), bound)
 
 
 @kernel
 def describe(
-    image: Floats,
-    blurred: Floats,
-    height: int,
-    width: int,
-    usual: Floats,
-    slope_x: Floats,
-    slope_y: Floats,
-    texture: Floats,
+    start: int, stop: int, image: Floats, size: tuple[int, int], usual: Floats, slopes: Floats, texture: Floats
 ) -> None:
-    """Weighted slopes of the blurred plane, and each cell's `texture`.
+    """For rows of cells: the weighted slopes of the blurred plane, packed in pairs, and each cell's `texture`.
 
     Blur keeps pixel noise and fixed pattern out. The weight caps a slope far above the `usual` one, so that
     a target cannot lead its cell. The tensor pairs these slopes with the sharp image's, because that is how
     the sharp image's error grows with a shift.
     """
-    edges = scratch(1, image.shape[1])
-    _mark_edges(edges, width)
-    for row in range(len(blurred) // CELL):
-        first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
+    pitch = image.shape[1] + 3 * LANES
+    line, blurred = scratch(1, pitch), scratch(CELL + 2, pitch)
+    for row in range(start, stop):
+        for i in range(CELL + 2):
+            y = min(max(row * CELL + i - 1, 0), len(image) - 1)
+            filter_row(image, y, BLUR, _BLUR_REACH, line, blurred, i * pitch + LANES)
         for column in range(texture.shape[2]):
-            x, cap = column * LANES, _CAP * usual[row, column]
-            xx = xy = yy = sum_x = sum_y = sharp_x = sharp_y = splat(0)
-            for y in range(first, last):
-                ahead = y * image.shape[1] + x + 3 * LANES
-                prefetch(image, ahead)
-                prefetch(blurred, ahead)
-                prefetch(slope_x, ahead)
-                prefetch(slope_y, ahead)
-                gx, gy = _slopes(blurred, y, x, edges)
-                weight = smaller(cap / (gx * gx + gy * gy), 1)
-                store(slope_x, (y, x), gx * weight)
-                store(slope_y, (y, x), gy * weight)
-                sum_x, sum_y = sum_x + gx * weight, sum_y + gy * weight
-            for y in range(first, last):
-                gx, gy = load(slope_x, (y, x)), load(slope_y, (y, x))
-                sx, sy = _slopes(image, y, x, edges)
-                xx += gx * sx
-                xy += gx * sy + gy * sx
-                yy += gy * sy
-                sharp_x, sharp_y = sharp_x + sx, sharp_y + sy
-            # A cell's mean error is put down to level, so a plain ramp says nothing of motion.
-            _levels(image, row, column, height, width, texture)
-            share = np.float32(1 / max(min(texture[SHOWN, row, column], (last - first) * CELL), 1))
-            mx, my, nx, ny = total(sum_x) * share, total(sum_y) * share, total(sharp_x), total(sharp_y)
-            a, c = max(total(xx) - mx * nx, 0.0), max(total(yy) - my * ny, 0.0)
-            bound = np.sqrt(np.float64(a) * c)
-            texture[XX, row, column], texture[YY, row, column] = a, c
-            texture[XY, row, column] = min(max((total(xy) - mx * ny - my * nx) / 2, -bound), bound)
+            _describe_cell(image, blurred, size, row, column, _CAP * usual[row, column], slopes, texture)

@@ -7,20 +7,22 @@ import numpy as np
 
 from pinprick.arrays import Floats
 from pinprick.engine.conditioning.light import match_light
-from pinprick.engine.kernels.cells import median_of_nine, typical
-from pinprick.engine.kernels.planes import CELL, gaussian, plane, smooth
+from pinprick.engine.kernels.cells import mean, median_of_nine, typical
+from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion import gradients
 from pinprick.engine.motion.coarse import CoarseShift
 from pinprick.engine.motion.continuity import Continuity
-from pinprick.engine.motion.field import chain, improve
-from pinprick.engine.motion.warp import SUMS, Current, compare
+from pinprick.engine.motion.field import ONLY, chain, improve
+from pinprick.engine.motion.warp import SUMS, VARIANCE, Current, compare
 
-_BLUR = 0.9
-"""Pixels. About the optics' own blur: detail finer than this is mostly the sensor's."""
 _MOST_STEPS = 5
 _SETTLED = 0.04
 """Pixels. After a step this small, the next would be under a hundredth of a pixel."""
+_STEADY_MISMATCH = 1.3
+"""Times the last frame's. With no more, and a first step that settles, the mount has kept its course."""
+_COARSE_EVERY = 32
+"""Pictures. So often a steady course is checked, in case it is that of a fixed pattern."""
 
 
 @dataclass
@@ -34,7 +36,9 @@ class Link:
         """The link to the frame that `onward` leads to."""
         (gain, offset), (further_gain, further_offset) = self.light.tolist(), onward.light.tolist()
         light = np.array([gain * further_gain, gain * further_offset + offset], np.float32)
-        return Link(chain(self.shift, onward.shift), light)
+        shift = onward.shift.copy()
+        chain(self.shift, shift[None], ONLY)
+        return Link(shift, light)
 
     def reversed(self) -> "Link":
         """The link back, for a field that is smooth over the length of its shifts."""
@@ -65,14 +69,17 @@ class MotionTracker:
         """The slopes of the newest `held` frames stay valid."""
         self._size, self._team = size, team
         self._coarse = CoarseShift(size)
-        self._blurred = plane(size)
-        self._slopes = [(plane(size), plane(size)) for _ in range(held)]
-        self._grid = (self._blurred.shape[0] // CELL, self._blurred.shape[1] // CELL)
+        self._slopes = [plane(size) for _ in range(held)]
+        self._grid = (self._slopes[0].shape[0] // CELL, self._slopes[0].shape[1] // CELL)
+        self._mismatch = 0.0  # The cells' mean variance, in the last comparison.
+        self._steady = 0  # Pictures for which the coarse shift may still be left out.
         self._before: Tracked | None = None
         self._continuity = Continuity()
 
     def forget(self) -> None:
         self._before = None
+        self._steady = 0
+        self._coarse.forget()
 
     def push(self, image: Floats, gap: int, step: float) -> Tracked | None:
         """Take a plane, which must stay unchanged until after the next. None if it does not follow from the last.
@@ -80,13 +87,14 @@ class MotionTracker:
         Such a frame leaves no trace. `step` is the least difference that the data can hold.
         """
         texture = np.empty((gradients.TEXTURE, *self._grid), np.float32)
-        current = Current(image, *self._slopes[0], texture[gradients.SHOWN], *self._size)
-        _, jump = self._team.each(partial(self._describe, current, texture), partial(self._coarse.push, image))
+        current = Current(image, self._slopes[0], texture[gradients.SHOWN], *self._size)
+        self._describe(current, texture)
+        self._coarse.begin()
         tracked = Tracked(
             current, texture, Link(np.zeros((2, *self._grid), np.float32), np.array([1, 0], np.float32)), gap
         )
         if self._before is not None:
-            sums = self._align(tracked, self._before, jump)
+            sums = self._align(tracked, self._before)
             follows, damaged = self._continuity.judge(texture, sums, step)
             if not follows:
                 return None
@@ -99,24 +107,40 @@ class MotionTracker:
         self._before = tracked
         return tracked
 
-    def _align(self, tracked: Tracked, before: Tracked, jump: tuple[float, float] | None) -> Floats:
+    def _align(self, tracked: Tracked, before: Tracked) -> Floats:
         """Fill in the link to `before`. Returns the sums of the last comparison."""
-        link = tracked.link
-        link.shift += before.link.shift * (tracked.gap / before.gap)
-        centre = np.array([typical(part) for part in link.shift])
+        link, sums = tracked.link, np.empty((SUMS, *self._grid), np.float32)
+        course = before.link.shift * np.float32(tracked.gap / before.gap)
+        if self._steady:
+            self._steady -= 1
+            link.shift[:] = course
+            settled = self._step(tracked, before, sums)
+            mismatch = mean(sums[VARIANCE])
+            if settled and mismatch <= _STEADY_MISMATCH * self._mismatch:
+                self._mismatch = mismatch
+                return sums
+            link.light[:] = 1, 0
+        link.shift[:] = course
+        jump = self._coarse.between(before.current.image, tracked.current.image)
+        centre = np.array([typical(part) for part in course])
         # A steady pan is known better from the last frame than from the coarse shift.
         if jump is None or np.hypot(*(centre - jump)) > self._coarse.doubt:
             link.shift += (np.array(jump or (0, 0)) - centre)[:, None, None]
-        sums = np.empty((SUMS, *self._grid), np.float32)
-        for _ in range(_MOST_STEPS):
-            self._team.run(compare, self._grid[0], tracked.current, before.current.image, link.shift, link.light, sums)
-            if link.correct(tracked.texture, sums, tracked.gap):
-                break
+        steps = next((step for step in range(1, _MOST_STEPS + 1) if self._step(tracked, before, sums)), _MOST_STEPS)
+        self._mismatch = mean(sums[VARIANCE])
+        self._steady = _COARSE_EVERY if steps == 1 and np.abs(link.shift - course).mean() < _SETTLED else 0
         return sums
 
+    def _step(self, tracked: Tracked, before: Tracked, sums: Floats) -> bool:
+        """Compare, and correct the link. Returns whether it has settled."""
+        link = tracked.link
+        self._team.run(compare, self._grid[0], tracked.current, before.current.image, link.shift, link.light, sums)
+        return link.correct(tracked.texture, sums, tracked.gap)
+
     def _describe(self, current: Current, texture: Floats) -> None:
-        image, power = current.image, np.empty(self._grid, np.float32)
-        smooth(image, gaussian(_BLUR), self._blurred)
-        gradients.slope_power(self._blurred, *self._size, power)
-        outputs = current.slope_x, current.slope_y, texture
-        gradients.describe(image, self._blurred, *self._size, median_of_nine(power), *outputs)
+        """The usual slope is the last frame's, which saves a pass. A first frame is described twice."""
+        describe = partial(self._team.run, gradients.describe, self._grid[0], current.image, self._size)
+        if self._before is None:
+            describe(np.zeros(self._grid, np.float32), current.slopes, texture)
+        power = (self._before.texture if self._before else texture)[gradients.SLOPE_POWER]
+        describe(median_of_nine(power), current.slopes, texture)

@@ -6,31 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Floats
+from pinprick.engine.kernels.access import at, get, load, prefetch, put, slides
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import (
     LANES,
     Lanes,
     any_lane,
-    at,
     counting,
-    get,
+    halves,
     known,
-    load,
-    prefetch,
-    put,
-    slides,
     splat,
     total,
     unknown,
+    unpack,
     where,
 )
-from pinprick.engine.kernels.planes import CELL
+from pinprick.engine.kernels.planes import CELL, copy_patch
 
 _TAPS, _PHASES = 8, 128
 _BEFORE = _TAPS // 2 - 1
 _EDGE = 0.75
 """Pixels. Nearer the frame's edge than this, too many taps fall outside."""
-PATCH_ROWS = CELL + _TAPS - 1
+_PATCH = CELL + _TAPS - 1
+_ACROSS, _DOWN, _FILTERED, _COPY = 0, 1, 2, 2 + _PATCH
+WORK_ROWS = _COPY + 2 * _PATCH
+"""Of the scratch for `warp_cell`: each axis's taps, the patch filtered across, and a copy of one at the edge."""
 SUMS = 5
 ALONG_X, ALONG_Y, MEAN, VARIANCE, PIXELS = range(SUMS)
 """What `measure` writes for a cell: mismatch along x and y, then the error's mean, variance and count."""
@@ -54,37 +54,56 @@ class Current(NamedTuple):
     """The frame that others are matched to."""
 
     image: Floats
-    slope_x: Floats  # See `gradients.describe`.
-    slope_y: Floats
+    slopes: Floats  # See `gradients.describe`.
     pixels: Floats  # In each cell, that show the scene.
     height: int
     width: int
 
 
 @stage
-def _tap(table: Floats, i: int, near: np.float32, far: np.float32) -> float:
-    return at(table, i) * near + at(table, i + _TAPS) * far
-
-
-@stage
-def _four_taps(table: Floats, i: int, near: np.float32, far: np.float32) -> tuple[float, ...]:
-    first = _tap(table, i, near, far), _tap(table, i + 1, near, far)
-    return (*first, _tap(table, i + 2, near, far), _tap(table, i + 3, near, far))
-
-
-@stage
-def _taps(table: Floats, fraction: float, gain: float) -> tuple[float, ...]:
+def _set_taps(table: Floats, fraction: float, gain: float, work: Floats, row: int) -> None:
     """Between the table's rows. Rounding to one would keep two runs that differ slightly from ever agreeing."""
-    row = min(int(fraction * _PHASES), _PHASES - 1)
-    far = np.float32((fraction * _PHASES - row) * gain)
-    i, near = row * _TAPS, np.float32(gain) - far
-    return _four_taps(table, i, near, far) + _four_taps(table, i + 4, near, far)
+    phase = min(int(fraction * _PHASES), _PHASES - 1)
+    far = (fraction * _PHASES - phase) * gain
+    near_taps, far_taps = halves(load(table, phase * _TAPS))
+    put(work, row, near_taps * (gain - far) + far_taps * far)
 
 
 @stage
-def _weighted(runs: tuple[Lanes, ...], taps: tuple[float, ...]) -> Lanes:
-    even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4] + runs[6] * taps[6]
-    return even + runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7]
+def _taps(work: Floats, row: int) -> tuple[float, ...]:
+    i = row * LANES
+    first = at(work, i), at(work, i + 1), at(work, i + 2), at(work, i + 3)
+    return (*first, at(work, i + 4), at(work, i + 5), at(work, i + 6), at(work, i + 7))
+
+
+@stage
+def _filter_across(source: Floats, first: int, pitch: int, work: Floats) -> None:
+    taps = _taps(work, _ACROSS)
+    for row in range(_PATCH):
+        start = first + row * pitch
+        prefetch(source, start + 4 * LANES)  # The hardware cannot follow this many rows at once.
+        runs = slides(source, start)
+        even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4] + runs[6] * taps[6]
+        put(work, _FILTERED + row, even + runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7])
+
+
+@stage
+def _filter_down(work: Floats, offset: Lanes, out: Floats, to: int) -> Lanes:
+    """Returns the sum of the rows. Four at once share their loads."""
+    taps, every_row = _taps(work, _DOWN), splat(0)
+    for row in range(0, CELL, 4):
+        a = b = c = d = offset
+        for i in range(_TAPS):
+            a += get(work, _FILTERED + row + i) * taps[i]
+            b += get(work, _FILTERED + row + i + 1) * taps[i]
+            c += get(work, _FILTERED + row + i + 2) * taps[i]
+            d += get(work, _FILTERED + row + i + 3) * taps[i]
+        put(out, to + row, a)
+        put(out, to + row + 1, b)
+        put(out, to + row + 2, c)
+        put(out, to + row + 3, d)
+        every_row += a + d  # Between them, these two have seen every row of the patch.
+    return every_row
 
 
 @stage
@@ -103,42 +122,42 @@ def warp_cell(
     """Rows `to` on of `out` become gain * plane + offset, for the cell whose corner is at (y, x).
 
     Places outside the frame, or near a NaN, become NaN; returns whether there are surely none. `light` holds
-    gain and offset; `work` has `PATCH_ROWS + 2` rows; `table` is one of `interpolators`.
+    gain and offset; `work` has `WORK_ROWS` rows; `table` is one of `interpolators`.
     """
     if not (-CELL < y < height and -CELL < x < width):
         for row in range(CELL):
             put(out, to + row, np.nan)
         return False
-    top, left, pitch = math.floor(y) - _BEFORE, math.floor(x) - _BEFORE, image.shape[1]
-    inside = left >= 0 and left + PATCH_ROWS <= width
-    taps = _taps(table, x - left - _BEFORE, 1)
-    for row in range(PATCH_ROWS):
-        start = min(max(top + row, 0), height - 1) * pitch
-        prefetch(image, start + left + 4 * LANES)  # The hardware cannot follow this many rows at once.
-        if inside:
-            put(work, row, _weighted(slides(image, start + left), taps))
-            continue
-        for part in range(2):  # Edges repeat.
-            column = counting() + (left + part * LANES)
-            value = where(column < width, load(image, start + left + part * LANES), at(image, start + width - 1))
-            put(work, PATCH_ROWS + part, where(column < 0, at(image, start), value))
-        put(work, row, _weighted(slides(work, PATCH_ROWS * LANES), taps))
-    taps, offset = _taps(table, y - top - _BEFORE, light[0]), splat(light[1])
+    top, left = math.floor(y) - _BEFORE, math.floor(x) - _BEFORE
+    _set_taps(table, x - left - _BEFORE, 1.0, work, _ACROSS)
+    _set_taps(table, y - top - _BEFORE, np.float64(at(light, 0)), work, _DOWN)
+    source, first, pitch, offset = image, top * image.shape[1] + left, image.shape[1], splat(at(light, 1))
+    inside = 0 <= left <= width - _PATCH and 0 <= top <= height - _PATCH
     if not inside:
+        copy_patch(image, height, width, top, left, _PATCH, work, _COPY)
+        source, first, pitch = work, _COPY * LANES, 2 * LANES
         offset = where(abs(counting() + (x - (width - 1) / 2)) > (width - 1) / 2 - _EDGE, np.nan, offset)
-    every_row = splat(0)
-    for row in range(CELL):
-        value = offset
-        for i in range(_TAPS):
-            value += get(work, row + i) * taps[i]
-        put(out, to + row, value)
-        every_row += value
-    if y >= _EDGE and y + CELL <= height - _EDGE:
-        return not any_lane(unknown(every_row))
-    for row in range(CELL):
-        if not _EDGE <= y + row <= height - 1 - _EDGE:
+    _filter_across(source, first, pitch, work)
+    whole = not any_lane(unknown(_filter_down(work, offset, out, to)))
+    if not inside:
+        for row in range(min(math.ceil(_EDGE - y), CELL)):
             put(out, to + row, np.nan)
-    return False
+        for row in range(max(math.floor(height - _EDGE - y), 0), CELL):
+            put(out, to + row, np.nan)
+    return whole and y >= _EDGE and y + CELL <= height - _EDGE
+
+
+@stage
+def copy_cell(image: Floats, row: int, column: int, light: Floats, out: Floats, to: int) -> bool:
+    """What `warp_cell` gives for a cell that has not moved, without the filtering."""
+    every_row = splat(0)
+    for line in range(CELL):
+        place = (row * CELL + line) * image.shape[1] + column * CELL
+        prefetch(image, place + 4 * LANES)
+        value = load(image, place) * at(light, 0) + at(light, 1)
+        put(out, to + line, value)
+        every_row += value
+    return not any_lane(unknown(every_row))
 
 
 @stage
@@ -171,23 +190,23 @@ def measure(current: Current, row: int, column: int, warped: Floats, first: int,
     mean = total(error) / max(pixels, np.float32(1))
     for line in range(lines):
         place = corner + line * pitch
-        prefetch(current.slope_x, place + 3 * CELL)
-        prefetch(current.slope_y, place + 3 * CELL)
+        prefetch(current.slopes, place + 4 * CELL)
         difference = load(current.image, place) - get(warped, first + line) - mean
         if not whole:
             difference = where(known(difference), difference, 0)
-        along_x += load(current.slope_x, place) * difference
-        along_y += load(current.slope_y, place) * difference
+        slope_x, slope_y = unpack(load(current.slopes, place))
+        along_x += slope_x * difference
+        along_y += slope_y * difference
     sums[ALONG_X, row, column], sums[ALONG_Y, row, column] = total(along_x), total(along_y)
     sums[MEAN, row, column] = mean
-    sums[VARIANCE, row, column] = max(total(power) / max(pixels, np.float32(1)) - mean * mean, 0)
+    sums[VARIANCE, row, column] = max(total(power) / max(pixels, np.float32(1)) - mean * mean, np.float32(0))
     sums[PIXELS, row, column] = pixels
 
 
 @kernel
 def compare(start: int, stop: int, current: Current, other: Floats, shift: Floats, light: Floats, sums: Floats) -> None:
     """`measure` for rows of cells, against `other` moved by `shift`, shape (dx or dy, row, column)."""
-    work, warped = scratch(PATCH_ROWS + 2, LANES), scratch(CELL, LANES)
+    work, warped = scratch(WORK_ROWS, LANES), scratch(CELL, LANES)
     for row in range(start, stop):
         for column in range(shift.shape[2]):
             y, x = row * CELL + shift[1, row, column], column * CELL + shift[0, row, column]

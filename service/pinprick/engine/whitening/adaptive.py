@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import reduce
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,28 +12,31 @@ from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.conditioner import Conditioned, Misfit
 from pinprick.engine.conditioning.filling import fill
-from pinprick.engine.kernels.cells import typical
+from pinprick.engine.kernels.cells import median_of_nine, typical_measured
 from pinprick.engine.kernels.compiler import aligned, whole_lanes
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.field import at_pixels
+from pinprick.engine.motion.gradients import SLOPE_POWER
 from pinprick.engine.motion.tracker import Link, MotionTracker, Tracked
 from pinprick.engine.motion.warp import SUMS
 from pinprick.engine.whitening.adaptive_kernel import (
     REFERENCES,
+    SPATIAL,
     TEMPORAL,
     Errors,
     References,
-    blend,
-    line_means,
     predict,
 )
 from pinprick.engine.whitening.base import Admission, Evidence, Output, Whitened
 from pinprick.engine.whitening.history import MOST_KEPT, History
+from pinprick.engine.whitening.residual import blend, line_means
 from pinprick_proto import State
 
 _LOCAL_RATE = 0.12
 """Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
+_HARMLESS, _MOST_SLACK = 0.02, 0.1
+"""A shift is ignored if it changes a cell by under this share of the noise, and is under this many pixels."""
 _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _FLICKER, _FLICKER_TAKEN = 0.4, 0.9
@@ -56,7 +59,9 @@ class AdaptiveFilter:
         self._delay = config.frames_of_delay()
         self._store = aligned(MOST_KEPT + self._delay + 2, *map(whole_lanes, size))
         self._grid = self._store.shape[1] // CELL, self._store.shape[2] // CELL
-        self._errors = Errors(plane(size), plane(size), NO_PLANE, NO_PLANE, aligned(2, *self._grid))
+        self._errors = Errors(plane(size), NO_PLANE, NO_PLANE, aligned(3, *self._grid))
+        self._spares = {"bright": NO_PLANE, "dark": NO_PLANE}
+        self._sums = np.empty((REFERENCES, SUMS, *self._grid), np.float32)
         self._tracker = MotionTracker(size, self._delay + 1, team)
         self._waiting: deque[_Waiting] = deque()
         self._repaired: Array = np.empty(0, np.intp)
@@ -65,17 +70,23 @@ class AdaptiveFilter:
         self.forget()
 
     def prepare(self, polarity: str | None) -> None:
-        wanted = {name: polarity in (name, "both") for name in ("bright", "dark")}
-        for name, needed in wanted.items():
-            if needed != bool(len(getattr(self._errors, name))):
+        for name in ("bright", "dark"):
+            needed = polarity in (name, "both")
+            if needed != bool(len(self._spares[name])):
+                self._spares[name] = plane(self._size) if needed else NO_PLANE
                 self._errors = self._errors._replace(**{name: plane(self._size) if needed else NO_PLANE})
+
+    def spare_evidence(self) -> None:
+        spares, self._spares = self._spares, {name: getattr(self._errors, name) for name in self._spares}
+        self._errors = self._errors._replace(**spares)
 
     def passing_bytes(self) -> int:
         return 0
 
     def forget(self) -> None:
-        self._history = History()
+        self._history = History(len(self._store), self._grid)
         self._tracker.forget()
+        self._noise = 0.0
         self._average: Floats | None = None
 
     def _used(self) -> set[int]:
@@ -107,48 +118,58 @@ class AdaptiveFilter:
 
     def _complete(self) -> Output:
         slot, time, tracked = self._waiting.popleft()
-        self._history.advance(tracked.link)
-        past = self._history.references(time, REFERENCES - bool(self._waiting))
-        self._history.add(slot, time)
+        history = self._history
+        history.advance(tracked.link)
+        past = history.references(time, REFERENCES - bool(self._waiting))
+        history.add(slot, time)
         if not past:
             return State.WARMING_UP
-        links = [(frame.slot, time - frame.time, frame.link) for frame in past if frame.link]
+        apart = {frame.slot: time - frame.time for frame in past}
         if self._waiting:
-            back = reduce(Link.then, [later.tracked.link for later in reversed(self._waiting)])
-            links.insert(0, (self._waiting[-1].slot, self._waiting[-1].time - time, back.reversed()))
-        measured = [(i + self._history.count) % 2 == 0 for i in range(len(links))]  # Errors build slowly.
+            later, back = (
+                self._waiting[-1],
+                reduce(Link.then, [f.tracked.link for f in reversed(self._waiting)]).reversed(),
+            )
+            history.shifts[later.slot], history.lights[later.slot] = back.shift, back.light
+            apart = {later.slot: later.time - time, **apart}
+        slots = list(apart)
+        measured = [(i + history.count) % 2 == 0 for i in range(len(slots))]  # Errors build slowly.
         references = References(
-            store=self._store,
-            slots=np.array([slot for slot, _, _ in links]),
-            shifts=np.array([link.shift for _, _, link in links]),
-            lights=np.array([link.light for _, _, link in links]),
-            measured=np.array(measured),
-            sums=np.empty((len(links), SUMS, *self._grid), np.float32),
+            self._store,
+            history.shifts,
+            history.lights,
+            np.array(slots),
+            np.array(measured),
+            self._sums,
+            self._slack(tracked),
         )
         self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
+        moved = np.hypot(*history.shifts[slots[(len(slots) - 1) // 2]])
+        # For the next frame: it stops errors adding up along the chain of links.
+        for i in compress(range(len(slots)), measured):
+            history.link(slots[i]).correct(tracked.texture, self._sums[i], apart[slots[i]])
 
-        def correct() -> None:
-            """For the next frame: it stops errors adding up along the chain of links."""
-            for i in compress(range(len(links)), measured):
-                _, frames, link = links[i]
-                link.correct(tracked.texture, references.sums[i], frames)
-
-        noise = _typical_noise(self._errors.power[TEMPORAL])
-        residual, _ = self._team.each(partial(self._residual, self._store[slot], noise), correct)
+        self._noise = noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
+        residual = self._residual(self._store[slot], noise)
         flow = tracked.link.shift / np.float32(-tracked.gap)
         evidence = Evidence(
             self._errors.bright, self._errors.dark, self._store[slot], flow, float(tracked.link.light[0])
         )
-        moved = np.hypot(*references.shifts[(len(links) - 1) // 2])
         misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
         return Whitened(residual, self._velocity(flow), evidence, misfit)
+
+    def _slack(self, tracked: Tracked) -> Floats:
+        """A still camera's frames need not be resampled where that would change them by far less than the noise."""
+        harmless = np.float32((_HARMLESS * self._noise) ** 2)
+        return harmless / (tracked.texture[SLOPE_POWER] + max(harmless / _MOST_SLACK**2, 1e-30))
 
     def _residual(self, image: Floats, noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)
         clip = _STRIPE_CLIP * noise if self._destripe else 0.0
         columns, rows = line_means(self._errors.temporal, clip)
-        blend(self._errors, columns, rows, residual)
-        for stripes in (columns, rows[:, None]):
+        powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
+        self._team.run(blend, self._grid[0], image, self._errors, powers, (columns, rows), residual)
+        for stripes in (columns, rows):
             if clip and np.vdot(stripes, stripes) > stripes.size * (_FLICKER * noise) ** 2:
                 image -= _FLICKER_TAKEN * stripes
         return residual[: self._size[0], : self._size[1]]
@@ -158,8 +179,3 @@ class AdaptiveFilter:
         self._average = velocity if self._average is None else self._average + _LOCAL_RATE * (velocity - self._average)
         average, size = self._average, self._size
         return lambda: at_pixels(average + (velocity - average).mean((1, 2), keepdims=True), *size)
-
-
-def _typical_noise(power: Floats) -> float:
-    """From each cell's mean square, which is zero in those that were not predicted."""
-    return float(typical(power[power > 0][None]) ** 0.5)

@@ -47,6 +47,9 @@ class Filter(Protocol):
     def prepare(self, polarity: str | None) -> None:
         """Make evidence from now on for targets of this polarity, or for none."""
 
+    def spare_evidence(self) -> None:
+        """Leave the last output's evidence unchanged while the next is made."""
+
     def passing_bytes(self) -> int:
         """What a step allocates and frees again, besides its outputs."""
 

@@ -7,20 +7,9 @@ import math
 from typing import Any, NamedTuple
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import at, get, load, prefetch, put, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import (
-    LANES,
-    Lanes,
-    at,
-    get,
-    interleave,
-    load,
-    prefetch,
-    put,
-    rounded,
-    splat,
-    store,
-)
+from pinprick.engine.kernels.lanes import LANES, Lanes, interleave, rounded, splat
 from pinprick.engine.kernels.spectra import SMALL_WINDOW, evaluate, fold, mix
 from pinprick.engine.motion.correlation import cross_spectrum, peak, refine
 
@@ -74,7 +63,7 @@ def _phasor(turns: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @stage
-def _times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+def product(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
@@ -87,7 +76,21 @@ def _powers(turns: Lanes, band: int, out: Floats, centre: int) -> None:
         put(out, centre + 2 * k + 1, power[1])
         put(out, centre - 2 * k, power[0])
         put(out, centre - 2 * k + 1, power[1] * -1)
-        power = _times(power, step)
+        power = product(power, step)
+
+
+@stage
+def set_turns(vx: Lanes, vy: Lanes, size: int, width: int, powers: Floats) -> None:
+    """Fill `powers`, of 4 W rows, for blocks that move so many pixels."""
+    _powers(vx / size, width // 2, powers, width - 1)
+    _powers(vy / size, width // 2, powers, 3 * width - 1)
+
+
+@stage
+def turn_of(powers: Floats, bins: Array, k: int, width: int) -> tuple[Lanes, Lanes]:
+    """The factor by which that move turns a bin."""
+    y, x = 3 * width - 1 + 2 * at(bins, 4 * k + 2), width - 1 + 2 * at(bins, 4 * k + 3)
+    return product((get(powers, y), get(powers, y + 1)), (get(powers, x), get(powers, x + 1)))
 
 
 @stage
@@ -109,8 +112,7 @@ def _predict(
         for line in range(2 * frames * k, 2 * frames * (k + 1)):  # The next tile, while this one computes.
             prefetch(spectra, (len(spectra) + line) * LANES)
         re, im = at(bins, 4 * k), at(bins, 4 * k + 1)
-        y, x = 3 * width - 1 + 2 * at(bins, 4 * k + 2), width - 1 + 2 * at(bins, 4 * k + 3)
-        turn = _times((get(powers, y), get(powers, y + 1)), (get(powers, x), get(powers, x + 1)))
+        turn = turn_of(powers, bins, k, width)
         mean = (
             get(spectra, at(rows, 0) + re) * at(weights, 0),
             get(spectra, at(rows, 0) + im) * at(weights, 0),
@@ -118,7 +120,7 @@ def _predict(
         for t in range(1, frames):
             if not regular:
                 for _ in range(at(times, t) - at(times, t - 1) - 1):
-                    mean = _times(mean, turn)
+                    mean = product(mean, turn)
             row, weight = at(rows, t), at(weights, t)
             mean = (
                 get(spectra, row + re) * weight + mean[0] * turn[0] - mean[1] * turn[1],
@@ -127,7 +129,7 @@ def _predict(
         now, back = at(times, frames - 1), (turn[0], turn[1] * -1)
         for frame in range(len(wanted) - 1, -1, -1):
             while now > at(wanted, frame):
-                mean, now = _times(mean, back), now - 1
+                mean, now = product(mean, back), now - 1
             put(out, frame * width * width + re, mean[0])
             put(out, frame * width * width + im, mean[1])
 
@@ -163,6 +165,37 @@ def _subtract(
 
 
 @stage
+def find_velocity(
+    spectrum: Floats, width: int, grid: int, lags: Floats, finer: bool, half: Floats, place: Floats
+) -> tuple[Lanes, Lanes]:
+    """In steps of the grid, from a tile's cross-spectrum, which it unfolds."""
+    fold(spectrum, 0, width, False)
+    across, down = peak(spectrum, width, lags, grid // 2, half)
+    put(place, 0, across)
+    put(place, 1, down)
+    if finer:
+        refine(half, width, lags, grid // 2, place)
+    return get(place, 0), get(place, 1)
+
+
+@stage
+def write_residuals(
+    row: int, tile: int, spectrum: Floats, offsets: Floats, geometry: Geometry, planes: Planes, work: Any, block: Any
+) -> None:
+    """Take a tile's backgrounds, one `spectrum` after another, off the synthesis frames."""
+    (size, stride, width), (half, surface) = block, work
+    area, margin, first = width * width, (size - stride) // 2, tile * LANES
+    top, left, blocks = row * stride + margin, first * stride + margin, min(LANES, geometry.columns - first)
+    for frame in range(len(planes.slots)):
+        evaluate(spectrum, frame * area, width, geometry.synthesis, stride, half, surface)
+        image = planes.images[planes.slots[frame]]
+        _subtract(image, surface, offsets[frame], stride, top, left, blocks, planes.residuals[frame])
+        if len(planes.kept):
+            for k in range(area):
+                store(planes.kept, (frame, row, k, first), get(spectrum, frame * area + k))
+
+
+@stage
 def _whiten_rows(
     start: int,
     stop: int,
@@ -173,40 +206,25 @@ def _whiten_rows(
     work: Any,
     shape: Any,
 ) -> None:
-    (size, stride, width), frames, grid = shape
-    images, slots, velocity, residuals, kept = planes
+    block, frames, grid = shape
+    size, _, width = block
     spectrum, half, surface, powers, place, limited = work
-    area, margin = width * width, (size - stride) // 2
+    area, velocity = width * width, planes.velocity
     for row in range(start, stop):
         for tile in range(ring.shape[1]):
             spectra, first = ring[row, tile], tile * LANES
             if grid:
                 cross_spectrum(spectra, geometry.bins, window.pairs, len(window.pairs), spectrum)
-                fold(spectrum, 0, width, False)
-                across, down = peak(spectrum, width, window.lags, grid // 2, half)
-                put(place, 0, across)
-                put(place, 1, down)
-                if geometry.refine:
-                    refine(half, width, window.lags, grid // 2, place)
-                for axis in range(2):
-                    store(velocity, (row, axis, first), get(place, axis) * window.grid_step)
-            for axis in range(2):
-                _powers(load(velocity, (row, axis, first)) / size, width // 2, powers, (2 * axis + 1) * width - 1)
+                across, down = find_velocity(spectrum, width, grid, window.lags, geometry.refine, half, place)
+                store(velocity, (row, 0, first), across * window.grid_step)
+                store(velocity, (row, 1, first), down * window.grid_step)
+            set_turns(load(velocity, (row, 0, first)), load(velocity, (row, 1, first)), size, width, powers)
             if len(limited):
                 for k in range(area):
                     mix(window.low_pass, frames, frames, spectra, k, area, limited, k, area)
                 spectra = limited
             _predict(spectra, window, frames, geometry.bins, width, powers, spectrum)
-
-            top, left = row * stride + margin, first * stride + margin
-            blocks = min(LANES, geometry.columns - first)
-            for frame in range(len(slots)):
-                evaluate(spectrum, frame * area, width, geometry.synthesis, stride, half, surface)
-                image, offset = images[slots[frame]], window.offsets[frame]
-                _subtract(image, surface, offset, stride, top, left, blocks, residuals[frame])
-                if len(kept):
-                    for k in range(area):
-                        store(kept, (frame, row, k, first), get(spectrum, frame * area + k))
+            write_residuals(row, tile, spectrum, window.offsets, geometry, planes, (half, surface), block)
 
 
 @kernel

@@ -2,7 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
+import numpy as np
+
+from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.compiler import kernel
+from pinprick.engine.motion.field import chain
 from pinprick.engine.motion.tracker import Link
 
 LAGS = (3, 5, 8, 14, 28)
@@ -13,21 +19,29 @@ _OLDEST = 32
 
 @dataclass
 class Past:
-    """A stored frame. `link` leads to it from the current frame, and is None while it is the current one."""
-
     slot: int
     number: int
     time: int
-    link: Link | None = None
 
 
 class History:
-    def __init__(self) -> None:
+    """`shifts` and `lights` hold, for each slot of the store, the link to its frame from the current one."""
+
+    def __init__(self, slots: int, grid: tuple[int, int]) -> None:
         self.frames: list[Past] = []
         self.count = 0
+        self.shifts = np.zeros((slots, 2, *grid), np.float32)
+        self.lights = np.zeros((slots, 2), np.float32)
+
+    def link(self, slot: int) -> Link:
+        """Changes to it are kept."""
+        return Link(self.shifts[slot], self.lights[slot])
 
     def add(self, slot: int, time: int) -> None:
+        """Keep the current frame."""
         self.frames.append(Past(slot, self.count, time))
+        self.shifts[slot] = 0
+        self.lights[slot] = 1, 0
         self.count += 1
 
     def advance(self, step: Link) -> None:
@@ -36,13 +50,26 @@ class History:
         self.frames = [
             f for f in self.frames if self.count - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))
         ]
-        for frame in self.frames:
-            frame.link = step.then(frame.link) if frame.link else Link(step.shift.copy(), step.light.copy())
+        slots = np.array([frame.slot for frame in self.frames], np.int64)
+        chain(step.shift, self.shifts, slots)
+        _chain_lights(step.light, self.lights, slots)
 
     def references(self, now: int, count: int) -> list[Past]:
         """Up to `count` frames near the lags, newest first."""
-        free, chosen = [frame for frame in self.frames if now - frame.time >= LAGS[0]], []
-        for lag in (LAGS[0], *LAGS[len(LAGS) - count + 1 :])[: len(free)]:
-            distances = [abs(math.log((now - frame.time) / lag)) for frame in free]
-            chosen.append(free.pop(distances.index(min(distances))))
-        return sorted(chosen, key=lambda frame: -frame.time)
+        return [self.frames[i] for i in _nearest(tuple(now - frame.time for frame in self.frames), count)]
+
+
+@lru_cache(256)
+def _nearest(ages: tuple[int, ...], count: int) -> list[int]:
+    """A steady stream has the same few `ages` again and again."""
+    free, chosen = [i for i, age in enumerate(ages) if age >= LAGS[0]], []
+    for lag in (LAGS[0], *LAGS[len(LAGS) - count + 1 :])[: len(free)]:
+        distances = [abs(math.log(ages[i] / lag)) for i in free]
+        chosen.append(free.pop(distances.index(min(distances))))
+    return sorted(chosen, key=ages.__getitem__)
+
+
+@kernel
+def _chain_lights(step: Floats, lights: Floats, slots: Array) -> None:
+    for slot in slots:
+        lights[slot, 0], lights[slot, 1] = step[0] * lights[slot, 0], step[0] * lights[slot, 1] + step[1]

@@ -50,7 +50,7 @@ def render(snapshot: Snapshot) -> Preview:
         tails[found.track or 0].append((found.x, found.y))
     return Preview(
         tails=tails,
-        peaks=workings(result).peaks.round(2).tolist(),
+        peaks=workings(result).peaks().round(2).tolist(),
         seq=snapshot.seq,
         state=result.state,
         shape=(height, width),

@@ -47,7 +47,8 @@ class Runner:
     def faults(self) -> dict[str, int]:
         return dict(self._faults)
 
-    def process(self, arrival: Arrival, in_force: InForce, threads: int) -> None:
+    def process(self, arrival: Arrival, in_force: InForce, threads: int, backlog: bool) -> None:
+        """With a `backlog`, the result may be published by the next call."""
         self._owed.append(arrival.stamp)
         if in_force.config is not self._processor.config:
             self._publish(self._processor.configure(in_force.config))
@@ -56,7 +57,7 @@ class Runner:
             self._publish(self._processor.flush())
             self._lookout.interrupt()
         self._processor.team.size = threads
-        self._publish(self._processor.push(arrival.pixels, arrival.missed))
+        self._publish(self._processor.push(arrival.pixels, arrival.missed, overlap=backlog))
 
     def fall_silent(self, seconds: float) -> None:
         """Publish what is owed, and tell trackers that the next frame has not come."""

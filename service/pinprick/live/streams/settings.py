@@ -49,6 +49,10 @@ class SettingsBook:
     def names(self) -> list[str]:
         return list(self._named)
 
+    def configs(self) -> list[StreamConfig]:
+        """Of the named streams, and of any other."""
+        return [in_force.config for in_force in (self._unnamed, *self._named.copy().values())]
+
     def in_force(self, name: str) -> InForce:
         if name not in self._named and self._settings.knows(name):
             self._named.setdefault(name, self._given(name))

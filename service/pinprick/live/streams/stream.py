@@ -141,13 +141,15 @@ class Stream:
         with self._lock:
             chore = self._chores.popleft() if self._chores else None
             arrival = self._inbox.take() if self._inbox and not chore else None
+            backlog = bool(self._inbox)
         in_force = self._book.in_force(self.name)
         outcome = "processed"
         try:
             if chore:
                 chore()
             if arrival:
-                self.runner.process(arrival, in_force, threads if arrival.pixels.size >= _SHARED_PIXELS else 1)
+                threads = threads if arrival.pixels.size >= _SHARED_PIXELS else 1
+                self.runner.process(arrival, in_force, threads, backlog)
         except Exception as error:
             outcome = "dropped"
             self._error = f"the processor failed and was restarted: {type(error).__name__}: {error}"

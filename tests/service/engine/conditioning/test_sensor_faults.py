@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pinprick.engine.conditioning.counts import take_off
 from pinprick.engine.conditioning.stripes import Stripes
 from scenes import drifting, path, run, score, sky, stack, with_target
 
@@ -63,7 +64,7 @@ def test_stripes_are_removed_and_a_clean_scene_is_left_alone():
         stripes = Stripes((96, 128))
         for frame in drifting(20):
             image = np.float32(frame + added)
-            stripes.remove(image)
+            take_off(image, stripes.learn(image), None, None)
         assert np.diff((image - frame).mean(0)).std() < most_left
 
 

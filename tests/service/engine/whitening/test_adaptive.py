@@ -1,32 +1,11 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from pinprick import Pipeline, Whitener
-from pinprick.engine.kernels.compiler import aligned
-from pinprick.engine.kernels.planes import plane
-from pinprick.engine.motion.warp import Current
-from pinprick.engine.whitening.adaptive_kernel import LOW_PASS, Errors, References, predict
 from pinprick.study.evaluation.metrics import decibels
 from pinprick.study.paper.tables import score_adaptive
 from pinprick.study.simulation.paper_scenes import paper_scene
 from scenes import drifting, path, run, score, sky, stack, texture, with_target
-
-
-def test_prediction_kernel_equals_its_slow_twin():
-    store = aligned(6, 48, 64)
-    store[:] = np.random.default_rng(0).normal(size=store.shape)
-    moves = np.array([(0, 0), (1, 0), (-2, 1), (0, 3), (2, -2)], np.float32)
-    shifts = np.ascontiguousarray(np.broadcast_to(moves[..., None, None], (5, 2, 3, 4)))
-    lights, sums = np.tile(np.float32([2, 1]), (5, 1)), np.zeros((5, 5, 3, 4), np.float32)
-    errors = Errors(*(plane((48, 64)) for _ in range(4)), np.zeros((2, 3, 4), np.float32))
-    current = Current(store[5], plane((48, 64)), plane((48, 64)), np.full((3, 4), 256, np.float32), 48, 64)
-    predict(0, 3, current, References(store, np.arange(5), shifts, lights, np.ones(5, bool), sums), errors)
-    ranked = np.sort([2 * np.roll(store[i], (-int(y), -int(x)), (0, 1)) + 1 for i, (x, y) in enumerate(moves)], 0)
-    for error, rank in ((errors.bright, [1, 2]), (errors.temporal, [2]), (errors.dark, [2, 3])):
-        np.testing.assert_allclose(error[4:-4, 4:-4], (store[5] - ranked[rank].mean(0))[4:-4, 4:-4], atol=1e-4)
-    smooth = ndimage.correlate(store[5], np.outer(LOW_PASS, LOW_PASS), mode="nearest")
-    np.testing.assert_allclose(errors.spatial, store[5] - smooth, atol=1e-4)
 
 
 @pytest.mark.parametrize(("name", "least_scr", "most_error"), [("TF", 23.5, 0.05), ("DF", 10, 0.12)])

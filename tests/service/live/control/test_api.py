@@ -22,7 +22,7 @@ def with_frames(live):
 
 def test_presets(serve):
     presets = {preset["name"]: preset for preset in serve().control.presets()}
-    assert len(presets) == 9
+    assert len(presets) == 10
     assert presets["3d-lat"]["parameters"]["analysis_size"] == 32
 
 

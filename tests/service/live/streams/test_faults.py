@@ -62,7 +62,7 @@ def test_bad_senders_cost_a_good_stream_nothing(serve):
 @pytest.mark.parametrize("preset", ["adaptive", "3d-sat"])
 def test_overload_drops_the_oldest_and_still_detects(serve, monkeypatch, preset):
     live, turns, push = serve(queue_frames=1, defaults={"preset": preset}), threading.Semaphore(0), Processor.push
-    monkeypatch.setattr(Processor, "push", lambda *args: turns.acquire(timeout=30) and push(*args))
+    monkeypatch.setattr(Processor, "push", lambda *args, **named: turns.acquire(timeout=30) and push(*args, **named))
     with (
         DetectionSubscriber("cam", live.detections, timeout=30) as tracker,
         FramePublisher("cam", live.ingest) as camera,
@@ -83,7 +83,7 @@ def test_overload_drops_the_oldest_and_still_detects(serve, monkeypatch, preset)
 
 def test_streams_take_turns(serve, monkeypatch):
     live, gate, push = serve(threads=1), threading.Event(), Processor.push
-    monkeypatch.setattr(Processor, "push", lambda *args: gate.wait(30) and push(*args))
+    monkeypatch.setattr(Processor, "push", lambda *args, **named: gate.wait(30) and push(*args, **named))
     with DetectionSubscriber(None, live.detections, timeout=30) as tracker:
         send(live, "flood", VIDEO[:30])
         send(live, "quiet", VIDEO[:1])
@@ -163,7 +163,9 @@ def test_rejected_frame_reserves_no_memory(serve):
 def test_exception_restarts_that_stream_alone(serve, monkeypatch):
     live, push = serve(), Processor.push
     monkeypatch.setattr(
-        Processor, "push", lambda self, frame, missed: push(self, frame, missed) if frame.any() else 1 / 0
+        Processor,
+        "push",
+        lambda self, frame, *args, **named: push(self, frame, *args, **named) if frame.any() else 1 / 0,
     )
     with DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
         send(live, "cam", [*VIDEO[:4], 0 * VIDEO[0], *VIDEO[:4]])

@@ -1,0 +1,122 @@
+"""Small made-up jobs that call every kernel, and so have it compiled or loaded.
+
+Each part needs nearly none of the others' kernels, so that they can be compiled side by side.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+
+from pinprick.arrays import Array, Floats
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner, Misfit
+from pinprick.engine.conditioning.guard import FrameGuard
+from pinprick.engine.detection import peaks
+from pinprick.engine.detection.dim import DimSearch
+from pinprick.engine.detection.merge import merge, vouch
+from pinprick.engine.detection.scale import Scale
+from pinprick.engine.detection.tracks import Tracks
+from pinprick.engine.kernels.cells import typical_measured
+from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
+from pinprick.engine.kernels.team import Team
+from pinprick.engine.view import View
+from pinprick.engine.whitening.adaptive import AdaptiveFilter
+from pinprick.engine.whitening.base import Evidence, Filter, Whitened
+from pinprick.engine.whitening.block import BlockFilter
+from pinprick.engine.whitening.recursive import RecursiveFilter
+
+_SIZE = 64, 64
+_GRID = _SIZE[0] // CELL, _SIZE[1] // CELL
+_NOWHERE = np.empty(0, np.intp)
+
+
+def parts_for(config: StreamConfig) -> set[str]:
+    """The names in `PARTS` of those that some settings need."""
+    parts = {"frames", "peaks", "tracks", {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")}
+    if config.preset == "adaptive" or config.learn_mask or config.destripe or config.scene_map:
+        parts.add("sensor")
+    if config.conditions(config.dim_search):
+        parts.add("dim")
+    return parts
+
+
+def _counts() -> Array:
+    """A drifting scene with stripes, a fixed pattern and a black corner, so that every stage has work."""
+    random, side = np.random.default_rng(0), _SIZE[0]
+    scene = random.normal(0, 20, (side, 2 * side)).cumsum(0).cumsum(1)
+    frames = np.array([scene[:, step : step + side] for step in range(10)])
+    frames += 30000 + random.normal(0, 8, _SIZE) + random.normal(0, 30, side) + random.normal(0, 1, frames.shape)
+    frames[:, :16, :16] = 0
+    return frames.astype(np.uint16)
+
+
+def _planes() -> Iterator[Floats]:
+    for frame in _counts():
+        image = plane(_SIZE)
+        image[:] = frame
+        yield image
+
+
+def _frames() -> None:
+    config, guard = StreamConfig(preset="3d-sat"), FrameGuard(_SIZE)
+    conditioner = Conditioner(config, View(config, _SIZE))
+    for frame in _counts():
+        conditioner.clean(conditioner.load(frame, plane(_SIZE)))
+        guard.check(frame, None)
+
+
+def _sensor() -> None:
+    conditioner, error = Conditioner(StreamConfig(), View(StreamConfig(), _SIZE)), next(_planes())
+    for frame in _counts():
+        image = plane(_SIZE)
+        clean = conditioner.clean(conditioner.load(frame, image))
+        conditioner.learn(
+            Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], lambda: np.empty((0, 2))
+        )
+
+
+def _whiten(whitener: Filter) -> None:
+    clean = Conditioned(0.0, 1.0, _NOWHERE, np.zeros(_SIZE, np.uint8), _NOWHERE, _NOWHERE)
+    for time, frame in enumerate(_counts()):
+        whitener.canvas()[:] = frame
+        whitener.admit(clean, time)
+        for output in whitener.advance():
+            if isinstance(output, Whitened):
+                output.velocity()
+
+
+def _peaks() -> None:
+    scale, image = Scale(_SIZE, 1, Team()), next(_planes())
+    scale.match(image, image, 0.9, (NO_PLANE, NO_PLANE))
+    scale.find(1, 4.0, 1.0, 0.9, True, NO_PLANE, NO_PLANE)
+    typical_measured(scale.power[peaks.CHANGE])
+
+
+def _tracks() -> None:
+    table = np.ones((1, peaks.COLUMNS))
+    Tracks(count(1)).follow(table[merge(table, 1)], np.zeros((2, *_GRID), np.float32), 1, 1.0, True)
+
+
+def _dim() -> None:
+    search, scale, flow = (
+        DimSearch(_SIZE, (1,), True, Team()),
+        Scale(_SIZE, 1, Team()),
+        np.ones((2, *_GRID), np.float32),
+    )
+    for image in _planes():
+        search.advance(scale, Evidence(image, image), flow, 1, 1.0)
+    vouch(np.ones((1, peaks.COLUMNS)), search.peaks(1.0)[0])
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "adaptive": lambda: _whiten(AdaptiveFilter(StreamConfig(), _SIZE, Team())),
+    "blocks": lambda: _whiten(BlockFilter(StreamConfig(preset="3d-sat"), _SIZE, Team())),
+    "recursive": lambda: _whiten(RecursiveFilter(StreamConfig(preset="3d-iir"), _SIZE, Team())),
+    "sensor": _sensor,
+    "dim": _dim,
+    "peaks": _peaks,
+    "tracks": _tracks,
+    "frames": _frames,
+}
+"""Slowest to compile first, so that the cores finish together."""
