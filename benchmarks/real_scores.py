@@ -3,8 +3,7 @@
 import tempfile
 from contextlib import nullcontext
 from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 
@@ -36,9 +35,7 @@ def without_local_motion(improve=tracker.improve):
 
 
 def without_motion():
-    return patch.multiple(
-        tracker, improve=lambda *_: 0.0, CoarseShift=lambda _: SimpleNamespace(push=lambda _: None, accept=lambda: None)
-    )
+    return patch.multiple(tracker, improve=lambda *_: 0.0, CoarseShift=lambda _: Mock(between=lambda *_: None))
 
 
 def with_evidence(change, original=adaptive.AdaptiveFilter._complete):

@@ -35,7 +35,7 @@ def throughput(options):
             for frame in islice(frames, _AHEAD):
                 camera.send(frame)
             pump(camera, tracker, frames, 40)
-            inside = streaming(lambda p=preset, t=threads: Pipeline(p, threads=t), scene, 200)
+            inside = streaming(lambda p=preset, t=threads: Pipeline(p, threads=t, overlap=True), scene, 200)
 
             def through(live=live, frames=frames):
                 pump(camera, tracker, frames, 2 * _AHEAD)  # These results were waiting.

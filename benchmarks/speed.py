@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from itertools import cycle, islice
 from unittest.mock import patch
 
@@ -24,6 +25,7 @@ from pinprick.engine.kernels.lanes import LANES
 from pinprick.engine.motion import coarse, tracker
 from pinprick.engine.whitening import adaptive, block
 from pinprick.study.evaluation.capacity import there_and_back
+from pinprick.study.simulation.scene import spot
 
 
 def timed(work, frames):
@@ -84,14 +86,36 @@ def baselines(options):
 
 def threads(options):
     scene, rows = reference_tool(options.shared, "baselines").drifting_scene(32), []
-    for kind, preset in ((Whitener, "3d-sat"), (Pipeline, "adaptive")):
+    ways = {
+        "one": ({}, 1),
+        "Two threads, overlapping": ({"threads": 2, "overlap": True}, 1),
+        "Two threads, each result at once": ({"threads": 2}, 1),
+        "Two streams, two cores": ({}, 2),
+    }
+    for preset in ("adaptive", "3d-sat"):
         cases = {
-            (count, streams): streaming(lambda k=kind, p=preset, c=count: k(p, threads=c), scene, streams=streams)
-            for count, streams in ((1, 1), (2, 1), (1, 2))
+            label: streaming(partial(Pipeline, preset, **named), scene, streams=streams)
+            for label, (named, streams) in ways.items()
         }
         times = alternate(cases, options.rounds)
-        rows.append([preset, *(spread(times[1, 1] / times[case]) for case in ((2, 1), (1, 2)))])
-    print_table(["Against one thread", "One stream, two threads", "Two streams, two cores"], rows)
+        one = times.pop("one")
+        rows.append([preset, *(spread(one / value) for value in times.values())])
+    print_table(["Against one thread", *times], rows)
+
+
+def crowd(options):
+    """The same cloud, empty and with 100 targets that move every way."""
+    empty, random = reference_tool(options.shared, "baselines").drifting_scene(64), np.random.default_rng(0)
+    starts = np.stack(np.meshgrid(np.linspace(90, 550, 10), np.linspace(90, 420, 10)), -1).reshape(-1, 2)
+    velocities, rows = random.uniform(-1.2, 1.2, starts.shape), []
+    spots = np.float32([sum(spot(empty.shape[1:], x, y, 0.9) for x, y in starts + t * velocities) for t in range(64)])
+    for height in (30, 300):
+        scene, pipeline = np.uint16(empty + height * spots + 0.5), Pipeline()
+        found = np.mean([len(result.detections) for frame in scene for result in pipeline.push(frame)][32:])
+        cases = {"empty": streaming(Pipeline, empty, 126), "full": streaming(Pipeline, scene, 126)}
+        times = alternate(cases, options.rounds)
+        rows.append([height, f"{found:.0f}", spread(times["full"]), spread(times["full"] / times["empty"])])
+    print_table(["Height of 100 targets", "Detections a frame", "ms a frame", "Over the empty frame's"], rows)
 
 
 def sizes(options):
@@ -121,7 +145,7 @@ STAGES = {
         "conditioning": (conditioner.Conditioner, "clean"),
         "learning the sensor's faults": (conditioner.Conditioner, "learn"),
         "slopes": (tracker.MotionTracker, "_describe"),
-        "coarse shift": (coarse.CoarseShift, "push"),
+        "coarse shift": (coarse.CoarseShift, "between"),
         "comparison with the last frame": (tracker, "compare"),
         "solving for motion and light": (tracker.Link, "correct"),
         "prediction from five frames": (adaptive, "predict"),
@@ -184,4 +208,4 @@ def clocked(function, label, spent):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     with threadpool_limits(1):
-        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, sizes, presets, stages, limits])
+        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, crowd, sizes, presets, stages, limits])

@@ -17,7 +17,6 @@ from pinprick.engine.kernels.compiler import aligned, whole_lanes
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.field import at_pixels
-from pinprick.engine.motion.gradients import SLOPE_POWER
 from pinprick.engine.motion.tracker import Link, MotionTracker, Tracked
 from pinprick.engine.motion.warp import SUMS
 from pinprick.engine.whitening.adaptive_kernel import (
@@ -35,8 +34,6 @@ from pinprick_proto import State
 
 _LOCAL_RATE = 0.12
 """Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
-_HARMLESS, _MOST_SLACK = 0.02, 0.1
-"""A shift is ignored if it changes a cell by under this share of the noise, and is under this many pixels."""
 _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _FLICKER, _FLICKER_TAKEN = 0.4, 0.9
@@ -86,7 +83,6 @@ class AdaptiveFilter:
     def forget(self) -> None:
         self._history = History(len(self._store), self._grid)
         self._tracker.forget()
-        self._noise = 0.0
         self._average: Floats | None = None
 
     def _used(self) -> set[int]:
@@ -135,13 +131,7 @@ class AdaptiveFilter:
         slots = list(apart)
         measured = [(i + history.count) % 2 == 0 for i in range(len(slots))]  # Errors build slowly.
         references = References(
-            self._store,
-            history.shifts,
-            history.lights,
-            np.array(slots),
-            np.array(measured),
-            self._sums,
-            self._slack(tracked),
+            self._store, history.shifts, history.lights, np.array(slots), np.array(measured), self._sums
         )
         self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
         moved = np.hypot(*history.shifts[slots[(len(slots) - 1) // 2]])
@@ -149,7 +139,7 @@ class AdaptiveFilter:
         for i in compress(range(len(slots)), measured):
             history.link(slots[i]).correct(tracked.texture, self._sums[i], apart[slots[i]])
 
-        self._noise = noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
+        noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
         residual = self._residual(self._store[slot], noise)
         flow = tracked.link.shift / np.float32(-tracked.gap)
         evidence = Evidence(
@@ -157,11 +147,6 @@ class AdaptiveFilter:
         )
         misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
         return Whitened(residual, self._velocity(flow), evidence, misfit)
-
-    def _slack(self, tracked: Tracked) -> Floats:
-        """A still camera's frames need not be resampled where that would change them by far less than the noise."""
-        harmless = np.float32((_HARMLESS * self._noise) ** 2)
-        return harmless / (tracked.texture[SLOPE_POWER] + max(harmless / _MOST_SLACK**2, 1e-30))
 
     def _residual(self, image: Floats, noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)

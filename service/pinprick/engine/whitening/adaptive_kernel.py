@@ -9,7 +9,7 @@ from pinprick.engine.kernels.access import get, load, prefetch, put, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, known, larger, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL
-from pinprick.engine.motion.warp import INTERPOLATORS, WORK_ROWS, Current, confine, copy_cell, measure, warp_cell
+from pinprick.engine.motion.warp import INTERPOLATORS, WORK_ROWS, Current, confine, measure, warp_cell
 from pinprick.engine.whitening.spatial import sample_power
 
 REFERENCES = 5
@@ -28,7 +28,6 @@ class References(NamedTuple):
     slots: Array
     measured: Array  # Whether to fill each one's `sums`.
     sums: Floats
-    slack: Floats  # For each cell, the square of a shift that is too small to matter.
 
 
 class Errors(NamedTuple):
@@ -105,13 +104,8 @@ def _predict_run(
         other, shift, light = references.store[slot], references.shifts[slot], references.lights[slot]
         for column in columns:
             dx, dy, to = shift[0, row, column], shift[1, row, column], (column % _RUN * REFERENCES + i) * CELL
-            if not references.measured[i] and dx * dx + dy * dy < references.slack[row, column]:
-                whole = copy_cell(other, row, column, light, warped, to)
-            else:
-                top, left = row * CELL + dy, column * CELL + dx
-                whole = warp_cell(
-                    other, current.height, current.width, top, left, light, INTERPOLATORS, work, warped, to
-                )
+            top, left = row * CELL + dy, column * CELL + dx
+            whole = warp_cell(other, current.height, current.width, top, left, light, INTERPOLATORS, work, warped, to)
             whole &= confine(current, row, column, warped, to)
             if references.measured[i]:
                 measure(current, row, column, warped, to, whole, references.sums[i])

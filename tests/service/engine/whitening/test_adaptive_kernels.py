@@ -1,7 +1,6 @@
 """The kernels of `adaptive`, each against a slow, obvious version."""
 
 import numpy as np
-import pytest
 
 from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.planes import plane
@@ -17,16 +16,14 @@ STORE[:] = np.random.default_rng(0).normal(size=STORE.shape)
 SPATIAL_ERROR = STORE[5] - blurred(STORE[5], LOW_PASS)
 
 
-def predicted(moves, slack=0.0):
+def predicted(moves):
     count = len(moves)
     shifts = np.ascontiguousarray(np.broadcast_to(np.float32(moves)[..., None, None], (count, 2, *GRID)))
     lights, sums = np.tile(np.float32([2, 1]), (count, 1)), np.zeros((5, 5, *GRID), np.float32)
     errors = Errors(*(plane(SIZE) for _ in range(3)), aligned(3, *GRID))
     current = Current(STORE[5], plane(SIZE), np.full(GRID, 256, np.float32), *SIZE)
-    slacks = np.full(GRID, slack, np.float32)
-    predict(
-        0, 3, current, References(STORE, shifts, lights, np.arange(count), np.zeros(count, bool), sums, slacks), errors
-    )
+    references = References(STORE, shifts, lights, np.arange(count), np.zeros(count, bool), sums)
+    predict(0, 3, current, references, errors)
     return errors
 
 
@@ -45,12 +42,6 @@ def test_prediction_is_from_the_middle_ranks():
 def test_a_missing_frame_copies_the_last_one_there_is():
     error = predicted([(0, 0), (0, 0)]).temporal
     np.testing.assert_allclose(error[1:-1, 1:-1], (STORE[5] - 2 * STORE[1] - 1)[1:-1, 1:-1], atol=1e-4)
-
-
-@pytest.mark.parametrize(("slack", "ignored"), [(0.051**2, True), (0.049**2, False)])
-def test_a_shift_within_the_slack_is_ignored(slack, ignored):
-    error = predicted([(0.03, 0.04)] * 5, slack).temporal
-    assert np.allclose(error, STORE[5] - 2 * np.median(STORE[:5], 0) - 1, atol=1e-4) == ignored
 
 
 def test_line_means_are_clipped_and_skip_the_unknown():
