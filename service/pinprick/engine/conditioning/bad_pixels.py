@@ -9,7 +9,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning import clusters, stuck
-from pinprick.engine.kernels.access import load, prefetch, put, slides_back
+from pinprick.engine.kernels.access import beside, load, prefetch, put
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, any_lane, larger, smaller
 
@@ -76,7 +76,7 @@ def _find_spikes(
     for y in range(1, size[0] - 1):
         for x in range(0, size[1], LANES):
             prefetch(image, (y + 3) * image.shape[1] + x)
-            centre, low = load(image, (y, x)), slides_back(image, (y, x))[1]
+            centre, low = load(image, (y, x)), beside(image, (y, x))[0]
             if not any_lane(smaller(abs(centre - low), abs(centre - load(image, (y - 1, x)))) > least):
                 continue
             high = low

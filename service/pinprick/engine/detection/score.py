@@ -162,7 +162,7 @@ def _error_snr(
     return snr, min(noise, clean)
 
 
-@stage
+@large_stage
 def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float, work: Floats, peak: Array) -> bool:
     """Write a peak's row, if its SNR is at least `least`. Returns whether it is.
 

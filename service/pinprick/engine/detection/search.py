@@ -7,7 +7,7 @@ from pinprick.engine.detection.matched import TOP
 from pinprick.engine.detection.peaks import BORDER, CHANGE, CONTRAST, LOBE_RATIO, NOVELTY
 from pinprick.engine.detection.ring import is_lobe
 from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
-from pinprick.engine.kernels.access import load
+from pinprick.engine.kernels.access import at, load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, bits, lowest_bit
 from pinprick.engine.kernels.planes import CELL
@@ -72,6 +72,13 @@ def _worth_a_score(values: Floats, maps: Maps, gates: Gates, which: int, y: int,
 
 
 @stage
+def _above(values: Floats, row: int, cell: int, sign: int, gate: float, masks: Array) -> None:
+    """A bit for each pixel of a cell that is over the gate. With no branch, its rows are fetched side by side."""
+    for line in range(CELL):
+        masks[line] = bits(load(values, (row * CELL + line, cell * CELL)) * sign > gate)
+
+
+@stage
 def _search_row(
     row: int,
     maps: Maps,
@@ -81,6 +88,7 @@ def _search_row(
     least: float,
     slope_gain: float,
     work: Floats,
+    masks: Array,
     peaks: Array,
 ) -> int:
     count = 0
@@ -90,8 +98,9 @@ def _search_row(
             gate = gates.cells[which, row, cell]
             if summaries[which, TOP, row, cell] < gate * gate:
                 continue
+            _above(values, row, cell, sign, gate, masks)
             for y in range(max(row * CELL, BORDER), min((row + 1) * CELL, maps.height - BORDER)):
-                above = bits(load(values, (y, cell * CELL)) * sign > gate)
+                above = at(masks, y % CELL)
                 while above and trials:
                     x = cell * CELL + lowest_bit(above)
                     above &= above - 1
@@ -115,6 +124,6 @@ def find_peaks(
     counts: Array,
 ) -> None:
     """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
-    work = scratch(2, LANES)
+    work, masks = scratch(2, LANES), np.zeros(CELL, np.int64)
     for row in range(start, stop):
-        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, peaks[row])
+        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, masks, peaks[row])

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.peaks import BORDER
-from pinprick.engine.kernels.access import at, get, load, prefetch, put, slides, slides_back, store
+from pinprick.engine.kernels.access import at, beside, get, load, prefetch, put, store
 from pinprick.engine.kernels.compiler import aligned, kernel, large_stage, scratch, stage, whole_lanes
 from pinprick.engine.kernels.lanes import LANES, Lanes, bits, larger, lowest_bit, root, where
 from pinprick.engine.kernels.planes import CELL
@@ -54,9 +54,10 @@ def find_low_peaks(start: int, stop: int, scores: Floats, size: tuple[int, int],
         for first in range(0, size[1], LANES):
             i = y * width + first
             prefetch(scores, i + 3 * width)
-            beside = larger(slides_back(scores, i)[1] * sign, slides(scores, i)[1] * sign)
+            left, right = beside(scores, i)
+            across = larger(left * sign, right * sign)
             around = larger(load(scores, i - width) * sign, load(scores, i + width) * sign)
-            found = bits(load(scores, i) * sign > larger(larger(beside, around), _LOW))
+            found = bits(load(scores, i) * sign > larger(larger(across, around), _LOW))
             while found:
                 x = first + lowest_bit(found)
                 found &= found - 1

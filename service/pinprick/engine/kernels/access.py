@@ -59,7 +59,7 @@ def square(_: Any, array: Any, index: Any) -> Any:
 
 
 def _prefers_shuffles(context: Any) -> bool:
-    """Every unaligned AVX-512 load crosses a cache line, so there alone shuffles are cheaper."""
+    """Every unaligned AVX-512 load crosses a cache line, so there shuffles are always cheaper."""
     return "+avx512f" in context.codegen().magic_tuple()[2]
 
 
@@ -77,11 +77,16 @@ def _runs(skips: Sequence[int]) -> Callable[..., Any]:
             order = INTS([skip % LANES + lane for lane in range(LANES)])
             return builder.bitcast(builder.shuffle_vector(whole[start], whole[start + LANES], order), FLOATS)
 
+        def between(skip: int) -> Any:
+            """From the runs on either side, by a shuffle that stays within each four lanes."""
+            order = INTS([lane + 1 if lane % 4 < 2 else LANES + lane - 1 for lane in range(LANES)])
+            return builder.shuffle_vector(run(skip - 1, FLOATS), run(skip + 1, FLOATS), order)
+
         if _prefers_shuffles(context):
             whole = {start: run(start, INTS) for start in (-LANES, 0, LANES)}
             runs = [shuffled(skip) for skip in skips]
-        else:
-            runs = [run(skip, FLOATS) for skip in skips]
+        else:  # So many loads would leave the arithmetic waiting.
+            runs = [between(skip) if skip % 2 and len(skips) > 2 else run(skip, FLOATS) for skip in skips]
         return context.make_tuple(builder, signature.return_type, runs)
 
     return lower
@@ -99,6 +104,12 @@ def slides_back(_: Any, array: Any, index: Any) -> Any:
     return (
         (types.UniTuple(lanes_type, 8)(array, index), _runs(range(0, -8, -1))) if _addressable(array, index) else None
     )
+
+
+@intrinsic
+def beside(_: Any, array: Any, index: Any) -> Any:
+    """Likewise for the place before it and the place after."""
+    return (types.UniTuple(lanes_type, 2)(array, index), _runs((-1, 1))) if _addressable(array, index) else None
 
 
 def _masked(context: Any, builder: Any, signature: Any, values: Any, name: str, fill: Any) -> Any:

@@ -7,7 +7,17 @@ another frame.
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.access import at, get, load, load_first, put, slides, slides_back, store, store_first
+from pinprick.engine.kernels.access import (
+    at,
+    beside,
+    get,
+    load,
+    load_first,
+    put,
+    slides,
+    store,
+    store_first,
+)
 from pinprick.engine.kernels.cells import between, mean, median_of_nine, typical_of_first
 from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
 from pinprick.engine.kernels.lanes import (
@@ -150,7 +160,8 @@ def _pooled(evidence: Floats, term: int, y: int, x: int) -> Lanes:
     pooled = splat(0)
     for row in range(y - 1, y + 2):
         place = _term(evidence, term, row, x)
-        along = load(evidence, place) + (slides_back(evidence, place)[1] + slides(evidence, place)[1]) * 0.25
+        left, right = beside(evidence, place)
+        along = load(evidence, place) + (left + right) * 0.25
         pooled += along * (1.0 if row == y else 0.25)
     return pooled
 

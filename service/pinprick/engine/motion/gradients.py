@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.access import load, prefetch, slides, slides_back, store
+from pinprick.engine.kernels.access import beside, load, prefetch, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, counting, known, pack, smaller, splat, total, unpack, where
 from pinprick.engine.kernels.planes import CELL, filter_row, gaussian
@@ -22,7 +22,8 @@ _CAP = 4.0
 @stage
 def _slopes(values: Floats, place: int, pitch: int, halves: Lanes) -> tuple[Lanes, Lanes]:
     """Central differences. They are zero beside a NaN, and where `halves` is NaN and not a half."""
-    across = (slides(values, place)[1] - slides_back(values, place)[1]) * halves
+    left, right = beside(values, place)
+    across = (right - left) * halves
     down = (load(values, place + pitch) - load(values, place - pitch)) * halves
     usable = known(across + down)
     return where(usable, across, 0), where(usable, down, 0)

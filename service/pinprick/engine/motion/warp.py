@@ -23,7 +23,8 @@ from pinprick.engine.kernels.lanes import (
 )
 from pinprick.engine.kernels.planes import CELL, copy_patch
 
-_TAPS, _PHASES = 8, 128
+_TAPS, _PHASE_BITS = 8, 7
+_PHASES = 2**_PHASE_BITS
 _BEFORE = _TAPS // 2 - 1
 _EDGE = 0.75
 """Pixels. Nearer the frame's edge than this, too many taps fall outside."""
@@ -61,12 +62,17 @@ class Current(NamedTuple):
 
 
 @stage
-def _set_taps(table: Floats, fraction: float, gain: float, work: Floats, row: int) -> None:
-    """Between the table's rows. Rounding to one would keep two runs that differ slightly from ever agreeing."""
-    phase = min(int(fraction * _PHASES), _PHASES - 1)
-    far = (fraction * _PHASES - phase) * gain
+def _set_taps(table: Floats, place: float, gain: float, work: Floats, row: int) -> int:
+    """Returns the first pixel that the taps for `place` apply to.
+
+    They lie between the table's rows. Rounding to one would keep two runs that differ slightly from ever agreeing.
+    """
+    steps = np.floor(place * _PHASES)
+    pixel, phase = int(steps) >> _PHASE_BITS, int(steps) & _PHASES - 1
+    far = (place * _PHASES - steps) * gain
     near_taps, far_taps = halves(load(table, phase * _TAPS))
     put(work, row, near_taps * (gain - far) + far_taps * far)
+    return pixel - _BEFORE
 
 
 @stage
@@ -84,26 +90,26 @@ def _filter_across(source: Floats, first: int, pitch: int, work: Floats) -> None
         prefetch(source, start + 4 * LANES)  # The hardware cannot follow this many rows at once.
         runs = slides(source, start)
         even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4] + runs[6] * taps[6]
-        put(work, _FILTERED + row, even + runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7])
+        put(
+            work,
+            _FILTERED + row,
+            even + (runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7]),
+        )
 
 
 @stage
 def _filter_down(work: Floats, offset: Lanes, out: Floats, to: int) -> Lanes:
-    """Returns the sum of the rows. Four at once share their loads."""
-    taps, every_row = _taps(work, _DOWN), splat(0)
-    for row in range(0, CELL, 4):
-        a = b = c = d = offset
-        for i in range(_TAPS):
-            a += get(work, _FILTERED + row + i) * taps[i]
-            b += get(work, _FILTERED + row + i + 1) * taps[i]
-            c += get(work, _FILTERED + row + i + 2) * taps[i]
-            d += get(work, _FILTERED + row + i + 3) * taps[i]
-        put(out, to + row, a)
-        put(out, to + row + 1, b)
-        put(out, to + row + 2, c)
-        put(out, to + row + 3, d)
-        every_row += a + d  # Between them, these two have seen every row of the patch.
-    return every_row
+    """Returns the sum of the first and last rows and a middle one, which between them have seen all of the patch."""
+    taps = _taps(work, _DOWN)
+    for row in range(CELL):
+        # By `load`, the compiler cannot see that rows repeat. It would keep them, and run out of registers.
+        even, odd = offset, load(work, (_FILTERED + row + 1, 0)) * taps[1]
+        even += load(work, (_FILTERED + row, 0)) * taps[0]
+        for i in range(2, _TAPS, 2):
+            even += load(work, (_FILTERED + row + i, 0)) * taps[i]
+            odd += load(work, (_FILTERED + row + i + 1, 0)) * taps[i + 1]
+        put(out, to + row, even + odd)
+    return get(out, to) + get(out, to + _TAPS) + get(out, to + CELL - 1)
 
 
 @stage
@@ -128,9 +134,8 @@ def warp_cell(
         for row in range(CELL):
             put(out, to + row, np.nan)
         return False
-    top, left = math.floor(y) - _BEFORE, math.floor(x) - _BEFORE
-    _set_taps(table, x - left - _BEFORE, 1.0, work, _ACROSS)
-    _set_taps(table, y - top - _BEFORE, np.float64(at(light, 0)), work, _DOWN)
+    left = _set_taps(table, x, 1.0, work, _ACROSS)
+    top = _set_taps(table, y, np.float64(at(light, 0)), work, _DOWN)
     source, first, pitch, offset = image, top * image.shape[1] + left, image.shape[1], splat(at(light, 1))
     inside = 0 <= left <= width - _PATCH and 0 <= top <= height - _PATCH
     if not inside:

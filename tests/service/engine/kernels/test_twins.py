@@ -52,9 +52,12 @@ def test_both_ways_of_sliding(monkeypatch, shuffles):
             access.put(out, row, run)
         for row, run in enumerate(access.slides_back(image, (2, 19))):
             access.put(out, 8 + row, run)
+        for row, run in enumerate(access.beside(image, (2, 19))):
+            access.put(out, 16 + row, run)
 
-    slide(IMAGE, out := np.zeros((16, 16), np.float32))
-    np.testing.assert_array_equal(out, [IMAGE[2, first : first + 16] for first in (*range(3, 11), *range(19, 11, -1))])
+    slide(IMAGE, out := np.zeros((18, 16), np.float32))
+    firsts = *range(3, 11), *range(19, 11, -1), 18, 20
+    np.testing.assert_array_equal(out, [IMAGE[2, first : first + 16] for first in firsts])
 
 
 def test_partial_loads_and_stores_touch_only_their_lanes():
