@@ -9,9 +9,9 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning import clusters, stuck
-from pinprick.engine.kernels.access import beside, load, prefetch, put
-from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, any_lane, larger, smaller
+from pinprick.engine.kernels.access import beside, load, prefetch
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.lanes import LANES, Lanes, any_lane, bits, larger, lowest_bit, smaller
 
 _LEAST_SPIKE = 5.0
 """Standard deviations of pixel noise."""
@@ -60,6 +60,28 @@ def _strike(image: Floats, y: int, x: int, level: float, now: int, records: Floa
     return record[_POINTS] >= _CONVICTED and record[_SPILL] < _MOST_SPILL * record[_HEIGHT]
 
 
+@stage
+def _next_suspect(image: Floats, place: int, stop: int, least: float) -> int:
+    """The flat index of the next vector in which a pixel is unlike those to its left and above, or `stop`."""
+    for first in range(place, stop, LANES):
+        prefetch(image, first + 3 * image.shape[1])
+        centre, above = load(image, first), load(image, first - image.shape[1])
+        if any_lane(smaller(abs(centre - beside(image, first)[0]), abs(centre - above)) > least):
+            return first
+    return stop
+
+
+@stage
+def _margins(image: Floats, y: int, x: int, least: float) -> Lanes:
+    """By how much each pixel stands out from all eight neighbours, beyond `least` and beyond their own range."""
+    centre = load(image, (y, x))
+    low = high = load(image, (y, x - 1))
+    for dy, dx in ((0, 1), (-1, -1), (-1, 0), (-1, 1), (1, -1), (1, 0), (1, 1)):
+        neighbour = load(image, (y + dy, x + dx))
+        low, high = smaller(neighbour, low), larger(neighbour, high)
+    return larger(centre - high, low - centre) - larger(high - low, least)
+
+
 @kernel
 def _find_spikes(
     image: Floats,
@@ -71,25 +93,18 @@ def _find_spikes(
     marks: Array,
     convicted: Array,
 ) -> bool:
-    """A spike stands out from all eight neighbours by more than they differ. Returns whether any is newly convicted."""
-    margins, found = scratch(1, LANES), False
-    for y in range(1, size[0] - 1):
-        for x in range(0, size[1], LANES):
-            prefetch(image, (y + 3) * image.shape[1] + x)
-            centre, low = load(image, (y, x)), beside(image, (y, x))[0]
-            if not any_lane(smaller(abs(centre - low), abs(centre - load(image, (y - 1, x)))) > least):
-                continue
-            high = low
-            for dy, dx in ((0, 1), (-1, -1), (-1, 0), (-1, 1), (1, -1), (1, 0), (1, 1)):
-                neighbour = load(image, (y + dy, x + dx))
-                low, high = smaller(neighbour, low), larger(neighbour, high)
-            margin = larger(centre - high, low - centre) - larger(high - low, least)
-            if any_lane(margin > 0):
-                put(margins, 0, margin)
-                for column in range(max(x, 1), min(x + LANES, size[1] - 1)):
-                    guilty = margins[0, column - x] > 0 and _strike(image, y, column, level, now, records)
-                    if guilty and marks[y, column] == GOOD:
-                        convicted[y, column] = convicted[y, size[1]] = found = True
+    """Strike each spike. Returns whether any is newly convicted."""
+    width, stop, found = image.shape[1], (size[0] - 1) * image.shape[1], False
+    place = _next_suspect(image, width, stop, least)
+    while place < stop:
+        y, first = divmod(place, width)
+        spikes = bits(_margins(image, y, first, least) > 0)
+        while spikes:
+            x = first + lowest_bit(spikes)
+            spikes &= spikes - 1
+            if 0 < x < size[1] - 1 and _strike(image, y, x, level, now, records) and marks[y, x] == GOOD:
+                convicted[y, x] = convicted[y, size[1]] = found = True
+        place = _next_suspect(image, place + LANES, stop, least)
     return found
 
 

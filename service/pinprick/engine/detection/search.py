@@ -9,7 +9,7 @@ from pinprick.engine.detection.ring import is_lobe
 from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
 from pinprick.engine.kernels.access import at, load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, bits, lowest_bit
+from pinprick.engine.kernels.lanes import LANES, any_lane, bits, lowest_bit
 from pinprick.engine.kernels.planes import CELL
 
 _JOINT_GATE = 1.15
@@ -19,11 +19,13 @@ _JOINT_GATE = 1.15
 @stage
 def _is_peak(values: Floats, y: int, x: int, sign: int) -> bool:
     """Whether no neighbour is higher. Of equals, the first in reading order is the peak. NaN is lowest."""
-    centre = sign * values[y, x]
-    for dy, dx in ((-1, -1), (-1, 0), (-1, 1), (0, -1)):
-        if sign * values[y + dy, x + dx] >= centre or sign * values[y - dy, x - dx] > centre:
-            return False
-    return True
+    width = values.shape[1]
+    place = y * width + x
+    centre, highest = sign * at(values, place), True
+    for away in (width + 1, width, width - 1, 1):
+        highest &= not sign * at(values, place - away) >= centre
+        highest &= not sign * at(values, place + away) > centre
+    return highest
 
 
 @stage
@@ -64,7 +66,7 @@ def _first_to_find(maps: Maps, gates: Gates, which: int, y: int, x: int, sign: i
 
 @stage
 def _worth_a_score(values: Floats, maps: Maps, gates: Gates, which: int, y: int, x: int, sign: int) -> bool:
-    if not (BORDER <= x < maps.width - BORDER and _is_peak(values, y, x, sign) and _promising(maps, gates, y, x, sign)):
+    if not _promising(maps, gates, y, x, sign):
         return False
     if _on_the_border(maps.change, y, x) or is_lobe(values, y, x, sign, LOBE_RATIO / maps.factor):
         return False
@@ -72,10 +74,22 @@ def _worth_a_score(values: Floats, maps: Maps, gates: Gates, which: int, y: int,
 
 
 @stage
-def _above(values: Floats, row: int, cell: int, sign: int, gate: float, masks: Array) -> None:
-    """A bit for each pixel of a cell that is over the gate. With no branch, its rows are fetched side by side."""
-    for line in range(CELL):
-        masks[line] = bits(load(values, (row * CELL + line, cell * CELL)) * sign > gate)
+def _peaks_in_cell(values: Floats, top: int, left: int, sign: int, gate: float, maps: Maps, places: Array) -> int:
+    """List the peaks over the gate, as flat indices. Returns how many."""
+    lines = count = 0
+    for line in range(CELL):  # With no branch, the rows are fetched side by side.
+        lines |= any_lane(load(values, (top + line, left)) * sign > gate) << line
+    while lines:
+        y = top + lowest_bit(lines)
+        lines &= lines - 1
+        above = bits(load(values, (y, left)) * sign > gate) if BORDER <= y < maps.height - BORDER else 0
+        while above:
+            x = left + lowest_bit(above)
+            above &= above - 1
+            if BORDER <= x < maps.width - BORDER:
+                places[count] = y * values.shape[1] + x
+                count += _is_peak(values, y, x, sign)
+    return count
 
 
 @stage
@@ -88,25 +102,21 @@ def _search_row(
     least: float,
     slope_gain: float,
     work: Floats,
-    masks: Array,
+    places: Array,
     peaks: Array,
 ) -> int:
     count = 0
     for which, values in enumerate((maps.change, maps.contrast, maps.novelty)):
-        trials = len(peaks) // 3  # Bounds the work, whatever the scene.
+        found, trials = 0, len(peaks) // 3  # Bounds the work, whatever the scene.
         for cell in range(summaries.shape[3] if len(values) else 0):
             gate = gates.cells[which, row, cell]
-            if summaries[which, TOP, row, cell] < gate * gate:
-                continue
-            _above(values, row, cell, sign, gate, masks)
-            for y in range(max(row * CELL, BORDER), min((row + 1) * CELL, maps.height - BORDER)):
-                above = at(masks, y % CELL)
-                while above and trials:
-                    x = cell * CELL + lowest_bit(above)
-                    above &= above - 1
-                    if _worth_a_score(values, maps, gates, which, y, x, sign):
-                        trials -= 1
-                        count += score(maps, y, x, sign, least, slope_gain, work, peaks[count])
+            if not summaries[which, TOP, row, cell] < gate * gate:
+                found += _peaks_in_cell(values, row * CELL, cell * CELL, sign, gate, maps, places[found:])
+        for place in places[:found]:
+            y, x = divmod(place, values.shape[1])
+            if trials and _worth_a_score(values, maps, gates, which, y, x, sign):
+                trials -= 1
+                count += score(maps, y, x, sign, least, slope_gain, work, peaks[count])
     return count
 
 
@@ -124,6 +134,6 @@ def find_peaks(
     counts: Array,
 ) -> None:
     """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
-    work, masks = scratch(2, LANES), np.zeros(CELL, np.int64)
+    work, places = scratch(2, LANES), np.empty(CELL * maps.change.shape[1], np.int64)
     for row in range(start, stop):
-        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, masks, peaks[row])
+        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, places, peaks[row])

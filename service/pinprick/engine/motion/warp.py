@@ -90,11 +90,8 @@ def _filter_across(source: Floats, first: int, pitch: int, work: Floats) -> None
         prefetch(source, start + 4 * LANES)  # The hardware cannot follow this many rows at once.
         runs = slides(source, start)
         even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4] + runs[6] * taps[6]
-        put(
-            work,
-            _FILTERED + row,
-            even + (runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7]),
-        )
+        odd = runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7]
+        put(work, _FILTERED + row, even + odd)
 
 
 @stage
