@@ -8,9 +8,16 @@ float32 it would swamp the rest.
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.access import at, get, put
+from pinprick.engine.kernels.access import at, get, prefetch, put
 from pinprick.engine.kernels.compiler import stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, known, larger, splat, where
+
+
+@stage
+def fetch_next(tile: Floats, first: int, count: int) -> None:
+    """Ask for some rows of the tile after this one in the ring, which is larger than the caches."""
+    for row in range(first, first + count):
+        prefetch(tile, (len(tile) + row) * LANES)
 
 
 @stage
@@ -43,11 +50,12 @@ def _halves(values: Floats, first: int, step: int, width: int, lags: Floats, lag
 
 
 @stage
-def peak(spectrum: Floats, width: int, lags: Floats, steps: int, rows: Floats) -> tuple[Lanes, Lanes]:
+def peak(spectrum: Floats, width: int, lags: Floats, steps: int, rows: Floats, tile: Floats) -> tuple[Lanes, Lanes]:
     """Column and row of the correlation's maximum, in steps from the centre, which wins ties. NaN gives NaN.
 
     `spectrum` is unfolded, and `lags[l]` holds the basis at lag l, over its constant term. The surface is never
-    stored: each row's maximum picks the best row, and only that one is searched for its column.
+    stored: each row's maximum picks the best row, and only that one is searched for its column. The memory is idle
+    meanwhile, so the first two thirds of what follows `tile` are fetched.
     """
     for x in range(width):
         for lag in range(steps + 1):
@@ -55,8 +63,10 @@ def peak(spectrum: Floats, width: int, lags: Floats, steps: int, rows: Floats) -
             put(rows, (steps + lag) * width + x, even + odd)
             put(rows, (steps - lag) * width + x, even - odd)
     chosen, best, row = (2 * steps + 1) * width, splat(-np.inf), splat(np.nan)
+    share = 2 * len(tile) // 3 // (2 * steps + 1) + 1
     for turn in range(2 * steps + 1):
-        y = (turn + steps) % (2 * steps + 1)
+        fetch_next(tile, turn * share, share)
+        y = turn + steps if turn <= steps else turn - steps - 1
         top = _halves(rows, y * width, 1, width, lags, 0)[0]
         for lag in range(1, steps + 1):
             even, odd = _halves(rows, y * width, 1, width, lags, lag)

@@ -11,7 +11,7 @@ from pinprick.engine.kernels.access import at, get, load, prefetch, put, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, interleave, rounded, splat
 from pinprick.engine.kernels.spectra import SMALL_WINDOW, evaluate, fold, mix
-from pinprick.engine.motion.correlation import cross_spectrum, peak, refine
+from pinprick.engine.motion.correlation import cross_spectrum, fetch_next, peak, refine
 
 
 class Geometry(NamedTuple):
@@ -108,9 +108,9 @@ def _predict(
     for frame in range(len(wanted)):
         put(out, frame * width * width, level)
     regular = times[frames - 1] - times[0] == frames - 1
+    share = len(spectra) // 3 // len(bins) + 1  # `peak` has fetched the rest.
     for k in range(len(bins)):
-        for line in range(2 * frames * k, 2 * frames * (k + 1)):  # The next tile, while this one computes.
-            prefetch(spectra, (len(spectra) + line) * LANES)
+        fetch_next(spectra, len(spectra) - (k + 1) * share, share)
         re, im = at(bins, 4 * k), at(bins, 4 * k + 1)
         turn = turn_of(powers, bins, k, width)
         mean = (
@@ -166,11 +166,11 @@ def _subtract(
 
 @stage
 def find_velocity(
-    spectrum: Floats, width: int, grid: int, lags: Floats, finer: bool, half: Floats, place: Floats
+    spectra: Floats, spectrum: Floats, width: int, grid: int, lags: Floats, finer: bool, half: Floats, place: Floats
 ) -> tuple[Lanes, Lanes]:
-    """In steps of the grid, from a tile's cross-spectrum, which it unfolds."""
+    """In steps of the grid, from the cross-spectrum of a tile's `spectra`, which it unfolds."""
     fold(spectrum, 0, width, False)
-    across, down = peak(spectrum, width, lags, grid // 2, half)
+    across, down = peak(spectrum, width, lags, grid // 2, half, spectra)
     put(place, 0, across)
     put(place, 1, down)
     if finer:
@@ -215,7 +215,7 @@ def _whiten_rows(
             spectra, first = ring[row, tile], tile * LANES
             if grid:
                 cross_spectrum(spectra, geometry.bins, window.pairs, len(window.pairs), spectrum)
-                across, down = find_velocity(spectrum, width, grid, window.lags, geometry.refine, half, place)
+                across, down = find_velocity(spectra, spectrum, width, grid, window.lags, geometry.refine, half, place)
                 store(velocity, (row, 0, first), across * window.grid_step)
                 store(velocity, (row, 1, first), down * window.grid_step)
             set_turns(load(velocity, (row, 0, first)), load(velocity, (row, 1, first)), size, width, powers)

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.access import at, get, prefetch, put, store
+from pinprick.engine.kernels.access import at, get, put, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, where
 from pinprick.engine.kernels.spectra import SMALL_WINDOW
-from pinprick.engine.motion.correlation import cross_spectrum
+from pinprick.engine.motion.correlation import cross_spectrum, fetch_next
 from pinprick.engine.whitening.block_kernel import (
     Geometry,
     Planes,
@@ -64,9 +64,9 @@ def _resonate(spectra: Floats, step: Step, bins: Array, width: int, powers: Floa
     area = width * width
     kept, new = _BACKGROUND * area, at(step.pair, 1)
     put(out, 0, _faded(get(spectra, kept), get(spectra, new), step.rate))
+    share = len(spectra) // 3 // len(bins) + 1  # `peak` has fetched the rest.
     for k in range(len(bins)):
-        for line in range(2 * SLOTS * k, 2 * SLOTS * (k + 1)):  # The next tile, while this one computes.
-            prefetch(spectra, (len(spectra) + line) * LANES)
+        fetch_next(spectra, len(spectra) - (k + 1) * share, share)
         re, im = at(bins, 4 * k), at(bins, 4 * k + 1)
         moved = product((get(spectra, kept + re), get(spectra, kept + im)), turn_of(powers, bins, k, width))
         put(out, re, _faded(moved[0], get(spectra, new + re), step.rate))
@@ -86,7 +86,7 @@ def _recurse_rows(
         for tile in range(ring.shape[1]):
             spectra = ring[row, tile]
             _correlate(spectra, step, geometry.bins, width * width, spectrum)
-            across, down = find_velocity(spectrum, width, grid, step.lags, geometry.refine, half, place)
+            across, down = find_velocity(spectra, spectrum, width, grid, step.lags, geometry.refine, half, place)
             vx, vy = across * step.grid_step, down * step.grid_step
             store(planes.velocity, (row, 0, tile * LANES), vx)
             store(planes.velocity, (row, 1, tile * LANES), vy)
