@@ -62,3 +62,27 @@ def whiten(video, parameters, delay=None):
                     residual[nz - z][where] = video[nz - z][where] - background
                     velocity[nz - z][where] = (vx, vy) if nz else np.nan
     return residual, velocity
+
+
+def whiten_recursively(video, memory, parameters=(16, 4, 3, 8, 4)):
+    """`3d-iir`, as a one-pole filter on each bin of each block's FFT. The parameters are Table 1's, for space."""
+    size, out_size, band, steps, divisions = parameters
+    residual, velocity = np.full(video.shape, np.nan), np.full((*video.shape, 2), np.nan)
+    k, lags = np.fft.fftfreq(size, 1 / size), np.arange(-steps, steps + 1) / divisions
+    in_band = np.outer(abs(k) <= band, abs(k) <= band)
+    waves, margin = np.exp(2j * np.pi * np.outer(lags, k) / size), (size - out_size) // 2
+    middle = slice(margin, margin + out_size)
+    for top in range(0, video.shape[1] - size + 1, out_size):
+        for left in range(0, video.shape[2] - size + 1, out_size):
+            where = np.s_[:, top : top + size, left : left + size]
+            spectra = np.fft.fft2(video[where].astype(np.float64)) * in_band
+            background, cross = spectra[0], 0
+            for t in range(1, len(video)):
+                cross += (spectra[t] * spectra[t - 1].conj() - cross) / min(t, 4 * memory)
+                correlation = (waves @ cross @ waves.T).real
+                vy, vx = lags[list(np.unravel_index(correlation.argmax(), correlation.shape))]
+                background = background * np.exp(-2j * np.pi * (k[:, None] * vy + k * vx) / size)
+                background += (spectra[t] - background) / min(t + 1, memory)
+                residual[where][t, middle, middle] = (video[where][t] - np.fft.ifft2(background).real)[middle, middle]
+                velocity[where][t, middle, middle] = vx, vy
+    return residual, velocity

@@ -80,3 +80,17 @@ def in_cells(image):
 
 def blurred(image, taps):
     return ndimage.correlate(image, np.outer(taps, taps), mode="nearest")
+
+
+def in_band(count, velocity, size=(40, 52)):
+    """A background that the paper's 16-pixel blocks can predict exactly."""
+    t, y, x = np.mgrid[:count, : size[0], : size[1]]
+    x, y = (x - velocity[0] * t) * np.pi / 8, (y - velocity[1] * t) * np.pi / 8
+    return 8000 + 50 * (np.cos(x + 2 * y) + np.sin(3 * x - y + 1) + np.cos(2 * x) + np.sin(y))
+
+
+def assert_equals_twin(ours, twin):
+    """Each is a residual and a velocity. A near tie between two velocities may fall either way."""
+    for values, expected in zip(ours, twin, strict=True):
+        np.testing.assert_array_equal(np.isnan(values), np.isnan(expected))
+        assert (np.abs(values - expected)[np.isfinite(expected)] <= 0.1).mean() >= 0.998

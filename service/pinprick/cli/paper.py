@@ -112,8 +112,9 @@ def design(
     height, width = options.size_from(size, shape.analysis_size)
     if out:
         claim(out, ["gain.png"], [], overwrite)
-    print(", ".join(f"{name} {value}" for name, value in shape._asdict().items()))
-    print(f"Delay: {delay} to {delay + shape.synthesis_frames - 1} frames.")
+    print(", ".join(f"{name} {value}" for name, value in config.parameters().items()))
+    longest = delay + shape.synthesis_frames - 1
+    print(f"Delay: {delay} to {longest} frames." if longest > delay else f"Delay: {delay} frames.")
     print(f"Memory: about {footprint(config, (height, width), np.dtype(np.uint16)) / 1e6:.0f} MB at {size}.")
     print(
         f"Velocity: up to {shape.velocity_steps / shape.velocity_divisions:g} px a frame, "

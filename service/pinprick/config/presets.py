@@ -32,6 +32,11 @@ BLOCK_SHAPES = {
     "3d-iir": BlockShape(16, 1, 4, 1, 3, 0, 8, 4),  # Each frame is analysed once, and the memory does the rest.
 }
 
+MEMORY = 2
+"""Frames, for 3d-iir. With more, the scene moves too far through a block for its spectrum to follow."""
+OF_A_WINDOW = ("analysis_frames", "synthesis_frames", "temporal_band", "velocity_estimator")
+"""The settings that 3d-iir has no use for."""
+
 DESCRIPTIONS = {
     "adaptive": "Full-band prediction along measured motion, with sensor conditioning. Best on real video.",
     "3d-sat": "The paper's 3-D filter with a small analysis window, for a translating background.",

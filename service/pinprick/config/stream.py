@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pinprick.config.explain import Checked, fold_keys, in_words, refuse
-from pinprick.config.presets import BLOCK_SHAPES, BlockShape, PresetName
+from pinprick.config.presets import BLOCK_SHAPES, MEMORY, OF_A_WINDOW, BlockShape, PresetName
 from pinprick.errors import FrameError, SettingsError
 
 MAX_ADAPTIVE_DELAY = 3
@@ -16,8 +16,6 @@ LUCAS_KANADE_FRAMES = 5
 _THRESHOLD, _PAPER_THRESHOLD = 9.5, 6.5
 """The paper's filters ring around a target, into its own noise estimate, so its SNR stays lower."""
 _BLOCK_BYTES_PER_PIXEL = 512
-_MEMORY = 2.0
-_OF_A_WINDOW = ("analysis_frames", "synthesis_frames", "temporal_band", "velocity_estimator")
 _PAPER_OPTIONS = ("velocity_estimator", "taper", "refine_velocity", "to_edges")
 
 Coordinate = Annotated[int, Field(ge=0, le=65535, strict=True)]
@@ -119,7 +117,7 @@ class StreamConfig(Checked):
     memory: float | None = _setting(
         "Paper's filter",
         None,
-        f"For 3d-iir alone, in frames: the newest counts for 1 / memory of the background. Null: {_MEMORY:g}.",
+        f"For 3d-iir alone, in frames: the newest counts for 1 / memory of the background. Null: {MEMORY}.",
         ge=1,
         le=256,
     )
@@ -165,7 +163,7 @@ class StreamConfig(Checked):
             refuse("delay", f"must be 0 to {MAX_ADAPTIVE_DELAY} for adaptive")
 
     def _check_recursive(self) -> None:
-        for name in _OF_A_WINDOW:
+        for name in OF_A_WINDOW:
             if getattr(self, name) != StreamConfig.model_fields[name].default:
                 refuse(name, "needs a window of frames, and 3d-iir has a fading memory instead")
         if self.delay:
@@ -210,8 +208,17 @@ class StreamConfig(Checked):
             shape = shape._replace(temporal_band=shape.analysis_frames // 2)
         return shape
 
+    def parameters(self) -> dict[str, float]:
+        """The numbers that shape the filter, by the names of their settings."""
+        if self.preset == "adaptive":
+            return {}
+        shape = self.block_shape()._asdict()
+        if self.preset != "3d-iir":
+            return shape
+        return {name: shape[name] for name in shape if name not in OF_A_WINDOW} | {"memory": self.frames_of_memory()}
+
     def frames_of_memory(self) -> float:
-        return self.memory or _MEMORY
+        return self.memory or MEMORY
 
     def frames_of_delay(self) -> int:
         if self.delay is not None or self.preset == "adaptive":

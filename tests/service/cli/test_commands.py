@@ -93,6 +93,7 @@ def test_evaluate_against_truth_and_injected_targets(scene, tmp_path):
 def test_reproduce_design_and_bench(scene, tmp_path):
     tables = pinprick("reproduce", "--out", tmp_path, "--data-sets", 1, "--recording", scene / "frames.npy").stdout
     assert "(20.49)" in tables
+    assert "3d-iir memory=4" in tables
     assert "nan" not in tables
     report = pinprick("design", "--out", tmp_path).stdout
     assert "Delay: 3 to 4 frames" in report

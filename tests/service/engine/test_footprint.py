@@ -22,6 +22,7 @@ VIDEO = drifting(40, size=(250, 330))
         {"preset": "3d-sat"},
         {"preset": "3d-lat", "to_edges": True},
         {"preset": "2d-div"},
+        {"preset": "3d-iir"},
         {"preset": "3d-sat", "velocity_estimator": "lucas-kanade"},
     ],
     ids=str,

@@ -29,7 +29,7 @@ class RecursiveFilter:
         self._layout = BlockLayout(config, size, 1, SLOTS)
         self._gaps: deque[int] = deque(maxlen=_GAPS)
         self._time = 0
-        self._level = self._mean_level = 0.0
+        self._level = self._rise = 0.0
         self.forget()
 
     def prepare(self, polarity: str | None) -> None:
@@ -50,6 +50,7 @@ class RecursiveFilter:
             self._gaps.append(max(time - self._time, 1))
         self._frames += 1
         self._time = time
+        self._rise = frame.level - self._level
         self._level = frame.level
         return Admission.WHOLE
 
@@ -83,7 +84,6 @@ class RecursiveFilter:
             pair_rate = 1 / min(self._pairs, _VELOCITY_MEMORY * self._memory)
         # Missing frames fade the past too, since the scene has moved on through the block.
         rate = max(1 / self._frames, 1 - (1 - 1 / self._memory) ** elapsed)
-        self._mean_level += rate * (self._level - self._mean_level)
         pair = np.array([(self._frames - 1) % 2, self._frames % 2]) * self._layout.area
-        offsets = np.array([self._level - self._mean_level], np.float32)
-        return Step(pair, elapsed, rate, pair_rate, *self._layout.velocity_grid(gap), offsets)
+        rise = self._rise * self._layout.geometry.size**2
+        return Step(pair, elapsed, rate, pair_rate, *self._layout.velocity_grid(gap), rise, np.zeros(1, np.float32))

@@ -39,7 +39,8 @@ class Step(NamedTuple):
     pair_rate: float  # The share of the pair in the correlation; 0 if it is not to count.
     lags: Floats  # As in `Window`.
     grid_step: float
-    offsets: Floats  # The frame's level less the background's, in an array of one.
+    rise: float  # Of the level that was taken off the frame, since the last, as a block's constant term.
+    offsets: Floats  # As in `Window`: one zero, because the memory follows the level.
 
 
 @stage
@@ -63,7 +64,7 @@ def _resonate(spectra: Floats, step: Step, bins: Array, width: int, powers: Floa
     """Update the background's spectrum, and copy it to `out`."""
     area = width * width
     kept, new = _BACKGROUND * area, at(step.pair, 1)
-    put(out, 0, _faded(get(spectra, kept), get(spectra, new), step.rate))
+    put(out, 0, _faded(get(spectra, kept) - step.rise, get(spectra, new), step.rate))
     share = len(spectra) // 3 // len(bins) + 1  # `peak` has fetched the rest.
     for k in range(len(bins)):
         fetch_next(spectra, len(spectra) - (k + 1) * share, share)

@@ -10,8 +10,8 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ValidationError
 
 from pinprick.config.explain import near_match
-from pinprick.config.presets import BLOCK_SHAPES, DESCRIPTIONS
-from pinprick.config.stream import StreamConfig
+from pinprick.config.presets import DESCRIPTIONS
+from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.errors import FrameError, LimitError, StateError
 from pinprick.live.control.preview import Preview, render
 from pinprick.live.control.replies import EXAMPLE_PREVIEW, EXAMPLE_SOURCES, EXAMPLE_STATUS, replies
@@ -29,7 +29,7 @@ IfMatch = Annotated[str | None, Header(description="An ETag from GET. If it is n
 class Preset(BaseModel):
     name: str
     description: str
-    parameters: dict[str, int]
+    parameters: dict[str, int | float]
 
 
 def make_router(registry: Registry) -> APIRouter:
@@ -39,7 +39,7 @@ def make_router(registry: Registry) -> APIRouter:
         Preset(
             name=name,
             description=text,
-            parameters=BLOCK_SHAPES[name]._asdict() if name in BLOCK_SHAPES else {},
+            parameters=stream_config({"preset": name}).parameters(),
         )
         for name, text in DESCRIPTIONS.items()
     ]

@@ -1,5 +1,6 @@
 """How much of a moving pulse the prediction-error filter lets through (Section 5)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from pinprick.design import FilterDesign
 from pinprick.engine.kernels import spectra
 
 _SAMPLES = 48
+_FORGOTTEN = 1e-4
+"""The share of a fading memory that its taps leave out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,7 @@ class _Configured(FilterDesign):
 
     taper: str
     temporal_band: int
+    memory: float | None  # If it fades, in place of a window in time.
 
     def taps(self) -> Array:
         size, frames, band = self.window[0], self.window[2], self.band[0]
@@ -26,7 +30,8 @@ class _Configured(FilterDesign):
             spectra.synthesis_matrix(point + speed * age, size, band) @ fit
             for point, speed in zip(self.point, self.velocity, strict=False)
         )
-        taps = np.einsum("z,zy,zx->zyx", spectra.taper_weights(frames, self.taper), down, across)
+        weights = (1 - 1 / self.memory) ** age if self.memory else spectra.taper_weights(frames, self.taper)
+        taps = np.einsum("z,zy,zx->zyx", weights / weights.sum(), down, across)
         if self.temporal_band < frames // 2:
             return np.tensordot(spectra.band_limit(frames, self.temporal_band), taps, 1)
         return taps
@@ -36,13 +41,18 @@ def design_of(config: StreamConfig) -> FilterDesign:
     """A stream's filter at the middle of its synthesis block, tuned to (1, 0)."""
     shape = config.block_shape()
     size, age = shape.analysis_size, config.frames_of_delay() + shape.synthesis_frames // 2
+    frames, memory = shape.analysis_frames, None
+    if config.preset == "3d-iir":
+        memory = config.frames_of_memory()
+        frames = math.ceil(-math.log(_FORGOTTEN) * memory)
     return _Configured(
-        window=(size, size, shape.analysis_frames),
+        window=(size, size, frames),
         band=(shape.band, shape.band),
         point=(size // 2, size // 2, age),
         velocity=(1, 0),
         taper=config.taper,
-        temporal_band=shape.temporal_band,
+        temporal_band=frames // 2 if memory else shape.temporal_band,
+        memory=memory,
     )
 
 

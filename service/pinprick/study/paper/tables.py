@@ -9,7 +9,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
 from pinprick.engine.motion.lucas_kanade import MARGIN, lucas_kanade
-from pinprick.study.evaluation.metrics import decibels, signal_to_clutter, velocity_error
+from pinprick.study.evaluation.metrics import Artefacts, block_artefacts, decibels, signal_to_clutter, velocity_error
 from pinprick.study.evaluation.scoring import run
 from pinprick.study.simulation.paper_scenes import SCENES, PaperScene, paper_scene
 from pinprick.study.simulation.scene import Scene
@@ -43,6 +43,15 @@ PROPOSALS: dict[str, dict[str, Any]] = {
     "delay=0": {"delay": 0},
     "velocity_estimator=lucas-kanade": {"velocity_estimator": "lucas-kanade"},
 }
+RECURSIVE: dict[str, dict[str, Any]] = {
+    "3d-iir": {},
+    "3d-iir memory=1": {"memory": 1},
+    "3d-iir memory=4": {"memory": 4},
+    "3d-iir taper=cosine": {"taper": "cosine"},
+    "3d-iir synthesis_size=2": {"synthesis_size": 2},
+}
+_WITH_ARTEFACTS = ("3d-sat", "3d-sat delay=0", *RECURSIVE)
+_SETTLED = 16
 _ADAPTIVE_REGION = np.s_[20:56, 6:58, 6:58]
 
 
@@ -51,6 +60,7 @@ class Score(NamedTuple):
 
     scr: float
     error: float
+    artefacts: Artefacts | None = None
 
 
 def whiten(scene: Scene, **settings: Any) -> tuple[Array, Array]:
@@ -73,6 +83,14 @@ def _score(scene: Scene, whitened: Array, velocity: Array) -> Score:
     return Score(scr, velocity_error(velocity, scene.velocity))
 
 
+def _score_blocks(scene: Scene, settings: dict[str, Any]) -> Score:
+    """Artefacts are measured once every filter has a full window or memory."""
+    whitened, velocity = whiten(scene, **settings)
+    shape = stream_config(settings).block_shape()
+    artefacts = block_artefacts(whitened[_SETTLED:], shape.analysis_size, shape.synthesis_size)
+    return _score(scene, whitened, velocity)._replace(artefacts=artefacts)
+
+
 def score_adaptive(scene: Scene) -> Score:
     """Over frames 20 to 55 and pixels 6 to 57."""
     whitened, velocity = (np.full(shape, np.nan) for shape in (scene.frames.shape, (*scene.frames.shape, 2)))
@@ -84,13 +102,14 @@ def score_data_set(name: PaperScene, seed: int) -> dict[tuple[str, str], Score]:
     """Every filter that the paper ran on this scene, and on those with a target ours too, by (filter, scene)."""
     scene = paper_scene(name, seed)
     presets = [preset for preset, row in PAPER_VELOCITY.items() if name in row and preset != "lkd"]
-    scores = {preset: _score(scene, *whiten(scene, preset=preset)) for preset in presets}
+    scores = {preset: _score_blocks(scene, {"preset": preset}) for preset in presets}
     scores["lkd"] = Score(np.nan, velocity_error(gradient_velocity(scene), scene.velocity))
     if len(scene.targets):
         scores["raw"] = Score(signal_to_clutter(scene.frames, scene.targets), np.nan)
         scores["adaptive"] = score_adaptive(scene)
-        for label, settings in PROPOSALS.items():
-            scores[f"{presets[0]} {label}"] = _score(scene, *whiten(scene, preset=presets[0], **settings))
+        filters = {f"{presets[0]} {label}": {"preset": presets[0], **more} for label, more in PROPOSALS.items()}
+        filters |= {label: {"preset": "3d-iir", **more} for label, more in RECURSIVE.items()}
+        scores |= {label: _score_blocks(scene, settings) for label, settings in filters.items()}
     return {(label, name): score for label, score in scores.items()}
 
 
@@ -120,19 +139,33 @@ def as_markdown(data_sets: Iterable[dict[tuple[str, str], Score]]) -> str:
             *(metric(*pair).partition(" (")[0] for pair in pairs for metric in (scr, error)),
         ]
 
+    def recursive(label: str) -> list[str]:
+        artefacts = np.array([score.artefacts for score in scores[label, "TF"]])
+        on_diverging = label.replace("3d-sat", "3d-div")
+        entries = scr(label, "TF"), error(label, "TF"), scr(on_diverging, "DF")
+        return [label, *(entry.partition(" (")[0] for entry in entries), *(f"{v:.2f}" for v in artefacts.mean(0))]
+
     return "\n\n".join(
         [
             "### Table 2: RMS velocity error, px a frame",
             markdown_table(
                 ["Filter", *SCENES],
-                [[f, *(error(f, s) for s in SCENES)] for f in (*PAPER_VELOCITY, "adaptive")],
+                [[f, *(error(f, s) for s in SCENES)] for f in (*PAPER_VELOCITY, "3d-iir", "adaptive")],
             ),
             "### Table 3: signal-to-clutter ratio, dB",
-            markdown_table(["Filter", "TF", "DF"], [[f, scr(f, "TF"), scr(f, "DF")] for f in (*PAPER_SCR, "adaptive")]),
+            markdown_table(
+                ["Filter", "TF", "DF"], [[f, scr(f, "TF"), scr(f, "DF")] for f in (*PAPER_SCR, "3d-iir", "adaptive")]
+            ),
             "### The paper's proposals",
             markdown_table(
                 ["Setting", "3d-sat on TF: SCR", "Velocity error", "3d-div on DF: SCR", "Velocity error"],
                 [proposal(label) for label in ("", *PROPOSALS)],
+            ),
+            "### The recursive filter",
+            "The last three columns are block artefacts on TF, in dB. On DF, 3d-div stands in for 3d-sat.",
+            markdown_table(
+                ["Filter", "TF: SCR", "Velocity error", "DF: SCR", "Seams", "In a block", "Odd frames"],
+                [recursive(label) for label in _WITH_ARTEFACTS],
             ),
         ]
     )

@@ -4,7 +4,7 @@ import pytest
 import literal
 from pinprick import Whitener
 from pinprick.design import FilterDesign
-from scenes import drifting, run, stack
+from scenes import assert_equals_twin, drifting, in_band, run, stack
 
 VIDEO = drifting(20, size=(45, 91)).round().astype(np.uint16)
 
@@ -13,18 +13,6 @@ def whiten(video=VIDEO, preset="3d-sat", **settings):
     results = run(video, Whitener, preset=preset, **settings)
     assert [result.index for result in results] == list(range(len(video)))
     return stack(results, "whitened"), stack(results, "velocity")
-
-
-def in_band(count, velocity, size=(40, 52)):
-    t, y, x = np.mgrid[:count, : size[0], : size[1]]
-    x, y = (x - velocity[0] * t) * np.pi / 8, (y - velocity[1] * t) * np.pi / 8
-    return 8000 + 50 * (np.cos(x + 2 * y) + np.sin(3 * x - y + 1) + np.cos(2 * x) + np.sin(y))
-
-
-def assert_equals_twin(ours, twin):
-    for values, expected in zip(ours, twin, strict=True):
-        np.testing.assert_array_equal(np.isnan(values), np.isnan(expected))
-        assert (np.abs(values - expected)[np.isfinite(expected)] <= 0.1).mean() >= 0.998
 
 
 @pytest.mark.parametrize("preset", literal.TABLE_1)

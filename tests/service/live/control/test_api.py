@@ -6,6 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from live import settled
+from pinprick.config.stream import StreamConfig
 from pinprick_client import ApiError, FramePublisher
 from scenes import sky
 
@@ -24,6 +25,9 @@ def test_presets(serve):
     presets = {preset["name"]: preset for preset in serve().control.presets()}
     assert len(presets) == 10
     assert presets["3d-lat"]["parameters"]["analysis_size"] == 32
+    assert presets["3d-iir"]["parameters"]["memory"] == 2
+    for name, preset in presets.items():
+        assert StreamConfig(preset=name, **preset["parameters"]).parameters() == preset["parameters"]
 
 
 @pytest.mark.parametrize("method", ["PUT", "PATCH"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pinprick.config.stream import StreamConfig
-from pinprick.study.evaluation.metrics import decibels, signal_to_clutter, velocity_error
+from pinprick.study.evaluation.metrics import block_artefacts, decibels, signal_to_clutter, velocity_error
 from pinprick.study.paper import tables
 from pinprick.study.paper.figures import FIGURE_4
 from pinprick.study.paper.gain import clutter_gain, design_of, target_gain
@@ -15,6 +15,16 @@ def test_metrics_on_hand_made_data():
     video[0, 1:3, 2:4] = 3
     assert signal_to_clutter(video, np.array([[0, 2.6, 1.2]])) == 4
     assert velocity_error(np.array([[3.0, 4.0], [np.nan, np.nan]]), np.zeros(2)) == pytest.approx(5 / 2**0.5)
+
+
+def test_block_artefacts_on_hand_made_data():
+    noise = np.random.default_rng(0).normal(size=(200, 42, 42))
+    assert block_artefacts(noise, 8, 4) == pytest.approx((0, 0, 0), abs=0.25)
+    offsets = np.random.default_rng(1).normal(size=(200, 11, 11)).repeat(4, 1).repeat(4, 2)[:, 2:, 2:]
+    assert block_artefacts(noise + offsets, 8, 4) == pytest.approx((3, 0, 0), abs=0.25)
+    noise[::2] *= 2
+    noise[:, 3::4, 2::4] *= 2
+    assert block_artefacts(noise, 8, 4)[1:] == pytest.approx((6, 6), abs=0.35)
 
 
 def test_scenes_are_seeded_and_any_size():
