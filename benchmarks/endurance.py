@@ -1,5 +1,6 @@
 """The service under overload, churn and kills, on loopback. Each part ends by itself; a wrong count fails it."""
 
+import importlib
 import json
 import multiprocessing
 import random
@@ -17,7 +18,7 @@ import numpy as np
 import psutil
 
 from common import arguments, megabytes, paced, print_table, run_parts, service, webhook
-from pinprick import Pipeline
+from pinprick import Pipeline, Whitener
 from pinprick.study.evaluation.capacity import there_and_back
 from pinprick.study.simulation.clouds import CloudCamera
 from pinprick_client import ClientError, ControlClient, DetectionSubscriber, FramePublisher, ImageSubscriber
@@ -92,13 +93,13 @@ def soak(options):
     """Every ten seconds a peer is killed and started again, and a setting changes. One viewer never reads."""
     chance, rows, spawn = random.Random(0), [], multiprocessing.get_context("spawn")
     changes = [{"preset": "3d-sat"}, {"preset": "adaptive"}, {"preset": "adaptive", "delay": 2}, {"threshold": 8}]
-    changes += [{"polarity": "both"}, {"polarity": "bright"}]
+    changes += [{"preset": "3d-iir"}, {"polarity": "both"}, {"polarity": "bright"}]
     with (
         tempfile.TemporaryDirectory() as state,
         webhook() as hook,
         service("--state-dir", state, PINPRICK_WEBHOOKS=json.dumps([hook.url]), **KEEPING) as live,
     ):
-        roles = [(camera_life, (live.ingest, f"cam{i}", size)) for i, size in enumerate([(120, 160)] * 2)]
+        roles = [(camera_life, (live.ingest, f"cam{i}", size)) for i, size in enumerate([(120, 160), (512, 640)])]
         roles += [(subscriber_life, (DetectionSubscriber, live.detections, True))]
         roles += [(subscriber_life, (ImageSubscriber, live.frames, reads)) for reads in (True, False)]
 
@@ -155,6 +156,19 @@ def ageing(_):
         differs = max(np.nanmax(np.abs(a.whitened - b.whitened)) for a, b in pairs)
         rows.append([preset, f"{same} of {len(pairs)}", len(moved), f"{max(moved):.2g}", f"{differs:.2g}"])
     print_table(["Preset", "Frames with as many detections", "Detections", "Moved, px", "Whitened differs by"], rows)
+
+
+def rounding(_):
+    """`3d-iir` beside its float64 twin, for 100,000 frames. A sliding scene keeps the velocity from near ties."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    literal, scenes, rows = importlib.import_module("literal"), importlib.import_module("scenes"), []
+    video = 20 * scenes.in_band(100_000, (0.5, -0.25), (16, 16)) - 150_000 + scenes.sky(100_000, (16, 16), noise=100)
+    for memory in (2, 256):
+        whitener = Whitener("3d-iir", memory=memory)
+        ours = np.array([result.whitened for frame in video for result in whitener.push(frame)])
+        differences = np.array_split(np.abs(ours - literal.whiten_recursively(video, memory)[0]), 5)
+        rows.append([memory, *(f"{np.nanmax(part):.4f}" for part in differences)])
+    print_table(["Greatest difference, by memory", *(f"To frame {20_000 * part}" for part in range(1, 6))], rows)
 
 
 def kills(options):
@@ -229,4 +243,4 @@ def largest(_):
 
 if __name__ == "__main__":
     given = arguments(__doc__, parts="", seconds=60, minutes=45, kills=100)
-    run_parts(given, [overload, soak, ageing, kills, length, largest])
+    run_parts(given, [overload, soak, ageing, rounding, kills, length, largest])

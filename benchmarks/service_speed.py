@@ -1,8 +1,13 @@
 """The service's speed, delay, memory and start, over loopback sockets, at 640x512 unless said."""
 
+import os
+import subprocess
+import sys
 import tempfile
 import time
+from collections import defaultdict
 from itertools import cycle, islice
+from pathlib import Path
 
 import numpy as np
 
@@ -111,5 +116,29 @@ def start(_):
     )
 
 
+def first_run(options):
+    """`pinprick process` with no compiled kernels, beside the checkout of another version in --against."""
+    sources = {"this": {}}
+    if options.against:
+        folders = [str(Path(options.against, part).resolve()) for part in ("service", "client", "proto")]
+        sources["other"] = {"PYTHONPATH": os.pathsep.join([*folders, os.environ.get("PYTHONPATH", "")])}
+
+    def process(folder, environment):
+        command = [sys.executable, "-m", "pinprick", "process", "in.npy", "--out", "out", "--overwrite"]
+        environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(Path(folder, "kernels"))}
+        return timed(lambda: subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True), 1e3)
+
+    scene, seconds = reference_tool(options.shared, "baselines").drifting_scene(32), defaultdict(list)
+    for name in islice(cycle(sources), 3 * len(sources)):
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(Path(folder, "in.npy"), scene)
+            seconds[name].append([process(folder, sources[name])() for _ in range(2)])
+    times = {name: np.transpose(values) for name, values in seconds.items()}
+    rows = [[name, spread(first, 1), spread(second, 1)] for name, (first, second) in times.items()]
+    if options.against:
+        rows.append(["this over other", *map(spread, times["this"] / times["other"])])
+    print_table(["Version", "First run, s", "Second run, s"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(arguments(__doc__, parts="", rounds=7), [throughput, delay, memory, start])
+    run_parts(arguments(__doc__, parts="", rounds=7, against=""), [throughput, delay, memory, start, first_run])

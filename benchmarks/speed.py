@@ -47,6 +47,7 @@ def streaming(make, scene, frames=64, streams=1):
     def feed(pair, count=frames):
         for frame in islice(pair[1], count):
             pair[0].push(frame)
+        pair[0]._processor._stages._reporter.wait()  # With overlap, the last search would go untimed.
 
     def work():
         with ThreadPoolExecutor(streams) as pool:

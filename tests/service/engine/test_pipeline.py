@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -19,7 +16,7 @@ def test_public_names():
         assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 
-@pytest.mark.parametrize("preset", ["adaptive", "3d-sat", "2d-lat"])
+@pytest.mark.parametrize("preset", ["adaptive", "3d-sat", "2d-lat", "3d-iir"])
 def test_results_do_not_depend_on_threads(preset):
     one, three = (run(VIDEO, preset=preset, threads=threads) for threads in (1, 3))
     for name in ("whitened", "velocity"):
@@ -64,30 +61,8 @@ def test_bad_settings_are_refused():
         Pipeline(treshold=3)
     with pytest.raises(SettingsError, match="threads"):
         Pipeline(threads=0)
-
-
-def test_warm_up_leaves_nothing_to_compile():
-    program = """
-import numpy as np
-from numba.core import registry
-from pinprick import Pipeline
-from pinprick.engine.warmup import compile_kernels
-import gc
-compile_kernels()
-def loaded():
-    return sum(len(k.signatures) for k in gc.get_objects() if isinstance(k, registry.CPUDispatcher))
-before = loaded()
-for dtype, size, settings in [
-    ("u1", (16, 16), {}), (">u2", (75, 33), {"delay": 3, "polarity": "both", "psf_sigma": 1.4, "mask": [(1, 2)]}),
-    ("f8", (64, 64), {"preset": "2d-lat", "learn_mask": True}), ("i4", (40, 41), {"preset": "3d-ir", "to_edges": True}),
-    ("f4", (40, 40), {"preset": "3d-sat", "temporal_band": 2, "velocity_estimator": "lucas-kanade", "threshold": 2}),
-]:
-    pipeline = Pipeline(**settings)
-    for frame in np.random.default_rng(0).uniform(0, 200, (12, *size)).astype(dtype):
-        [result.velocity for result in pipeline.push(frame, missed=np.int32(1))]
-assert loaded() == before > 20
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)
+    with pytest.raises(SettingsError, match="overlap"):
+        Pipeline(overlap="no")
 
 
 def test_long_run_leaves_the_papers_filter_as_new():

@@ -92,6 +92,24 @@ def test_streams_take_turns(serve, monkeypatch):
         assert "quiet" in [tracker.receive().stream for _ in range(3)]
 
 
+def test_a_backlog_is_overlapped_and_its_last_result_does_not_wait(serve, monkeypatch):
+    live, gate, push, owed = serve(threads=2, stale_seconds=600), threading.Event(), Processor.push, [0]
+
+    def counted(*args, **named):
+        gate.wait(30)
+        results = push(*args, **named)
+        owed.append(owed[-1] + 1 - len(results))
+        return results
+
+    monkeypatch.setattr(Processor, "push", counted)
+    with DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
+        send(live, "cam", sky(8, (448, 448)).astype(np.uint16))
+        eventually(lambda: sum(status.frames_received for status in live.control.streams()) == 8)
+        gate.set()
+        assert [tracker.receive().seq for _ in range(8)] == list(range(8))
+    assert owed[4:] == [1, 1, 1, 1, 0]
+
+
 def test_subscriber_that_stops_reading_delays_nobody(serve):
     live, frames = serve(), sky(4, (256, 320)).astype(np.uint16)
     with ImageSubscriber("cam", live.frames), ImageSubscriber("cam", live.frames, timeout=30) as reader:
@@ -162,11 +180,7 @@ def test_rejected_frame_reserves_no_memory(serve):
 
 def test_exception_restarts_that_stream_alone(serve, monkeypatch):
     live, push = serve(), Processor.push
-    monkeypatch.setattr(
-        Processor,
-        "push",
-        lambda self, frame, *args, **named: push(self, frame, *args, **named) if frame.any() else 1 / 0,
-    )
+    monkeypatch.setattr(Processor, "push", lambda *args, **named: push(*args, **named) if args[1].any() else 1 / 0)
     with DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
         send(live, "cam", [*VIDEO[:4], 0 * VIDEO[0], *VIDEO[:4]])
         send(live, "other", VIDEO[:9])
