@@ -11,7 +11,6 @@ from pinprick.errors import InputError
 from pinprick.files.arrays import Layout, stack_frames
 from pinprick.files.reading import Hints, log, naming
 
-SER_MAGIC = b"LUCAM-RECORDER"
 _HEADER = struct.Struct("<14x4x6i136x")
 _CHANNELS = {0: (), 100: (3,), 101: (3,)}
 """By ColorID. The others are Bayer mosaics."""

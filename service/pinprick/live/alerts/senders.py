@@ -39,9 +39,6 @@ class Sender(ABC):
         self._changed = threading.Condition()
         self._stopping = threading.Event()
 
-    def waiting(self) -> int:
-        return len(self._queue)
-
     def offer(self, alert: Alert) -> None:
         with self._changed:
             self._queue.append(alert)

@@ -50,7 +50,7 @@ class Journal:
             return self._last_id
 
     def note_sighting(self, account: Account) -> bool:
-        """Returns whether there was room. A sighting's end always has some."""
+        """Returns whether there was room. Ended sightings have twice as much as ongoing ones."""
         sighting = account.sighting
         with self._lock:
             room = sighting.id in self._accounts or len(self._accounts) < _MOST_WAITING * (1 if sighting.ongoing else 2)

@@ -86,8 +86,9 @@ def test_nan_lasts_only_while_it_is_in_the_window():
 
 
 @pytest.mark.parametrize("kept", [range(0, 30, 3), [0, 1, 2, 3, 7, 8, 9, 10, 11, 12]])
-def test_a_gap_is_not_taken_for_one_frame(kept):
-    video, whitener = in_band(30, (0.5, -0.25)), Whitener("3d-sat")
+@pytest.mark.parametrize("preset", ["3d-sat", "3d-iir"])
+def test_a_gap_is_not_taken_for_one_frame(preset, kept):
+    video, whitener = in_band(30, (0.5, -0.25)), Whitener(preset)
     missed = np.diff([-1, *kept]) - 1
     results = [r for t, gap in zip(kept, missed, strict=True) for r in whitener.push(video[t], missed=int(gap))]
     assert np.nanmax(np.abs(stack(results, "whitened"))) < 0.02

@@ -58,15 +58,6 @@ def test_in_band_background_leaves_no_residual(settings):
     assert np.isfinite(whitened).all() == ("to_edges" in settings)
 
 
-@pytest.mark.parametrize("kept", [range(0, 30, 3), [0, 1, 2, 3, 7, 8, 9, 10, 11, 12]])
-def test_a_gap_is_not_taken_for_one_frame(kept):
-    video, whitener = in_band(30, (0.5, -0.25)), Whitener("3d-iir")
-    missed = np.diff([-1, *kept]) - 1
-    results = [r for t, gap in zip(kept, missed, strict=True) for r in whitener.push(video[t], missed=int(gap))]
-    assert np.nanmax(np.abs(stack(results, "whitened"))) < 0.02
-    assert np.nanmax(np.abs(stack(results, "velocity") - (0.5, -0.25))) == 0
-
-
 def test_a_nan_does_not_stay_in_the_memory():
     video = in_band(12, (0.5, -0.25))
     clean = whiten(video)[0]
