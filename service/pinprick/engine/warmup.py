@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from threading import Thread
 
-from pinprick.config.machine import usable_cores
+from pinprick.config.machine import usable_cores, usable_memory
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.exercises import PARTS, parts_for
 from pinprick.engine.kernels.cache import NotCompiled, only_loading
@@ -22,6 +22,8 @@ from pinprick.engine.kernels.compiler import kept_on_disk
 
 Progress = Callable[[int, int], None]
 """Takes the parts that are done and their total. It is called only if there is something to compile."""
+_BYTES_TO_COMPILE = 500 * 10**6
+"""For each process. One that compiles takes about 300 MB."""
 _loaded: set[str] = set()
 
 
@@ -50,7 +52,7 @@ def compile_kernels(*configs: StreamConfig, progress: Progress = lambda *_: None
         progress(len(done), len(missing))
 
     progress(0, len(missing))
-    count = 1 if aside else min(usable_cores(), len(missing)) - 1
+    count = min(1 if aside else min(usable_cores(), len(missing)) - 1, usable_memory() // _BYTES_TO_COMPILE - 1)
     helpers = [
         Thread(target=_employ, args=(waiting, finish), daemon=True) for _ in range(count if kept_on_disk() else 0)
     ]
