@@ -67,9 +67,11 @@ def _frames() -> None:
 
 
 def _sensor() -> None:
-    conditioner, error = Conditioner(StreamConfig(), View(StreamConfig(), _SIZE)), next(_planes())
+    config = StreamConfig(mask=[(50, 50)])
+    conditioner, error = Conditioner(config, View(config, _SIZE)), next(_planes())
     for frame in _counts():
         image = plane(_SIZE)
+        frame[40] = 0  # A dead line.
         clean = conditioner.clean(conditioner.load(frame, image))
         conditioner.learn(
             Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], lambda: np.empty((0, 2))

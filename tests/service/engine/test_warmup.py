@@ -25,7 +25,7 @@ compile_kernels(stream_config(settings))
 before = loaded()
 for dtype, size in [("u1", (32, 32)), (">u2", (75, 33)), ("u2", (64, 80)), ("f8", (64, 64)), ("i4", (40, 41))]:
     video = with_target(drifting(24, size=size, contrast=10), path(24, (5, 20), (0.7, 0)), 90) - 7900
-    video[:, 9, 9] = 250
+    video[:, 9, 9], video[:, 28] = 250, 0  # A hot pixel and a dead line.
     pipeline = Pipeline(**settings)
     for frame in video.astype(dtype):
         [result.velocity for result in pipeline.push(frame, missed=np.int32(1))]
@@ -80,3 +80,10 @@ def test_progress_reaches_the_end_whatever_the_helper_does(uncompiled, monkeypat
     assert uncompiled == ["frames", "tracks"]
     warmup.compile_kernels(progress=lambda *_: steps.clear())
     assert steps  # Nothing is left to compile, so nothing is shown.
+
+
+def test_no_helper_is_started_without_the_memory_for_it(uncompiled, monkeypatch):
+    monkeypatch.setattr(warmup, "usable_memory", lambda: 600 * 10**6)
+    here = []
+    warmup.compile_kernels(progress=lambda *_: here.append(len(uncompiled)), aside=True)
+    assert here == [0, 1, 2]

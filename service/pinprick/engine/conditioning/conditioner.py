@@ -118,7 +118,7 @@ class Conditioner:
             self._mask.learn(canvas, max(noise, step), level)
         marks = self.marks(outside)
         fill(canvas, self._mask.pixels, marks)
-        if self._fill_unknown:
+        if self._fill_unknown and len(unknown):
             fill(canvas, unknown, marks)
         if self._interlaced:
             blend_fields(canvas[:height, :width])
@@ -132,9 +132,12 @@ class Conditioner:
         self._mask.learn(misfit.error, noise, np.nan, misfit.age)
         if self._pattern:
             self._pattern.learn(misfit.error, misfit.moved, noise, targets)
-        refill(misfit.image, misfit.error, misfit.moved, self._mask.pixels, self._mask.marks, _EDGE_OF_SPOTS)
-        refill(misfit.image, misfit.error, misfit.moved, frame.dead_lines, frame.marks, 0)
-        for plane in planes:
-            fill(plane, self._mask.pixels, self._mask.marks)
-            fill(plane, frame.dead_lines, frame.marks)
-            blank_ends(plane, frame.dead_lines, self._size)
+        if len(self._mask.pixels):
+            refill(misfit.image, misfit.error, misfit.moved, self._mask.pixels, self._mask.marks, _EDGE_OF_SPOTS)
+            for plane in planes:
+                fill(plane, self._mask.pixels, self._mask.marks)
+        if len(frame.dead_lines):
+            refill(misfit.image, misfit.error, misfit.moved, frame.dead_lines, frame.marks, 0)
+            for plane in planes:
+                fill(plane, frame.dead_lines, frame.marks)
+                blank_ends(plane, frame.dead_lines, self._size)

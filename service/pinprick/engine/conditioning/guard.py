@@ -63,13 +63,15 @@ class FrameGuard:
         """Whether level and fixed pattern both stepped, as a flat-field correction makes them."""
         if change.shape[1] < 16:
             return False
-        change.sort()
         count = change.shape[1]
-        low, level, high = (change.item(0, count * share // 6) for share in (1, 3, 5))
-        detail = change[1, : count * 9 // 10].sum() / (count * 9 // 10)
+        change[1].sort()
+        detail = np.add.reduce(change[1, : count * 9 // 10]) / (count * 9 // 10)
         usual = max(self._changes, default=np.inf)
         self._changes.append(detail)
-        return bool(detail > _PATTERN_JUMP * max(usual, least) and abs(level) > _LEVEL_JUMP * (high - low) / 2)
+        if not detail > _PATTERN_JUMP * max(usual, least):
+            return False
+        low, level, high = np.sort(change[0])[[count * share // 6 for share in (1, 3, 5)]]
+        return bool(abs(level) > _LEVEL_JUMP * (high - low) / 2)
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.matched import POWER, match, point_taps
 from pinprick.engine.kernels.access import load, prefetch, store
+from pinprick.engine.kernels.cells import highest
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch
 from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, smaller, splat, total, where
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
@@ -45,7 +46,7 @@ class FixedPattern:
         self._lessons = self._chances = 0
 
     def learn(self, error: Floats, moved: Floats, noise: float, targets: Targets) -> None:
-        if moved.max() < _LEAST_MOVE:
+        if highest(moved) < _LEAST_MOVE:
             return
         self._chances += 1
         if self._lessons >= _LONGEST_MEMORY and self._chances % 2:  # From here on it only follows a slow drift.

@@ -44,6 +44,7 @@ class SceneMap:
         self._size = size
         self._outside = NOTHING_OUTSIDE
         self._findings: object = None
+        self._all_scene = False  # Whether the last frame was, with nothing remembered.
         self._held: list[Array] = []
         self._sightings = np.zeros((2, 2, _TELEMETRY_LINES), int)  # By axis, end and depth.
         self._areas: list[tuple[Array, Array | None]] = []  # Recent flat regions, and what of each is void.
@@ -53,6 +54,9 @@ class SceneMap:
         height, width = self._size
         image = canvas[:height, :width]
         found = seams.survey(canvas, height, width)
+        plain = found.longest < _EDGE_SEAM and not found.flat_values and len(unknown) < _LEAST_AREA_AT_EDGE
+        if plain and self._all_scene:
+            return self._outside
         bars = [self._bars(axis, image, found) for axis in (0, 1)]
         dead = [np.flatnonzero(lines).tolist() for lines in (found.dead_rows, found.dead_columns)]
         regions = [
@@ -63,6 +67,7 @@ class SceneMap:
         if len(unknown) >= _LEAST_AREA_AT_EDGE:
             regions.append(np.isnan(image))
         areas = [area for area in map(self._void_part, regions) if area is not None]
+        self._all_scene = plain and not self._sightings.any()
         findings = bars, dead, [id(area) for area in areas]
         if findings != self._findings:
             self._outside = self._assemble(bars, dead, areas)

@@ -1,5 +1,6 @@
 """Steps that are too sharp to have come through the optics, found from a sample of a frame's lines."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from pinprick.engine.kernels.lanes import (
     bits,
     counting,
     larger,
+    largest,
     lowest_bit,
     smaller,
     splat,
@@ -43,6 +45,7 @@ class Survey(NamedTuple):
     dead_rows: Array
     dead_columns: Array
     flat_values: list[float]  # Of flat runs that end in a seam.
+    longest: float  # The greatest of the shares.
 
 
 @routine
@@ -71,10 +74,10 @@ def _sampled(side: int) -> Array:
 
 def survey(canvas: Floats, height: int, width: int) -> Survey:
     values = np.full(_MOST_VALUES, np.nan, np.float32)
-    sharp, (row_seams, dead_rows), (column_seams, dead_columns) = _survey(
-        canvas, height, width, _sampled(height), _sampled(width), values
-    )
-    return Survey(sharp, row_seams, column_seams, dead_rows, dead_columns, [v for v in values.tolist() if v == v])
+    sharp, rows, columns = _survey(canvas, height, width, _sampled(height), _sampled(width), values)
+    (row_seams, dead_rows, along_rows), (column_seams, dead_columns, along_columns) = rows, columns
+    flat_values = [value for value in values.tolist() if not math.isnan(value)]
+    return Survey(sharp, row_seams, column_seams, dead_rows, dead_columns, flat_values, max(along_rows, along_columns))
 
 
 @kernel
@@ -98,8 +101,8 @@ def _usual_step(lines: Floats, length: int) -> float:
 
 
 @routine
-def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[Floats, Array]:
-    """Along sampled `lines`: the share with a seam after each place, and the places that are dead in most.
+def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[Floats, Array, float]:
+    """Along sampled `lines`: the share with a seam after each place, the places dead in most, and the top share.
 
     The values of flat runs that end in a seam are added to `values`.
     """
@@ -121,15 +124,17 @@ def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[
                 _note_flat_run(lines[i], x + lowest_bit(found), -1, length, values)
                 _note_flat_run(lines[i], x + lowest_bit(found) + 1, 1, length, values)
                 found &= found - 1
+    top = splat(0)
     for x in range(0, length, LANES):
         store(counts, x, load(counts, x) / len(lines))
+        top = larger(top, load(counts, x))
     shares, dead = counts[0, : length - 1], np.zeros(length, np.bool_)
     for first in range(1, length - 1):
         for last in range(first, min(first + _THICKEST, length - 1)):
             if min(shares[first - 1], shares[last]) >= _EDGE_OF_DEAD and _stuck(lines, first) and _stuck(lines, last):
                 for line in range(first, last + 1):
                     dead[line] = True
-    return shares, dead
+    return shares, dead, largest(top)
 
 
 @stage

@@ -12,7 +12,7 @@ from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.conditioner import Conditioned, Misfit
 from pinprick.engine.conditioning.filling import fill
-from pinprick.engine.kernels.cells import median_of_nine, typical_measured
+from pinprick.engine.kernels.cells import lengths, mean_square, median_of_nine, typical_measured
 from pinprick.engine.kernels.compiler import aligned, whole_lanes
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
@@ -134,7 +134,7 @@ class AdaptiveFilter:
             self._store, history.shifts, history.lights, np.array(slots), np.array(measured), self._sums
         )
         self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
-        moved = np.hypot(*history.shifts[slots[(len(slots) - 1) // 2]])
+        moved = lengths(history.shifts[slots[(len(slots) - 1) // 2]])
         # For the next frame: it stops errors adding up along the chain of links.
         for i in compress(range(len(slots)), measured):
             history.link(slots[i]).correct(tracked.texture, self._sums[i], apart[slots[i]])
@@ -155,7 +155,7 @@ class AdaptiveFilter:
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
         self._team.run(blend, self._grid[0], image, self._errors, powers, (columns, rows), residual)
         for stripes in (columns, rows):
-            if clip and np.vdot(stripes, stripes) > stripes.size * (_FLICKER * noise) ** 2:
+            if clip and mean_square(stripes) > (_FLICKER * noise) ** 2:
                 image -= _FLICKER_TAKEN * stripes
         return residual[: self._size[0], : self._size[1]]
 
