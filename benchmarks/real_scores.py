@@ -38,6 +38,10 @@ def without_motion():
     return patch.multiple(tracker, improve=lambda *_: 0.0, CoarseShift=lambda _: Mock(between=lambda *_: None))
 
 
+def without_old_references():
+    return patch.multiple(history, LAGS=(3, 4, 5, 6, 7), _nearest=history._nearest.__wrapped__)  # Past its cache.
+
+
 def with_evidence(change, original=adaptive.AdaptiveFilter._complete):
     def complete(self):
         output = original(self)
@@ -61,7 +65,7 @@ def one_scale(original=detector.Detector.__init__):
 STAGES = {
     "any motion": (without_motion, {}),
     "local motion, zoom and roll": (without_local_motion, {}),
-    "references older than 7 frames": (lambda: patch.object(history, "LAGS", (3, 4, 5, 6, 7)), {}),
+    "references older than 7 frames": (without_old_references, {}),
     "the lower ranks (median instead)": (lambda: with_evidence(lambda f, e: e._replace(bright=f._errors.temporal)), {}),
     "the frame's own contrast": (lambda: with_evidence(lambda f, e: e._replace(image=None)), {}),
     "the half-size search": (one_scale, {}),
