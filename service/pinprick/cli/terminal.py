@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 from rich.console import Console
@@ -14,9 +15,11 @@ _Item = TypeVar("_Item")
 _errors = Console(stderr=True)
 
 
-def _bar() -> Progress:
+def _bar() -> AbstractContextManager[Progress]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    return Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)
+    bar = Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)
+    # Older releases of Rich end even a hidden bar with a blank line.
+    return bar if _errors.is_terminal else nullcontext(bar)
 
 
 def progress(items: Iterable[_Item], label: str, total: int | None) -> Iterator[_Item]:
