@@ -3,11 +3,13 @@
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.detection.peaks import COLUMNS, HEIGHT, OWN_SNR, SCALE, SNR, XX, X, Y
-from pinprick.engine.kernels.compiler import kernel
+from pinprick.engine.detection.peaks import COLUMNS, HEIGHT, OWN_SNR, SCALE, SNR, XX, XY, YY, X, Y
+from pinprick.engine.kernels.compiler import kernel, stage
 
 _SAME_TARGET = 4.0
 """Pixels. Nearer than this, two peaks are one target; the half-size search adds a half."""
+_SAME_POINT = 1.0
+"""Pixels by which the two sizes may disagree on one point."""
 _ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
 """Within this distance, a peak under this share of a stronger one's height is its side lobe or ringing."""
 
@@ -49,9 +51,20 @@ def _vouch(peaks: Array, by_paths: Array, alone: Array) -> None:
                 break
 
 
+@stage
+def _sharpen(kept: Array, other: Array) -> None:
+    """A point is higher at full size, and a wide target at half size."""
+    if kept[SCALE] > other[SCALE] and abs(other[HEIGHT]) > abs(kept[HEIGHT]) and other[XX] < kept[XX]:
+        for column in (X, Y, HEIGHT, XX, XY, YY):
+            kept[column] = other[column]
+
+
 @kernel
 def merge(peaks: Array, most: int) -> Array:
-    """Indices of up to `most` peaks that stand, from a table that is sorted strongest first."""
+    """Indices of up to `most` peaks that stand, from a table that is sorted strongest first.
+
+    A point whose SNR is best at half size gets its place and height from the full size, in the table.
+    """
     kept, count = np.empty(most, np.int64), 0
     for i in range(len(peaks)):
         if count == most:
@@ -63,6 +76,8 @@ def merge(peaks: Array, most: int) -> Array:
             wide = max(peaks[i, SCALE], peaks[j, SCALE]) > 1
             opposite = peaks[i, HEIGHT] * peaks[j, HEIGHT] < 0
             if distance < _SAME_TARGET * (1.5 if wide or opposite else 1.0):
+                if distance < _SAME_POINT and not opposite:
+                    _sharpen(peaks[j], peaks[i])
                 break
             if distance < _ECHO_REACH and abs(peaks[i, HEIGHT]) < _ECHO_SHARE * abs(peaks[j, HEIGHT]):
                 break

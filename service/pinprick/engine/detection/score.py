@@ -162,6 +162,14 @@ def _error_snr(
     return snr, min(noise, clean)
 
 
+@stage
+def _beside_unknown(values: Floats, y: int, x: int) -> bool:
+    around = 0.0
+    for row in range(y - 1, y + 2):
+        around += values[row, x - 1] + values[row, x] + values[row, x + 1]
+    return np.isnan(around)
+
+
 @large_stage
 def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float, work: Floats, peak: Array) -> bool:
     """Write a peak's row, if its SNR is at least `least`. Returns whether it is.
@@ -195,5 +203,9 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
     if by_contrast > min(by_change, 8.0):
         source, noise = maps.contrast, scene.clutter
     y, x = climb(source, y, x, sign, 2, (maps.height, maps.width))
+    if _beside_unknown(source, y, x) and sign * maps.change[y, x] > 0.5 * sign * source[y, x]:
+        # The rim of a hole in the long memory is not the top of the spot, which the change still shows.
+        source = maps.change
+        y, x = climb(source, y, x, sign, 2, (maps.height, maps.width))
     locate(source, y, x, sign, noise, slope_gain, peak)
     return True

@@ -119,3 +119,12 @@ def test_crop_and_ignored_regions_use_sensor_coordinates():
     assert not any(result.detections for result in results[28:])
     assert np.isnan(results[-1].whitened[:, :21]).all()
     assert np.isfinite(results[-1].whitened[10:80, 21:]).all()
+
+
+@pytest.mark.parametrize(("size", "row"), [((76, 117), 70), ((100, 104), 91), ((116, 80), 90)])
+def test_place_and_height_hold_whichever_map_gives_the_best_snr(size, row):
+    """Here the best is at times that of the half size, or that at the rim of a hole in the long memory."""
+    places = path(30, (10, row), (1.3, 0))
+    found = [result.detections[0] for result in run(with_target(drifting(30, (-0.3, 0.2), size=size), places))[12:]]
+    np.testing.assert_allclose([(d.x, d.y) for d in found], places[12:], atol=0.2)
+    assert min(d.amplitude for d in found) > 60
