@@ -90,7 +90,12 @@ def run_parts(options, parts):
             part(options)
 
 
+def from_tests(name):
+    """One of the tests' helper modules."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    return importlib.import_module(name)
+
+
 def webhook():
     """The tests' loopback server."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    return importlib.import_module("listeners").webhook()
+    return from_tests("listeners").webhook()

@@ -1,6 +1,5 @@
 """The service under overload, churn and kills, on loopback. Each part ends by itself; a wrong count fails it."""
 
-import importlib
 import json
 import multiprocessing
 import random
@@ -17,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from common import arguments, megabytes, paced, print_table, run_parts, service, webhook
+from common import arguments, from_tests, megabytes, paced, print_table, run_parts, service, webhook
 from pinprick import Pipeline, Whitener
 from pinprick.study.evaluation.capacity import there_and_back
 from pinprick.study.simulation.clouds import CloudCamera
@@ -160,8 +159,7 @@ def ageing(_):
 
 def rounding(_):
     """`3d-iir` beside its float64 twin, for 100,000 frames. A sliding scene keeps the velocity from near ties."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    literal, scenes, rows = importlib.import_module("literal"), importlib.import_module("scenes"), []
+    literal, scenes, rows = from_tests("literal"), from_tests("scenes"), []
     video = 20 * scenes.in_band(100_000, (0.5, -0.25), (16, 16)) - 150_000 + scenes.sky(100_000, (16, 16), noise=100)
     for memory in (2, 256):
         whitener = Whitener("3d-iir", memory=memory)

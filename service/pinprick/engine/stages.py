@@ -96,7 +96,8 @@ class Stages:
             self._faults[Fault(_BLIND[verdict])] += 1
             if verdict == Verdict.SHUTTER:
                 self._restart(shutter=True)
-            self._settle()
+            else:
+                self._settle()
             self._blind(index, raw, self._conditioner.marks(self._outside), _BLIND[verdict])
             return
         self._count_outside(loaded.outside)

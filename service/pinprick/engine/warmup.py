@@ -52,10 +52,10 @@ def compile_kernels(*configs: StreamConfig, progress: Progress = lambda *_: None
         progress(len(done), len(missing))
 
     progress(0, len(missing))
-    count = min(1 if aside else min(usable_cores(), len(missing)) - 1, usable_memory() // _BYTES_TO_COMPILE - 1)
-    helpers = [
-        Thread(target=_employ, args=(waiting, finish), daemon=True) for _ in range(count if kept_on_disk() else 0)
-    ]
+    wanted = 1 if aside else min(usable_cores(), len(missing)) - 1
+    room = usable_memory() // _BYTES_TO_COMPILE - 1
+    count = min(wanted, room) if kept_on_disk() else 0
+    helpers = [Thread(target=_employ, args=(waiting, finish), daemon=True) for _ in range(count)]
     for helper in helpers:
         helper.start()
     if not aside:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import at, load, load_first, prefetch, slides, slides_back, store
-from pinprick.engine.kernels.cells import typical_of_first
+from pinprick.engine.kernels.cells import highest, typical_of_first
 from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
 from pinprick.engine.kernels.lanes import (
     LANES,
@@ -16,7 +16,6 @@ from pinprick.engine.kernels.lanes import (
     bits,
     counting,
     larger,
-    largest,
     lowest_bit,
     smaller,
     splat,
@@ -124,17 +123,15 @@ def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[
                 _note_flat_run(lines[i], x + lowest_bit(found), -1, length, values)
                 _note_flat_run(lines[i], x + lowest_bit(found) + 1, 1, length, values)
                 found &= found - 1
-    top = splat(0)
     for x in range(0, length, LANES):
         store(counts, x, load(counts, x) / len(lines))
-        top = larger(top, load(counts, x))
     shares, dead = counts[0, : length - 1], np.zeros(length, np.bool_)
     for first in range(1, length - 1):
         for last in range(first, min(first + _THICKEST, length - 1)):
             if min(shares[first - 1], shares[last]) >= _EDGE_OF_DEAD and _stuck(lines, first) and _stuck(lines, last):
                 for line in range(first, last + 1):
                     dead[line] = True
-    return shares, dead, largest(top)
+    return shares, dead, highest(counts)
 
 
 @stage

@@ -26,6 +26,22 @@ def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(item, FLOATS.as_pointer())
 
 
+def _loading(pointer: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(pointer(context, builder, signature, values), align=4, typ=FLOATS)
+
+    return lower
+
+
+def _storing(pointer: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = broadcast(context, builder, values[2], signature.args[2])
+        builder.store(lanes, pointer(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return lower
+
+
 def _addressable(array: Any, index: Any) -> bool:
     flat = isinstance(index, types.Integer)
     return array.dtype == types.float32 and array.layout == "C" and (flat or len(index) == array.ndim)
@@ -34,11 +50,7 @@ def _addressable(array: Any, index: Any) -> bool:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The 16 values of a C-ordered float32 array that start at an index tuple, or at a flat index."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values), align=4, typ=FLOATS)
-
-    return (lanes_type(array, index), lower) if _addressable(array, index) else None
+    return (lanes_type(array, index), _loading(_pointer)) if _addressable(array, index) else None
 
 
 @intrinsic
@@ -148,13 +160,7 @@ def store_first(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write 16 values from an index on."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = broadcast(context, builder, values[2], signature.args[2])
-        builder.store(lanes, _pointer(context, builder, signature, values), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, index, value), lower) if _addressable(array, index) else None
+    return (types.none(array, index, value), _storing(_pointer)) if _addressable(array, index) else None
 
 
 @intrinsic
@@ -181,23 +187,13 @@ def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any
 @intrinsic
 def get(_: Any, array: Any, row: Any) -> Any:
     """A row of an array that is 16 wide. Unlike in `load`, the compiler knows the width."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, values), align=4, typ=FLOATS)
-
-    return (lanes_type(array, row), lower) if _addressable(array, (0, 0)) else None
+    return (lanes_type(array, row), _loading(_row_pointer)) if _addressable(array, (0, 0)) else None
 
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a row of an array that is 16 wide."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = broadcast(context, builder, values[2], signature.args[2])
-        builder.store(lanes, _row_pointer(context, builder, signature, values), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, row, value), lower) if _addressable(array, (0, 0)) else None
+    return (types.none(array, row, value), _storing(_row_pointer)) if _addressable(array, (0, 0)) else None
 
 
 @intrinsic

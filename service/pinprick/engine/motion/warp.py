@@ -150,16 +150,12 @@ def warp_cell(
 
 
 @stage
-def copy_cell(image: Floats, row: int, column: int, light: Floats, out: Floats, to: int) -> bool:
+def copy_cell(image: Floats, row: int, column: int, light: Floats, out: Floats, to: int) -> None:
     """What `warp_cell` gives for a cell that has not moved, without the filtering."""
-    every_row = splat(0)
     for line in range(CELL):
         place = (row * CELL + line) * image.shape[1] + column * CELL
         prefetch(image, place + 4 * LANES)
-        value = load(image, place) * at(light, 0) + at(light, 1)
-        put(out, to + line, value)
-        every_row += value
-    return not any_lane(unknown(every_row))
+        put(out, to + line, load(image, place) * at(light, 0) + at(light, 1))
 
 
 @stage
