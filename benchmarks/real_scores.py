@@ -9,8 +9,9 @@ import numpy as np
 
 from common import arguments, print_table, reference_tool
 from pinprick.config.stream import StreamConfig, stream_config
-from pinprick.engine.detection import detector, tracks
+from pinprick.engine.detection import detector
 from pinprick.engine.motion import tracker
+from pinprick.engine.tracking import tracks
 from pinprick.engine.whitening import adaptive, history
 from pinprick.files.recording import open_recording
 from pinprick.files.results import write_table

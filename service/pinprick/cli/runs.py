@@ -11,7 +11,7 @@ from pinprick.cli.terminal import plain, progress, warm_up, warn
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.pipeline import Processor
 from pinprick.engine.result import Result
-from pinprick.engine.sightings import Collector, Draft
+from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.errors import FrameError, InputError
 from pinprick.files.folders import recordings_in
 from pinprick.files.reading import Hints

@@ -263,6 +263,10 @@ class StreamConfig(Checked):
         same_stripes = self.conditions(self.destripe) == other.conditions(other.destripe)
         return same_stripes and restarting.isdisjoint(self.differences(other))
 
+    def scores_like(self, other: "StreamConfig") -> bool:
+        """Whether a change to `other` can keep the dim search's history."""
+        return (self.polarity, self.psf_sigma) == (other.polarity, other.psf_sigma)
+
     def differences(self, other: "StreamConfig") -> list[str]:
         """The names of the settings that differ."""
         return [name for name in StreamConfig.model_fields if getattr(self, name) != getattr(other, name)]

@@ -13,13 +13,14 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner, Misfit
 from pinprick.engine.conditioning.guard import FrameGuard
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.dim import DimSearch
+from pinprick.engine.detection.dim import DimScores
 from pinprick.engine.detection.merge import merge, vouch
 from pinprick.engine.detection.scale import Scale
-from pinprick.engine.detection.tracks import Tracks
 from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.tracking.paths import Paths
+from pinprick.engine.tracking.tracks import Tracks
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
 from pinprick.engine.whitening.base import Evidence, Filter, Whitened
@@ -73,9 +74,7 @@ def _sensor() -> None:
         image = plane(_SIZE)
         frame[40] = 0  # A dead line.
         clean = conditioner.clean(conditioner.load(frame, image))
-        conditioner.learn(
-            Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], lambda: np.empty((0, 2))
-        )
+        conditioner.learn(Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], np.empty((0, 2)))
 
 
 def _whiten(whitener: Filter) -> None:
@@ -101,14 +100,12 @@ def _tracks() -> None:
 
 
 def _dim() -> None:
-    search, scale, flow = (
-        DimSearch(_SIZE, (1,), True, Team()),
-        Scale(_SIZE, 1, Team()),
-        np.ones((2, *_GRID), np.float32),
-    )
+    dim, paths = DimScores(_SIZE, True, Team()), Paths(_SIZE, 1, Team())
+    scale, flow = Scale(_SIZE, 1, Team()), np.ones((2, *_GRID), np.float32)
     for image in _planes():
-        search.advance(scale, Evidence(image, image), flow, 1, 1.0)
-    vouch(np.ones((1, peaks.COLUMNS)), search.peaks(1.0)[0])
+        dim.advance(scale, Evidence(image, image), flow, 1, 1.0)
+        paths.advance(dim.surprise.scores, flow, 1)
+    vouch(np.ones((1, peaks.COLUMNS)), paths.measure(dim.surprise.scores, dim.surprise.error, 1.0))
 
 
 PARTS: dict[str, Callable[[], None]] = {

@@ -1,7 +1,7 @@
 """The engine's front, for the service, for files and for the library alike."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
@@ -12,9 +12,48 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.engine.faults import Fault
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.reporter import Reporter
 from pinprick.engine.result import Result
-from pinprick.engine.stages import Stages
+from pinprick.engine.stages import Handover, Seen, Stages
+from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
+
+
+class Chain:
+    """A frame's whole way, for frames of one size and type. Without `track_numbers` it only whitens."""
+
+    def __init__(
+        self,
+        config: StreamConfig,
+        shape: tuple[int, ...],
+        team: Team,
+        faults: Counter[str],
+        track_numbers: Iterator[int] | None,
+    ) -> None:
+        view = View(config, shape)
+        self._team = team
+        self.stages = Stages(config, view, team, faults, detect=track_numbers is not None)
+        self.reporter = Reporter(config, view, faults, track_numbers)
+
+    def configure(self, config: StreamConfig) -> list[Result]:
+        """Take settings that keep the filter's history. Returns a result that was under way."""
+        self.reporter.configure(config)
+        self.stages.configure(config)
+        return self.reporter.take()
+
+    def report(self, handovers: Iterable[Handover], overlap: bool = False) -> list[Result]:
+        """With `overlap`, a helper searches the last picture, whose result is left for the next call to return."""
+        for handover in handovers:
+            if not isinstance(handover, Seen):
+                self.reporter.add(handover)
+                continue
+            pattern = self.stages.learn(handover, self.reporter.targets())
+            self.reporter.search(handover, pattern, self._team.size // 2 if overlap else self._team.size, overlap)
+            if overlap:
+                self.stages.filter.spare_evidence()
+        if not overlap:
+            self.reporter.wait()
+        return self.reporter.take()
 
 
 class Processor:
@@ -33,7 +72,7 @@ class Processor:
         self.team = Team(threads)
         self.faults = Counter() if faults is None else faults
         self._track_numbers = (track_numbers or count(1)) if detect else None
-        self._stages: Stages | None = None
+        self._chain: Chain | None = None
         self._layout: object = None
         self._index = -1
 
@@ -42,36 +81,37 @@ class Processor:
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
         raw, results = _checked(frame), []
-        if self._stages is None or self._layout != (raw.shape, raw.dtype):
-            fresh = Stages(self.config, raw.shape, self.team, self.faults, self._track_numbers)
-            if self._stages:
+        if self._chain is None or self._layout != (raw.shape, raw.dtype):
+            fresh = Chain(self.config, raw.shape, self.team, self.faults, self._track_numbers)
+            if self._chain:
                 self.faults[Fault.FORMAT_CHANGED] += 1
             results = self.flush()
-            self._stages = fresh
+            self._chain = fresh
             self._layout = raw.shape, raw.dtype
         self._index += 1 + int(missed)
-        return results + self._stages.push(raw, self._index, int(missed), overlap)
+        overlap = overlap and self.team.size > 1 and self._track_numbers is not None
+        return results + self._chain.report(self._chain.stages.push(raw, self._index, int(missed)), overlap)
 
     def flush(self) -> list[Result]:
         results = self.settle()
-        self._stages = None
+        self._chain = None
         return results
 
     def settle(self) -> list[Result]:
         """The results still owed, keeping what history the filter can."""
-        return self._stages.settle() if self._stages else []
+        return self._chain.report(self._chain.stages.settle()) if self._chain else []
 
     def end_tracks(self) -> None:
         """For a gap of unknown length, which no track can be said to cross."""
-        if self._stages:
-            self._stages.end_tracks()
+        if self._chain:
+            self._chain.reporter.end_tracks()
 
     def configure(self, config: StreamConfig) -> list[Result]:
         """Change the settings. Returns the results that the old ones still owed."""
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
-        if self._stages:
-            results += self._stages.configure(config)
+        if self._chain:
+            results += self._chain.configure(config)
         return results
 
 

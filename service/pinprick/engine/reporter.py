@@ -1,4 +1,4 @@
-"""The second half of a frame's way: detection, and the making of its result.
+"""The second half of a frame's way: detection, tracking, and the making of its result.
 
 It can run on a helper while the next frame is whitened. Every method first waits for such a job, so the detector
 sees the same calls in the same order either way.
@@ -8,31 +8,20 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.conditioner import Conditioned
-from pinprick.engine.detection.detector import Detector, Findings
+from pinprick.engine.detection.detector import Detector
 from pinprick.engine.faults import Fault
 from pinprick.engine.health import Health
 from pinprick.engine.kernels.team import Errand, Team
-from pinprick.engine.result import Result, Workings, no_peaks
+from pinprick.engine.result import Result, Workings
+from pinprick.engine.stages import Blind, Break, Copy, Seen
+from pinprick.engine.tracking.tracker import NOTHING, Tracker
 from pinprick.engine.view import View
-from pinprick.engine.whitening.base import Whitened
 from pinprick_proto import State
-
-
-class Picture(NamedTuple):
-    """One that waits for its result, with the frames that have copied it since."""
-
-    frame: int
-    time: int
-    raw: Array
-    clean: Conditioned
-    copies: list[tuple[int, Array]]
 
 
 class Reporter:
@@ -44,7 +33,9 @@ class Reporter:
         self._view = view
         self._faults = faults
         self._team = Team()
-        self._detector = Detector(config, view, self._team, track_numbers) if track_numbers else None
+        self._detector = Detector(config, view.size, self._team) if track_numbers else None
+        self._tracker = Tracker(config, view, self._team, track_numbers) if track_numbers else None
+        self._time = 0  # Of the last picture that was searched.
         self._health = Health()
         self._bad_pixels: Array = np.empty(0, np.intp)
         self._newest: Result | None = None
@@ -63,52 +54,35 @@ class Reporter:
     def targets(self) -> Array:
         """Of the last picture that was searched, as rows of x and y in the view."""
         self.wait()
-        return self._detector.places() if self._detector else np.empty((0, 2))
+        return self._tracker.places if self._tracker else np.empty((0, 2))
 
     def configure(self, config: StreamConfig) -> None:
         self.wait()
-        if self._detector:
+        if self._detector and self._tracker:
             self._detector.configure(config)
+            self._tracker.configure(config)
 
     def end_tracks(self) -> None:
         self.wait()
-        if self._detector:
-            self._detector.end_tracks()
+        if self._tracker:
+            self._tracker.end_tracks()
 
-    def forget_scene(self) -> None:
+    def add(self, handover: Blind | Copy | Break) -> None:
         self.wait()
-        if self._detector:
+        if isinstance(handover, Blind):
+            self._add(self._blind(handover))
+        elif isinstance(handover, Copy):
+            assert self._newest
+            self._ready.append(replace(self._newest, index=handover.frame, raw=handover.raw, repeated=True))
+        elif handover == Break.CUT and self._detector and self._tracker:
             self._detector.forget()
+            self._tracker.forget()
 
-    def copy(self, index: int, raw: Array) -> None:
-        """For a frame that repeats the last picture."""
-        self.wait()
-        assert self._newest
-        self._ready.append(replace(self._newest, index=index, raw=raw, repeated=True))
-
-    def blind(self, index: int, time: int, raw: Array, marks: Array, state: State) -> None:
-        self.wait()
-        nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
-        result = Result(
-            index=index,
-            state=state.value,
-            raw=raw,
-            whitened=nothing(raw.shape),
-            mask=self._view.place(marks, 0),
-            detections=[],
-            capped=False,
-            _velocity=partial(nothing, (*raw.shape, 2)),
-            _workings=Workings(self._followed(time)),
-        )
-        self._add(result)
-
-    def search(
-        self, picture: Picture, output: Whitened, pattern: Floats | None, period: float, threads: int, aside: bool
-    ) -> None:
-        """With `aside` a helper does it, and the planes of `output` must stay unchanged until the next call."""
+    def search(self, seen: Seen, pattern: Floats | None, threads: int, aside: bool) -> None:
+        """With `aside` a helper does it, and the picture's planes must stay unchanged until the next call."""
         self.wait()
         self._team.size = threads
-        job = partial(self._result, picture, output, pattern, period)
+        job = partial(self._result, seen, pattern)
         if aside:
             self._errand = Errand(job)
         else:
@@ -119,16 +93,34 @@ class Reporter:
         self._ready.append(result)
 
     def _followed(self, time: int) -> frozenset[int]:
-        return self._detector.followed(time) if self._detector else frozenset()
+        return self._tracker.followed(time - self._time) if self._tracker else frozenset()
 
-    def _result(self, picture: Picture, output: Whitened, pattern: Floats | None, period: float) -> Result:
-        view, state, findings = self._view, State.OK, Findings([], False, None, 0.0, no_peaks)
+    def _blind(self, blind: Blind) -> Result:
+        nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
+        return Result(
+            index=blind.frame,
+            state=blind.state.value,
+            raw=blind.raw,
+            whitened=nothing(blind.raw.shape),
+            mask=self._view.place(blind.marks, 0),
+            detections=[],
+            capped=False,
+            _velocity=partial(nothing, (*blind.raw.shape, 2)),
+            _workings=Workings(self._followed(blind.time)),
+        )
+
+    def _result(self, seen: Seen, pattern: Floats | None) -> Result:
+        picture, output, period = seen
+        view, state, findings = self._view, State.OK, NOTHING
         scale = np.float32(view.repeat / period)  # From the view's pixels a picture to the sensor's a frame.
-        if self._detector:
+        if self._detector and self._tracker:
             if picture.clean.bad_pixels is not self._bad_pixels:
                 self._detector.distrust(np.setdiff1d(picture.clean.bad_pixels, self._bad_pixels, assume_unique=True))
                 self._bad_pixels = picture.clean.bad_pixels
-            findings = self._detector.detect(output, picture.time, picture.clean.step, float(scale))
+            elapsed = max(picture.time - self._time, 1)
+            self._time = picture.time
+            search = self._detector.detect(output, elapsed, picture.clean.step)
+            findings = self._tracker.follow(search, elapsed, float(scale))
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
                 state = State.DEGRADED

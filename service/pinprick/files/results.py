@@ -18,7 +18,7 @@ from pinprick_proto import Detection
 
 if TYPE_CHECKING:
     from pinprick.engine.result import Result
-    from pinprick.engine.sightings import Account
+    from pinprick.engine.tracking.sightings import Account
 
 RESULT_FILES = (
     "detections.csv",

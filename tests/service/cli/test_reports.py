@@ -7,7 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from live import pinprick
-from pinprick.engine.sightings import Collector
+from pinprick.engine.tracking.sightings import Collector
 from pinprick.files.recording import Recording
 from pinprick.files.report import Report
 from pinprick.files.tally import Tally

@@ -10,7 +10,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE, PixelMask
 from pinprick.engine.conditioning.counts import blend_fields, convert, grain, take_off
 from pinprick.engine.conditioning.filling import blank_ends, fill, refill
-from pinprick.engine.conditioning.pattern import FixedPattern, Targets
+from pinprick.engine.conditioning.pattern import FixedPattern
 from pinprick.engine.conditioning.scene_map import NOTHING_OUTSIDE, Outside, SceneMap
 from pinprick.engine.conditioning.stripes import Stripes
 from pinprick.engine.kernels.planes import repeat_edges
@@ -125,7 +125,7 @@ class Conditioner:
         repeat_edges(canvas, self._size)
         return Conditioned(level, step, unknown, marks, self._mask.pixels, outside.lines)
 
-    def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Targets) -> None:
+    def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Array) -> None:
         """Learn from a prediction error, sparing `targets`. Bad pixels in `planes` are filled."""
         noise = max(misfit.noise, frame.step)
         # In textured scenes a blinking pixel shows only here.

@@ -5,20 +5,16 @@ target that the mount holds still. It is spared in two ways: nothing is learned 
 that stands out of the pattern is never taken off.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.matched import POWER, match, point_taps
 from pinprick.engine.kernels.access import load, prefetch, store
 from pinprick.engine.kernels.cells import highest
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch
 from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, smaller, splat, total, where
+from pinprick.engine.kernels.matched import POWER, match, point_taps
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 
-Targets = Callable[[], Array]
-"""Gives rows of x and y. It may have to wait for the detector, so it is asked only when they are needed."""
 _LEAST_MOVE = 1.0
 """Pixels. Until the scene has moved this far, the prediction holds the same pattern as the frame."""
 _LONGEST_MEMORY = 128
@@ -45,14 +41,15 @@ class FixedPattern:
         self._counts[:] = self._estimate[:] = 0
         self._lessons = self._chances = 0
 
-    def learn(self, error: Floats, moved: Floats, noise: float, targets: Targets) -> None:
+    def learn(self, error: Floats, moved: Floats, noise: float, targets: Array) -> None:
+        """`targets` has rows of x and y."""
         if highest(moved) < _LEAST_MOVE:
             return
         self._chances += 1
         if self._lessons >= _LONGEST_MEMORY and self._chances % 2:  # From here on it only follows a slow drift.
             return
         offsets = NO_PLANE if self.offsets is None else self.offsets
-        _average(error, offsets, moved, _CLIP * noise, targets(), self._counts, self._estimate, self._power)
+        _average(error, offsets, moved, _CLIP * noise, targets, self._counts, self._estimate, self._power)
         self._lessons += 1
         if self._lessons % min(1 + self._lessons // 16, 16) == 0:
             self._renew(noise)

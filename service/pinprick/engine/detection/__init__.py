@@ -1,1 +1,1 @@
-"""Finds point targets in the prediction error."""
+"""The evidence of targets in one frame."""

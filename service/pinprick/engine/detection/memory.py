@@ -7,11 +7,11 @@ part of this. The plane is resampled only when it is renewed, or hundreds of res
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.matched import summarise
 from pinprick.engine.kernels.access import get, load, prefetch, store
 from pinprick.engine.kernels.cells import median_of_nine, typical
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, known, larger, smaller, splat, total, where
+from pinprick.engine.kernels.matched import summarise
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.field import ONLY, chain

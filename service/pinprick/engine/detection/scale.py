@@ -6,10 +6,10 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.matched import POWER, match, point_taps, spot_gains
 from pinprick.engine.detection.merge import gather
 from pinprick.engine.detection.score import Maps, noise_bounds
 from pinprick.engine.detection.search import find_peaks
+from pinprick.engine.kernels.matched import POWER, match, point_taps, spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.matched import POWER
 from pinprick.engine.detection.peaks import CHANGE, CONTRAST, NOVELTY, SNR, climb, locate
 from pinprick.engine.detection.ring import ring_powers, shoulder
 from pinprick.engine.kernels.access import at, load, load_first, store_first
 from pinprick.engine.kernels.cells import median_of_nine, typical_of_first
 from pinprick.engine.kernels.compiler import kernel, large_stage, routine, stage
 from pinprick.engine.kernels.lanes import LANES, counting, known, larger, root, splat, total, where
+from pinprick.engine.kernels.matched import POWER
 
 _GATE = 0.8
 """Of the least SNR, by the noise of the cells around a peak. Its own ring may be quieter."""

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.matched import TOP
 from pinprick.engine.detection.peaks import BORDER, CHANGE, CONTRAST, LOBE_RATIO, NOVELTY
 from pinprick.engine.detection.ring import is_lobe
 from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
 from pinprick.engine.kernels.access import at, load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, any_lane, bits, lowest_bit
+from pinprick.engine.kernels.matched import TOP
 from pinprick.engine.kernels.planes import CELL
 
 _JOINT_GATE = 1.15

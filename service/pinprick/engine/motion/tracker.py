@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.conditioning.light import match_light
 from pinprick.engine.kernels.cells import mean, median_of_nine, typical
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
@@ -14,6 +13,7 @@ from pinprick.engine.motion import gradients
 from pinprick.engine.motion.coarse import CoarseShift
 from pinprick.engine.motion.continuity import Continuity
 from pinprick.engine.motion.field import ONLY, chain, improve
+from pinprick.engine.motion.light import match_light
 from pinprick.engine.motion.warp import SUMS, VARIANCE, Current, compare
 
 _MOST_STEPS = 5

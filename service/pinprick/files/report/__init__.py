@@ -17,7 +17,7 @@ from pinprick.files.tally import Tally
 
 if TYPE_CHECKING:
     from pinprick.engine.result import Result
-    from pinprick.engine.sightings import Account
+    from pinprick.engine.tracking.sightings import Account
 
 _HERE = Path(__file__).parent
 

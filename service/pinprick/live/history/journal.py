@@ -7,7 +7,7 @@ import time
 from collections import deque
 
 from pinprick.config.service import ServiceSettings
-from pinprick.engine.sightings import Account
+from pinprick.engine.tracking.sightings import Account
 from pinprick.errors import StateError
 from pinprick.files.png import thumbnail
 from pinprick.live.alerts.announcer import Announcer

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result
-from pinprick.engine.sightings import Collector, Draft
+from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.files.clips import ClipFrame
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.recorder import Recorder

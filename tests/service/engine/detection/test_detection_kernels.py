@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pinprick.engine.detection import ring, seeds
-from pinprick.engine.detection.matched import POWER, TOP, match, point_taps
+from pinprick.engine.detection import ring
 from pinprick.engine.detection.memory import _subtract
 from pinprick.engine.detection.surprise import Surprise
 from pinprick.engine.kernels.compiler import aligned
+from pinprick.engine.kernels.matched import POWER, TOP, match, point_taps
 from pinprick.engine.kernels.planes import NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.tracking import seeds
 from scenes import blurred, in_cells, noise_plane
 
 

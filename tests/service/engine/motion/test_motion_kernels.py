@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pinprick.engine.conditioning.light import match_light
 from pinprick.engine.kernels.planes import plane
 from pinprick.engine.motion import field, gradients, warp
+from pinprick.engine.motion.light import match_light
 from pinprick.engine.motion.warp import INTERPOLATORS, Current, compare
 from scenes import blurred, in_cells, noise_plane
 

@@ -15,17 +15,26 @@ from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.peaks import HEIGHT, OWN_SNR, SNR, XX, YY, X, Y
 from pinprick.engine.kernels.cells import flow_at
 from pinprick.engine.kernels.compiler import kernel, routine, stage
+from pinprick.engine.tracking import kalman
+from pinprick.engine.tracking.kalman import Record
 
 MOST_PEAKS = 512
 MOST_MISSES = 30
 """Pictures in which a confirmed track may be looked for in vain."""
 LONGEST_GAP = 150
 """Pictures that may pass without a look, as in a shutter."""
-_X, _Y, _VX, _VY, _PLACE_VARIANCE, _COVARIANCE, _SPEED_VARIANCE, _AGILITY = range(8)
-_STRENGTH, _HITS, _MISSES, _GONE_X, _GONE_Y, _HEIGHT, _HELD_HEIGHT, _HOLD, _UNLIKE = range(8, 17)
-_DETECTED, _NUMBER, _FLOW_X, _FLOW_Y, _QUIET = range(17, 22)
-"""Columns of a table of tracks. Velocity is across the background, and AGILITY the variance of its change."""
-_COLUMNS = 22
+_MEASURES = (
+    "agility",  # The variance of the velocity's change.
+    "strength",  # The usual SNR.
+    "height",
+    "gone_x",  # Across the background, lately.
+    "gone_y",
+    "flow_x",  # The background's usual velocity.
+    "flow_y",
+    "held_height",
+)
+_COUNTS = ("number", "hits", "misses", "detected", "quiet", "hold", "unlike")
+TRACK = np.dtype([(name, "f8") for name in kalman.FIELDS + _MEASURES] + [(name, "i8") for name in _COUNTS])
 _DUE = -1
 """Stands for the number that a track is about to get."""
 _MOST_QUIET = 90
@@ -62,11 +71,11 @@ class Tracks:
         self.forget()
 
     def forget(self) -> None:
-        self._table = np.empty((0, _COLUMNS))
+        self._table = np.empty(0, TRACK)
 
     def numbers(self, elapsed: int) -> frozenset[int]:
         """Of the confirmed tracks that could go on, that many pictures after the last look."""
-        return frozenset(map(int, filter(None, self._table[:, _NUMBER].tolist())) if elapsed <= LONGEST_GAP else ())
+        return frozenset(map(int, filter(None, self._table["number"].tolist())) if elapsed <= LONGEST_GAP else ())
 
     def follow(self, peaks: Array, flow: Floats, elapsed: int, threshold: float, lend: bool) -> Array:
         """Take a frame's peaks, strongest first, and if `lend` raise their SNR in place.
@@ -79,27 +88,24 @@ class Tracks:
         costs, pairs = _candidates(self._table, followed, flow, elapsed)
         owners = np.full(len(followed), -1)
         table = _follow(self._table, followed, pairs[costs.argsort(kind="stable")], owners, elapsed, threshold, lend)
-        for row in (table[:, _NUMBER] == _DUE).nonzero()[0]:
-            table[row, _NUMBER] = next(self._numbers)
+        for row in (table["number"] == _DUE).nonzero()[0]:
+            table["number"][row] = next(self._numbers)
         self._table = table
         found, now = np.zeros((len(peaks), 3)), table[: len(followed)]
-        found[: len(now), 0] = now[:, _NUMBER]
-        found[: len(now), 1:] = now[:, _VX : _VY + 1] + now[:, _FLOW_X : _FLOW_Y + 1]
+        found[: len(now), 0] = now["number"]
+        found[: len(now), 1] = now["vx"] + now["flow_x"]
+        found[: len(now), 2] = now["vy"] + now["flow_y"]
         return found
 
 
 @stage
-def _predict(track: Array, flow: Floats, elapsed: int) -> None:
-    flow_x, flow_y = flow_at(flow, track[_X], track[_Y])
-    track[_X] += (flow_x + track[_VX]) * elapsed
-    track[_Y] += (flow_y + track[_VY]) * elapsed
-    jolt = track[_AGILITY] * elapsed
-    track[_PLACE_VARIANCE] += elapsed * (2 * track[_COVARIANCE] + elapsed * (track[_SPEED_VARIANCE] + jolt / 3))
-    track[_COVARIANCE] += elapsed * (track[_SPEED_VARIANCE] + jolt / 2)
-    track[_SPEED_VARIANCE] += jolt
+def _predict(track: Record, flow: Floats, elapsed: int) -> None:
+    flow_x, flow_y = flow_at(flow, track.x, track.y)
+    jolt = track.agility * elapsed
+    kalman.predict(track, (flow_x, flow_y), elapsed, (jolt * elapsed**2 / 3, jolt * elapsed / 2, jolt))
     # The camera's own velocity is averaged, or the published one would carry every jerk.
-    track[_FLOW_X] += (flow_x - track[_FLOW_X]) * max(1 / track[_HITS], 0.3)
-    track[_FLOW_Y] += (flow_y - track[_FLOW_Y]) * max(1 / track[_HITS], 0.3)
+    track.flow_x += (flow_x - track.flow_x) * max(1 / track.hits, 0.3)
+    track.flow_y += (flow_y - track.flow_y) * max(1 / track.hits, 0.3)
 
 
 @stage
@@ -108,17 +114,17 @@ def _scatter(peak: Array) -> float:
 
 
 @stage
-def _cost(track: Array, peak: Array) -> float:
+def _cost(track: Record, peak: Array) -> float:
     """How badly a peak continues a track; infinite if it cannot. Confirmed tracks choose first."""
-    distance, ratio = np.hypot(peak[X] - track[_X], peak[Y] - track[_Y]), peak[HEIGHT] / track[_HEIGHT]
+    distance, ratio = np.hypot(peak[X] - track.x, peak[Y] - track.y), peak[HEIGHT] / track.height
     if not ratio > 0:
         return np.inf
-    variance, unlike = track[_PLACE_VARIANCE] + _scatter(peak), np.log(ratio) ** 2
+    variance, unlike = track.place_variance + _scatter(peak), np.log(ratio) ** 2
     cost = distance**2 / variance / 2 + np.log(variance) + 2 * unlike
-    strong = peak[SNR] >= min(_LEAP_SNR, 0.7 * track[_STRENGTH])
-    if distance < min(max(_GATE * np.sqrt(variance), 1.5), 2 * _LEAP) and (strong or variance < 2 or track[_HITS] < 3):
-        return cost if track[_NUMBER] else cost + (1000 if track[_HITS] > 1 else 2000)
-    if track[_NUMBER] and distance < _LEAP and peak[SNR] >= _LEAP_SNR and unlike < 1:
+    strong = peak[SNR] >= min(_LEAP_SNR, 0.7 * track.strength)
+    if distance < min(max(_GATE * np.sqrt(variance), 1.5), 2 * _LEAP) and (strong or variance < 2 or track.hits < 3):
+        return cost if track.number else cost + (1000 if track.hits > 1 else 2000)
+    if track.number and distance < _LEAP and peak[SNR] >= _LEAP_SNR and unlike < 1:
         return 500 + distance
     return np.inf
 
@@ -131,7 +137,7 @@ def _candidates(tracks: Array, peaks: Array, flow: Floats, elapsed: int) -> tupl
     costs, pairs, count = np.empty(8 * len(peaks)), np.empty((8 * len(peaks), 2), np.int64), 0
     for j in range(len(peaks)):
         for i in range(len(tracks)):
-            near = abs(peaks[j, X] - tracks[i, _X]) < 2 * _LEAP and abs(peaks[j, Y] - tracks[i, _Y]) < 2 * _LEAP
+            near = abs(peaks[j, X] - tracks[i].x) < 2 * _LEAP and abs(peaks[j, Y] - tracks[i].y) < 2 * _LEAP
             if near and count < len(costs):
                 costs[count], pairs[count, 0], pairs[count, 1] = _cost(tracks[i], peaks[j]), i, j
                 count += costs[count] < np.inf
@@ -151,70 +157,65 @@ def _assign(tracks: Array, peaks: Array, pairs: Array, owners: Array) -> tuple[A
             owners[j], taken[i] = i, True
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        if not taken[i] and tracks[i, _NUMBER] and owners[j] >= 0:
-            crossing = np.hypot(tracks[i, _VX] - tracks[owners[j], _VX], tracks[i, _VY] - tracks[owners[j], _VY]) > 0.2
-            close = np.hypot(tracks[i, _X] - peaks[j, X], tracks[i, _Y] - peaks[j, Y]) < 4
-            shared[j] |= crossing and close and tracks[i, _HITS] >= _SURE_HITS and tracks[i, _AGILITY] < 0.01
+        if not taken[i] and tracks[i].number and owners[j] >= 0:
+            crossing = np.hypot(tracks[i].vx - tracks[owners[j]].vx, tracks[i].vy - tracks[owners[j]].vy) > 0.2
+            close = np.hypot(tracks[i].x - peaks[j, X], tracks[i].y - peaks[j, Y]) < 4
+            shared[j] |= crossing and close and tracks[i].hits >= _SURE_HITS and tracks[i].agility < 0.01
     return taken, shared
 
 
 @stage
-def _correct(track: Array, peak: Array, shared: bool, elapsed: int) -> None:
+def _correct(track: Record, peak: Array, shared: bool, elapsed: int) -> None:
     """The Kalman update. A peak that two targets share lies between them, and says little of either."""
-    dx, dy = peak[X] - track[_X], peak[Y] - track[_Y]
+    dx, dy = peak[X] - track.x, peak[Y] - track.y
     scatter = _scatter(peak) + (9.0 if shared else 0.0)
-    surprise = (dx * dx + dy * dy) / (track[_PLACE_VARIANCE] + scatter) / 2
+    surprise = (dx * dx + dy * dy) / (track.place_variance + scatter) / 2
     if surprise > _GATE**2 / 2:  # A leap: mostly a jerk of the camera or of the target's centre, not a new speed.
-        track[_PLACE_VARIANCE] += dx * dx + dy * dy
-        track[_SPEED_VARIANCE] += 1
+        track.place_variance += dx * dx + dy * dy
+        track.speed_variance += 1
     if not shared:
-        track[_AGILITY] = min(max(track[_AGILITY] * np.exp(0.4 * (min(surprise, 6.0) - 0.8)), 2e-4), 2.0)
-    variance = track[_PLACE_VARIANCE] + scatter
-    place_gain, speed_gain = track[_PLACE_VARIANCE] / variance, track[_COVARIANCE] / variance
-    for axis, miss in enumerate((dx, dy)):
-        track[_GONE_X + axis] = _MEMORY * track[_GONE_X + axis] + track[_VX + axis] * elapsed + place_gain * miss
-        track[_X + axis] += place_gain * miss
-        track[_VX + axis] += speed_gain * miss
-    track[_SPEED_VARIANCE] -= speed_gain * track[_COVARIANCE]
-    track[_COVARIANCE] *= 1 - place_gain
-    track[_PLACE_VARIANCE] *= 1 - place_gain
+        track.agility = min(max(track.agility * np.exp(0.4 * (min(surprise, 6.0) - 0.8)), 2e-4), 2.0)
+    gain = track.place_variance / (track.place_variance + scatter)
+    track.gone_x = _MEMORY * track.gone_x + track.vx * elapsed + gain * dx
+    track.gone_y = _MEMORY * track.gone_y + track.vy * elapsed + gain * dy
+    kalman.correct(track, gain * dx, gain * dy, 1 - gain)
 
 
 @stage
-def _lent(track: Array, peak: Array, elapsed: int) -> float:
+def _lent(track: Record, peak: Array, elapsed: int) -> float:
     """A peak's SNR with what its track's past adds. Remembers a clear mover's height.
 
     It starts from the frame's own SNR, since a path's has counted that past already.
     """
-    snr, gone = peak[OWN_SNR], np.hypot(track[_GONE_X], track[_GONE_Y])
-    travel = _TRAVEL / 2 if track[_DETECTED] >= _WELL_KNOWN else _TRAVEL
-    was_clear = track[_STRENGTH] >= _SURE and track[_DETECTED] >= _SURE_HITS and snr < track[_STRENGTH]
+    snr, gone = peak[OWN_SNR], np.hypot(track.gone_x, track.gone_y)
+    travel = _TRAVEL / 2 if track.detected >= _WELL_KNOWN else _TRAVEL
+    was_clear = track.strength >= _SURE and track.detected >= _SURE_HITS and snr < track.strength
     if was_clear:  # A clear target that fades for a moment is still the same one, moving or not.
-        snr = min(np.sqrt(2) * snr, track[_STRENGTH])
-    if track[_HITS] >= 3 and gone > travel and track[_MISSES] <= 2:
-        snr = np.hypot(peak[OWN_SNR], min(peak[OWN_SNR], track[_STRENGTH]))
-    moving = np.hypot(track[_VX], track[_VY]) > _SURE_SPEED and gone > 2 * _TRAVEL
-    if moving and track[_HITS] >= _SURE_HITS and min(track[_STRENGTH], peak[OWN_SNR]) >= _SURE:
-        track[_HELD_HEIGHT], track[_HOLD], track[_UNLIKE] = peak[HEIGHT], _HOLD_FRAMES, 0
+        snr = min(np.sqrt(2) * snr, track.strength)
+    if track.hits >= 3 and gone > travel and track.misses <= 2:
+        snr = np.hypot(peak[OWN_SNR], min(peak[OWN_SNR], track.strength))
+    moving = np.hypot(track.vx, track.vy) > _SURE_SPEED and gone > 2 * _TRAVEL
+    if moving and track.hits >= _SURE_HITS and min(track.strength, peak[OWN_SNR]) >= _SURE:
+        track.held_height, track.hold, track.unlike = peak[HEIGHT], _HOLD_FRAMES, 0
         return snr
-    track[_HOLD] -= elapsed
-    track[_UNLIKE] = 0 if 0.5 < peak[HEIGHT] / track[_HELD_HEIGHT] < 2 else track[_UNLIKE] + 1
-    held = track[_HOLD] > 0 and track[_UNLIKE] <= _MOST_UNLIKE and track[_MISSES] <= 2
+    track.hold -= elapsed
+    track.unlike = 0 if 0.5 < peak[HEIGHT] / track.held_height < 2 else track.unlike + 1
+    held = track.hold > 0 and track.unlike <= _MOST_UNLIKE and track.misses <= 2
     return max(snr, min(_HOLD_GAIN * peak[OWN_SNR], _SURE)) if held else snr
 
 
 @stage
-def _begin(track: Array, peak: Array) -> None:
-    track[_X], track[_Y], track[_STRENGTH], track[_HEIGHT] = peak[X], peak[Y], peak[SNR], peak[HEIGHT]
-    track[_PLACE_VARIANCE], track[_SPEED_VARIANCE], track[_AGILITY] = _scatter(peak), _FIRST_SPEED**2, 0.02
-    track[_HITS] = 1
+def _begin(track: Record, peak: Array) -> None:
+    track.x, track.y, track.strength, track.height = peak[X], peak[Y], peak[SNR], peak[HEIGHT]
+    track.place_variance, track.speed_variance, track.agility = _scatter(peak), _FIRST_SPEED**2, 0.02
+    track.hits = 1
 
 
 @stage
-def _due(track: Array, threshold: float) -> bool:
+def _due(track: Record, threshold: float) -> bool:
     """Whether a track has just earned its number."""
-    plain = np.hypot(track[_GONE_X], track[_GONE_Y]) > _TRAVEL or track[_STRENGTH] > 1.5 * threshold
-    return not track[_NUMBER] and track[_DETECTED] >= (_CONFIRMING if plain else _CONFIRMING_IF_STILL)
+    plain = np.hypot(track.gone_x, track.gone_y) > _TRAVEL or track.strength > 1.5 * threshold
+    return not track.number and track.detected >= (_CONFIRMING if plain else _CONFIRMING_IF_STILL)
 
 
 @kernel
@@ -223,36 +224,32 @@ def _follow(
 ) -> Array:
     """The tracks for the next frame: one for each peak, in order, and then those that coast. `owners` starts at -1."""
     taken, shared = _assign(tracks, peaks, pairs, owners)
-    out = np.zeros((len(peaks) + min(len(tracks), MOST_PEAKS), _COLUMNS))
+    out = np.zeros(len(peaks) + min(len(tracks), MOST_PEAKS), TRACK)
     for j, peak in enumerate(peaks):
         track = out[j]
         if owners[j] < 0:
             _begin(track, peak)
         else:
-            for column in range(_COLUMNS):
-                track[column] = tracks[owners[j], column]
+            out[j] = tracks[owners[j]]
             _correct(track, peak, shared[j], elapsed)
-            track[_HITS] += 1
+            track.hits += 1
             snr = max(_lent(track, peak, elapsed), peak[SNR]) if lend else peak[SNR]
-            track[_STRENGTH] += 0.3 * (peak[SNR] - track[_STRENGTH])
-            track[_HEIGHT] += 0.3 * (peak[HEIGHT] - track[_HEIGHT])
-            peak[SNR], track[_MISSES] = snr, 0
+            track.strength += 0.3 * (peak[SNR] - track.strength)
+            track.height += 0.3 * (peak[HEIGHT] - track.height)
+            peak[SNR], track.misses = snr, 0
         if peak[SNR] >= threshold:
-            track[_DETECTED], track[_QUIET] = track[_DETECTED] + 1, 0
-        elif track[_QUIET] < _MOST_QUIET:
-            track[_QUIET] += 1
+            track.detected, track.quiet = track.detected + 1, 0
+        elif track.quiet < _MOST_QUIET:
+            track.quiet += 1
         else:
-            track[_DETECTED] = track[_NUMBER] = 0
+            track.detected = track.number = 0
         if _due(track, threshold):
-            track[_NUMBER] = _DUE
+            track.number = _DUE
     count = len(peaks)
     for i in range(len(tracks)):
-        patience = (
-            min(3 + tracks[i, _DETECTED], MOST_MISSES) if tracks[i, _NUMBER] else 2 if tracks[i, _HITS] > 2 else 0
-        )
-        if not taken[i] and tracks[i, _MISSES] < patience and count < len(out):
-            for column in range(_COLUMNS):
-                out[count, column] = tracks[i, column]
-            out[count, _MISSES] += 1
+        patience = min(3 + tracks[i].detected, MOST_MISSES) if tracks[i].number else 2 if tracks[i].hits > 2 else 0
+        if not taken[i] and tracks[i].misses < patience and count < len(out):
+            out[count] = tracks[i]
+            out[count].misses += 1
             count += 1
     return out[:count]

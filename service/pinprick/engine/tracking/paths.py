@@ -5,27 +5,36 @@ its target, and adds the logarithm of how much likelier they are with a target t
 noise lose evidence and end within a few frames, so the work goes to the few that do not.
 """
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection import peaks, seeds
+from pinprick.engine.detection import peaks
 from pinprick.engine.detection.ring import is_lobe, shoulder
 from pinprick.engine.kernels.access import square
 from pinprick.engine.kernels.compiler import kernel, stage
 from pinprick.engine.kernels.lanes import Lanes, counting, larger, rounded, smaller, total
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.tracking import kalman, seeds
+from pinprick.engine.tracking.kalman import Record
 
-_X, _Y, _VX, _VY, _PLACE_VARIANCE, _COVARIANCE, _SPEED_VARIANCE, _EVIDENCE, _SLUMP, _LEVEL, _AGE = range(11)
-_GONE_X, _GONE_Y = 11, 12
-"""Columns of a table of paths. SLUMP is the evidence lost lately, and LEVEL the target's usual score."""
-_COLUMNS = 13
+_OWN_FIELDS = (
+    "evidence",
+    "slump",  # The evidence lost lately.
+    "level",  # The target's usual score.
+    "age",
+    "gone_x",  # Across the background, lately.
+    "gone_y",
+)
+PATH = np.dtype([(name, np.float32) for name in kalman.FIELDS + _OWN_FIELDS])
 _PIXELS_A_PATH = 64
-FADE = 0.96
+_FADE = 0.96
 """Of the evidence, each frame."""
-MOST_GAIN = 3.5
+_MOST_GAIN = 3.5
 """Evidence from one frame, so that a flash or a passing bright target cannot make a path."""
-SQUARED_SNR_A_NAT = 4.1
+_SQUARED_SNR_A_NAT = 4.1
 """Puts the evidence that noise reaches about once an hour at 640x512 at the default threshold."""
 _DIMMEST, _BRIGHTEST = 2.2, 4.0
 """The range of scores that a path expects of its target."""
@@ -51,7 +60,7 @@ class Paths:
         self._size = size
         self._sign = sign
         self._team = team
-        self._table = np.zeros((max(size[0] * size[1] // _PIXELS_A_PATH, 64), _COLUMNS), np.float32)
+        self._table = np.zeros(max(size[0] * size[1] // _PIXELS_A_PATH, 64), PATH)
         self._count = 0
         self._bins = [seeds.no_bins(size), seeds.no_bins(size)]
         self._owners = np.zeros((size[0] // 2 + 1, size[1] // 2 + 1), np.int32)
@@ -72,12 +81,19 @@ class Paths:
             lambda: _weigh(table, self._count, scores, self._size, self._sign, flow, elapsed),
         )
         surplus = self._count + len(fresh) - len(table)
-        bar = float(np.partition(table[: self._count, _EVIDENCE], surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
+        bar = float(np.partition(table["evidence"][: self._count], surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
         self._count = _renew(table, self._count, bar, fresh, elapsed, self._owners)
 
     def measure(self, scores: Floats, error: Floats, least: float) -> Array:
         """A table of peaks, for the paths whose SNR is at least `least`."""
         return _measure(self._table[: self._count], scores, error, self._size, self._sign, least)
+
+
+def least_score(threshold: float) -> float:
+    """The score at which a path would reach `threshold` in about 30 frames."""
+    gain = threshold**2 / _SQUARED_SNR_A_NAT * (1 - _FADE) / (1 - _FADE**30)
+    # A score of a gives a*a/2 a frame. Finding the place costs some of it, and a seed needs more.
+    return math.sqrt(2 * (gain + 2.0)) if gain <= _MOST_GAIN else math.inf
 
 
 @stage
@@ -90,42 +106,32 @@ def _exp(value: Lanes) -> Lanes:
 
 
 @stage
-def _predict(paths: Floats, i: int, flow: Floats, elapsed: int) -> None:
-    row, column = int(paths[i, _Y]) // CELL, int(paths[i, _X]) // CELL
-    paths[i, _X] += (paths[i, _VX] + flow[0, row, column]) * elapsed
-    paths[i, _Y] += (paths[i, _VY] + flow[1, row, column]) * elapsed
-    turn = (0.03 + 0.05 * min(abs(paths[i, _VX]) + abs(paths[i, _VY]), 2.5)) ** 2 * elapsed
-    paths[i, _SPEED_VARIANCE] += turn
-    paths[i, _PLACE_VARIANCE] += elapsed * (2 * paths[i, _COVARIANCE] + elapsed * paths[i, _SPEED_VARIANCE]) + 0.02
-    paths[i, _COVARIANCE] += elapsed * paths[i, _SPEED_VARIANCE]
+def _predict(path: Record, flow: Floats, elapsed: int) -> None:
+    row, column = int(path.y) // CELL, int(path.x) // CELL
+    turn = (0.03 + 0.05 * min(abs(path.vx) + abs(path.vy), 2.5)) ** 2 * elapsed
+    noise = turn * elapsed**2 + 0.02, turn * elapsed, turn
+    kalman.predict(path, (flow[0, row, column], flow[1, row, column]), elapsed, noise)
 
 
 @stage
-def _update(paths: Floats, i: int, scores: Floats, sign: int) -> float:
+def _update(path: Record, scores: Floats, sign: int) -> float:
     """Move a path to the mean and variance that the scores leave it with. Returns their log likelihood ratio."""
-    left, top, variance = int(paths[i, _X]) - 1, int(paths[i, _Y]) - 1, paths[i, _PLACE_VARIANCE]
+    left, top, variance = int(path.x) - 1, int(path.y) - 1, path.place_variance
     rows = rounded((counting() - 1.5) * 0.25)
-    dx, dy = counting() - rows * 4 + (left - paths[i, _X]), rows + (top - paths[i, _Y])
+    dx, dy = counting() - rows * 4 + (left - path.x), rows + (top - path.y)
     distance, score = dx * dx + dy * dy, smaller(square(scores, (top, left)) * sign, 5)
-    expected = min(max(paths[i, _LEVEL], _DIMMEST), _BRIGHTEST)
+    expected = min(max(path.level, _DIMMEST), _BRIGHTEST)
     prior = _exp(distance * (-0.5 / (variance + 0.05)))
     weight = prior * _exp((score - expected / 2) * expected)
     mass = total(weight)
     move_x, move_y = total(weight * dx) / mass, total(weight * dy) / mass
     # A sixteenth of a square pixel for the grid on which this was weighed.
     narrowing = min(((total(weight * distance) / mass - move_x**2 - move_y**2) / 2 + 0.06) / variance, 1.0)
-    pull = paths[i, _COVARIANCE] / variance
-    paths[i, _X] += move_x
-    paths[i, _Y] += move_y
-    paths[i, _GONE_X] = FADE * paths[i, _GONE_X] + paths[i, _VX] + move_x
-    paths[i, _GONE_Y] = FADE * paths[i, _GONE_Y] + paths[i, _VY] + move_y
-    paths[i, _VX] += pull * move_x
-    paths[i, _VY] += pull * move_y
-    paths[i, _SPEED_VARIANCE] -= pull * paths[i, _COVARIANCE] * (1 - narrowing)
-    paths[i, _COVARIANCE] *= narrowing
-    paths[i, _PLACE_VARIANCE] *= narrowing
-    paths[i, _AGE] += 1
-    paths[i, _LEVEL] += (total(weight * score) / mass - paths[i, _LEVEL]) / min(paths[i, _AGE], 10)
+    path.gone_x = _FADE * path.gone_x + path.vx + move_x
+    path.gone_y = _FADE * path.gone_y + path.vy + move_y
+    kalman.correct(path, move_x, move_y, narrowing)
+    path.age += 1
+    path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
     return np.log(mass / total(prior))
 
 
@@ -136,52 +142,54 @@ def _inside(x: float, y: float, size: tuple[int, int]) -> bool:
 
 @kernel
 def _weigh(
-    paths: Floats, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
+    paths: Array, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
 ) -> None:
     for i in range(count):
-        _predict(paths, i, flow, elapsed)
-        if not _inside(paths[i, _X], paths[i, _Y], size):
-            paths[i, _EVIDENCE] = 0
+        path = paths[i]
+        _predict(path, flow, elapsed)
+        if not _inside(path.x, path.y, size):
+            path.evidence = 0
             continue
-        gain = min(max(_update(paths, i, scores, sign), -MOST_GAIN), MOST_GAIN)
-        if gain > 0 and paths[i, _EVIDENCE] > _PROMISING:
-            y, x = int(paths[i, _Y] + 0.5), int(paths[i, _X] + 0.5)
+        gain = min(max(_update(path, scores, sign), -_MOST_GAIN), _MOST_GAIN)
+        if gain > 0 and path.evidence > _PROMISING:
+            y, x = int(path.y + 0.5), int(path.x + 0.5)
             if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
                 gain = -0.5
-        speed = np.sqrt(paths[i, _VX] ** 2 + paths[i, _VY] ** 2)
-        paths[i, _SLUMP] = max(paths[i, _SLUMP] - gain, 0)
-        paths[i, _EVIDENCE] = FADE * paths[i, _EVIDENCE] + (gain * min(speed / _FULL_SPEED, 1) if gain > 0 else gain)
-        if paths[i, _SLUMP] > _MOST_SLUMP or not _inside(paths[i, _X], paths[i, _Y], size):
-            paths[i, _EVIDENCE] = 0
+        speed = np.sqrt(path.vx**2 + path.vy**2)
+        path.slump = max(path.slump - gain, 0)
+        path.evidence = _FADE * path.evidence + (gain * min(speed / _FULL_SPEED, 1) if gain > 0 else gain)
+        if path.slump > _MOST_SLUMP or not _inside(path.x, path.y, size):
+            path.evidence = 0
 
 
 @stage
-def _twin(paths: Floats, count: int, owners: Array, x: float, y: float, vx: float, vy: float, slack: float) -> int:
+def _twin(paths: Array, count: int, owners: Array, x: float, y: float, vx: float, vy: float, slack: float) -> int:
     """Which of the first `count` paths is already here at about this velocity, or -1."""
     other = owners[int(y) // 2, int(x) // 2]
-    if other >= count or abs(paths[other, _X] - x) + abs(paths[other, _Y] - y) > 1.5:
+    if other >= count or abs(paths[other].x - x) + abs(paths[other].y - y) > 1.5:
         return -1
-    return other if abs(paths[other, _VX] - vx) + abs(paths[other, _VY] - vy) < slack else -1
+    return other if abs(paths[other].vx - vx) + abs(paths[other].vy - vy) < slack else -1
 
 
 @kernel
-def _renew(paths: Floats, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
+def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
     """Drop the paths with no more evidence than `bar` or that have run into a better one, and start new ones.
 
     Returns how many there are.
     """
     kept = 0
     for i in range(count):
-        if not paths[i, _EVIDENCE] > max(bar, 0.0):
+        path = paths[i]
+        if not path.evidence > max(bar, 0.0):
             continue
-        x, y = paths[i, _X], paths[i, _Y]
-        slot = _twin(paths, kept, owners, x, y, paths[i, _VX], paths[i, _VY], 0.6)
+        x, y = path.x, path.y
+        slot = _twin(paths, kept, owners, x, y, path.vx, path.vy, 0.6)
         if slot < 0:
-            slot, kept = kept, kept + 1
-        elif paths[slot, _EVIDENCE] >= paths[i, _EVIDENCE]:
+            slot = kept
+            kept += 1
+        elif paths[slot].evidence >= path.evidence:
             continue
-        for column in range(_COLUMNS):
-            paths[slot, column] = paths[i, column]
+        paths[slot] = path
         owners[int(y) // 2, int(x) // 2] = slot
     established = kept
     for seed in fresh:
@@ -189,34 +197,37 @@ def _renew(paths: Floats, count: int, bar: float, fresh: Floats, elapsed: int, o
         if _twin(paths, established, owners, x, y, vx, vy, 1.2) >= 0:
             continue
         path, variance = paths[kept], _SCATTER / seed[seeds.SCORE] ** 2
-        path[_X], path[_Y], path[_VX], path[_VY] = x, y, vx, vy
-        path[_PLACE_VARIANCE], path[_COVARIANCE] = variance, variance / elapsed
-        path[_SPEED_VARIANCE] = 2 * variance / elapsed**2
-        path[_EVIDENCE], path[_SLUMP] = min(1 + seed[seeds.MERIT] / 6, MOST_GAIN), 0
-        path[_GONE_X], path[_GONE_Y] = vx, vy
-        path[_LEVEL], path[_AGE] = seed[seeds.SCORE], 2
+        path.x, path.y, path.vx, path.vy = x, y, vx, vy
+        path.place_variance = variance
+        path.covariance = variance / elapsed
+        path.speed_variance = 2 * variance / elapsed**2
+        path.evidence = min(1 + seed[seeds.MERIT] / 6, _MOST_GAIN)
+        path.slump = 0
+        path.gone_x, path.gone_y = vx, vy
+        path.level = seed[seeds.SCORE]
+        path.age = 2
         kept += 1
     return kept
 
 
 @kernel
-def _measure(paths: Floats, scores: Floats, error: Floats, size: tuple[int, int], sign: int, least: float) -> Array:
+def _measure(paths: Array, scores: Floats, error: Floats, size: tuple[int, int], sign: int, least: float) -> Array:
     """The frame's own peak at each path's place. The path vouches for it, and does not move it."""
     found, count = np.empty((len(paths), peaks.COLUMNS)), 0
     for path in paths:
-        if SQUARED_SNR_A_NAT * path[_EVIDENCE] < least**2 or path[_SLUMP] > _DOUBTFUL_SLUMP:
+        if _SQUARED_SNR_A_NAT * path.evidence < least**2 or path.slump > _DOUBTFUL_SLUMP:
             continue
-        if np.hypot(path[_GONE_X], path[_GONE_Y]) < _TRAVEL or path[_AGE] < 5:
+        if np.hypot(path.gone_x, path.gone_y) < _TRAVEL or path.age < 5:
             continue
-        y, x = peaks.climb(error, int(path[_Y] + 0.5), int(path[_X] + 0.5), sign, 1, size)
+        y, x = peaks.climb(error, int(path.y + 0.5), int(path.x + 0.5), sign, 1, size)
         inside = peaks.BORDER <= x < size[1] - peaks.BORDER and peaks.BORDER <= y < size[0] - peaks.BORDER
-        needed = max(_LEAST_MEASURED, path[_LEVEL] - _MOST_FADING)
+        needed = max(_LEAST_MEASURED, path.level - _MOST_FADING)
         if not inside or sign * scores[y, x] < needed or is_lobe(error, y, x, sign, peaks.LOBE_RATIO):
             continue
         peak = found[count]
         peaks.locate(error, y, x, sign, 0.0, 0.0, peak)
-        peak[peaks.XX] = peak[peaks.YY] = _SCATTER / min(max(path[_LEVEL], 1.5), _BRIGHTEST) ** 2
+        peak[peaks.XX] = peak[peaks.YY] = _SCATTER / min(max(path.level, 1.5), _BRIGHTEST) ** 2
         peak[peaks.XY], peak[peaks.SCALE], peak[peaks.OWN_SNR] = 0, 1, 0
-        peak[peaks.SNR] = np.sqrt(SQUARED_SNR_A_NAT * path[_EVIDENCE])
+        peak[peaks.SNR] = np.sqrt(_SQUARED_SNR_A_NAT * path.evidence)
         count += 1
     return found[:count]

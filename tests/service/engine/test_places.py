@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.detection.places import bearings
+from pinprick.engine.places import bearings
 from scenes import drifting, path, run, with_target
 
 

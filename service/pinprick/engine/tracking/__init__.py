@@ -1,0 +1,1 @@
+"""Follows peaks through time, and gathers them into sightings."""
