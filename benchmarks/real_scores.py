@@ -27,8 +27,8 @@ COPIES = {
 
 
 def without_local_motion(improve=tracker.improve):
-    def flattened(texture, sums, frames, shift):
-        moved = improve(texture, sums, frames, shift)
+    def flattened(texture, sums, frames, shift, stillness):
+        moved = improve(texture, sums, frames, shift, stillness)
         shift[:] = np.median(shift, (1, 2), keepdims=True)
         return moved
 
@@ -36,7 +36,10 @@ def without_local_motion(improve=tracker.improve):
 
 
 def without_motion():
-    return patch.multiple(tracker, improve=lambda *_: 0.0, CoarseShift=lambda _: Mock(between=lambda *_: None))
+    def blind(_):
+        return Mock(between=lambda *_: None)
+
+    return patch.multiple(tracker, improve=lambda *_: 0.0, CoarseShift=blind, PanFinder=blind)
 
 
 def without_old_references():

@@ -20,7 +20,7 @@ _SURE = 8.0
 
 
 @kernel
-def _shrink(image: Floats, factor: int, small: Floats) -> None:
+def shrink(image: Floats, factor: int, small: Floats) -> None:
     """Sums of `factor` by `factor` pixels."""
     line = scratch(1, image.shape[1])
     for y in range(len(small)):
@@ -78,7 +78,7 @@ class CoarseShift:
 
     def _transform(self, image: Floats) -> _Spectrum:
         small: Floats = np.zeros(self._window.shape, np.float32)
-        _shrink(image, self._factor, small)
+        shrink(image, self._factor, small)
         inner = self._padded[1 : len(small) - 1, 1 : small.shape[1] - 1]
         np.multiply(_detail(small), self._window[1:-1, 1:-1], out=inner)
         return _Spectrum(scipy.fft.rfft2(self._padded), float(np.square(self._padded).sum()) ** 0.5)

@@ -42,7 +42,7 @@ ONLY = np.zeros(1, np.int64)
 """For `chain`, when there is one field."""
 _STIFFNESS = 20.0
 """Evidence needed for local motion over one frame. A neighbourhood of pure noise musters about this much."""
-_STILLNESS = 0.02
+STILLNESS = 0.02
 """Each cell's pull towards no motion, which keeps a featureless sky from wandering."""
 _SLACK = 1.25
 """Central differences understate the slope of fine detail; this keeps a step from overshooting."""
@@ -167,11 +167,11 @@ def _pooled(evidence: Floats, term: int, y: int, x: int) -> Lanes:
 
 
 @kernel
-def improve(texture: Floats, sums: Floats, frames: float, shift: Floats) -> float:
+def improve(texture: Floats, sums: Floats, frames: float, shift: Floats, stillness: float) -> float:
     """One Gauss-Newton step on the `shift` to a frame `frames` away, in place. Returns the mean step."""
     rows, columns = shift.shape[1:]
     evidence, stiffness, moved = _evidence(texture, sums, shift), _STIFFNESS / frames, splat(0)
-    camera = _camera(evidence, rows, columns, _STILLNESS / frames, stiffness)
+    camera = _camera(evidence, rows, columns, stillness / frames, stiffness)
     for y in range(rows):
         for x in range(0, columns, LANES):
             (xx, xy, yy, bx, by), (dx, dy) = _terms(evidence, y, x), _camera_at(camera, y, x, rows, columns)

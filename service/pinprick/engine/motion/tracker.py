@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.cells import mean, median_of_nine, typical
+from pinprick.engine.kernels.cells import lengths, mean, median_of_nine, typical
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion import gradients
 from pinprick.engine.motion.coarse import CoarseShift
 from pinprick.engine.motion.continuity import Continuity
-from pinprick.engine.motion.field import ONLY, chain, improve
+from pinprick.engine.motion.field import ONLY, STILLNESS, chain, improve
 from pinprick.engine.motion.light import match_light
-from pinprick.engine.motion.warp import SUMS, VARIANCE, Current, compare
+from pinprick.engine.motion.pan import Pan, PanFinder
+from pinprick.engine.motion.warp import PIXELS, SUMS, VARIANCE, Current, compare
 
 _MOST_STEPS = 5
 _SETTLED = 0.04
@@ -23,6 +24,16 @@ _STEADY_MISMATCH = 1.3
 """Times the last frame's. With no more, and a first step that settles, the mount has kept its course."""
 _COARSE_EVERY = 32
 """Pictures. So often a steady course is checked, in case it is that of a fixed pattern."""
+_PAN_EVERY = 4
+"""Pictures. So often a steady course gets a second opinion."""
+_LED_FOR = 16
+"""Pictures for which a pan that was missed leads, before the fine fit is tried again."""
+_STRONG = 6.0
+"""Times the typical squared slope. While the pan leads, only such cells have a motion of their own."""
+_RIGID = 1e7
+"""A stillness that leaves the camera's motion as it is."""
+_GENTLE = 4.0
+"""Pixels."""
 
 
 @dataclass
@@ -47,7 +58,7 @@ class Link:
 
     def correct(self, texture: Floats, sums: Floats, frames: int) -> bool:
         """Improve the link from a comparison through it. Returns whether it has settled."""
-        moved = improve(texture, sums, float(frames), self.shift)
+        moved = improve(texture, sums, float(frames), self.shift, STILLNESS)
         return match_light(texture[gradients.LEVEL], sums, self.light) < 0.02 and moved < _SETTLED
 
 
@@ -69,6 +80,9 @@ class MotionTracker:
         """The slopes of the newest `held` frames stay valid."""
         self._size, self._team = size, team
         self._coarse = CoarseShift(size)
+        self._pans = PanFinder(size)
+        self._count = 0  # Pictures, refused ones too.
+        self._led = 0  # Pictures for which the pan may still lead.
         self._slopes = [plane(size) for _ in range(held)]
         self._grid = (self._slopes[0].shape[0] // CELL, self._slopes[0].shape[1] // CELL)
         self._mismatch = 0.0  # The cells' mean variance, in the last comparison.
@@ -78,7 +92,7 @@ class MotionTracker:
 
     def forget(self) -> None:
         self._before = None
-        self._steady = 0
+        self._steady = self._led = 0
         self._coarse.forget()
 
     def push(self, image: Floats, gap: int, step: float) -> Tracked | None:
@@ -90,13 +104,16 @@ class MotionTracker:
         current = Current(image, self._slopes[0], texture[gradients.SHOWN], *self._size)
         self._describe(current, texture)
         self._coarse.begin()
+        self._count += 1
         tracked = Tracked(
             current, texture, Link(np.zeros((2, *self._grid), np.float32), np.array([1, 0], np.float32)), gap
         )
         if self._before is not None:
             sums = self._align(tracked, self._before)
             follows, damaged = self._continuity.judge(texture, sums, step)
-            if not follows:
+            # Under a gentle pan, it is the fixed pattern that does not match.
+            if not follows and not (self._led and typical(lengths(tracked.link.shift)) < _GENTLE):
+                self._count += 1  # So that the pan finder does not take it for the last picture.
                 return None
             if damaged is not None:
                 image[damaged.repeat(CELL, 0).repeat(CELL, 1)] = np.nan
@@ -109,8 +126,44 @@ class MotionTracker:
 
     def _align(self, tracked: Tracked, before: Tracked) -> Floats:
         """Fill in the link to `before`. Returns the sums of the last comparison."""
-        link, sums = tracked.link, np.empty((SUMS, *self._grid), np.float32)
+        sums = np.empty((SUMS, *self._grid), np.float32)
         course = before.link.shift * np.float32(tracked.gap / before.gap)
+        was_led = self._led > 0
+        if self._led > 1 and (pan := self._pan(tracked, before, course, was_led)):
+            self._led -= 1
+            self._follow(pan, tracked, before, sums)
+            return sums
+        self._led = 0
+        self._fit(tracked, before, course, sums)
+        if self._steady and not was_led and self._count % _PAN_EVERY:
+            return sums
+        pan = self._pan(tracked, before, course if was_led else tracked.link.shift, was_led)
+        if pan and pan.missed_by(tracked.link.shift):
+            self._led = _LED_FOR
+            self._steady = 0
+            self._follow(pan, tracked, before, sums)
+        return sums
+
+    def _pan(self, tracked: Tracked, before: Tracked, guess: Floats, was_led: bool) -> Pan | None:
+        course = np.array([typical(part) for part in guess])
+        return self._pans.between(before.current.image, tracked.current.image, self._count, course, was_led)
+
+    def _follow(self, pan: Pan, tracked: Tracked, before: Tracked, sums: Floats) -> None:
+        """Make the link the pan, with local motion where the scene has far more structure than the sensor."""
+        link, power = tracked.link, tracked.texture[gradients.SLOPE_POWER]
+        whole = pan.shift.astype(np.float32)[:, None, None]
+        link.shift[:] = whole
+        for _ in range(2):
+            self._team.run(compare, self._grid[0], tracked.current, before.current.image, link.shift, link.light, sums)
+            match_light(tracked.texture[gradients.LEVEL], sums, link.light)
+            heeded, local = sums.copy(), link.shift - whole
+            heeded[PIXELS][power < _STRONG * typical(power)] = 0
+            improve(tracked.texture, heeded, float(tracked.gap), local, _RIGID)
+            link.shift[:] = whole + local
+
+    def _fit(self, tracked: Tracked, before: Tracked, course: Floats, sums: Floats) -> None:
+        """Fit the link to all cells, starting from the last one's `course` or from the coarse shift."""
+        link = tracked.link
         if self._steady:
             self._steady -= 1
             link.shift[:] = course
@@ -118,7 +171,7 @@ class MotionTracker:
             mismatch = mean(sums[VARIANCE])
             if settled and mismatch <= _STEADY_MISMATCH * self._mismatch:
                 self._mismatch = mismatch
-                return sums
+                return
             link.light[:] = 1, 0
         link.shift[:] = course
         jump = self._coarse.between(before.current.image, tracked.current.image)
@@ -129,7 +182,6 @@ class MotionTracker:
         steps = next((step for step in range(1, _MOST_STEPS + 1) if self._step(tracked, before, sums)), _MOST_STEPS)
         self._mismatch = mean(sums[VARIANCE])
         self._steady = _COARSE_EVERY if steps == 1 and np.abs(link.shift - course).mean() < _SETTLED else 0
-        return sums
 
     def _step(self, tracked: Tracked, before: Tracked, sums: Floats) -> bool:
         """Compare, and correct the link. Returns whether it has settled."""

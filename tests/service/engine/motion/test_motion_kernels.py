@@ -151,7 +151,7 @@ def test_a_step_of_the_field_is_least_squares(grid):
     tensors = 1.25 * np.moveaxis([[xx, xy], [xy, yy]], (0, 1), (2, 3))  # The noise is 0.8 with its floor of a quarter.
     before = np.moveaxis(shift, 0, -1).copy()
     expected = improved_slowly(tensors, np.moveaxis(sums[:2], 0, -1), before, 3)
-    moved = field.improve(texture, sums, 3.0, shift)
+    moved = field.improve(texture, sums, 3.0, shift, field.STILLNESS)
     np.testing.assert_allclose(np.moveaxis(shift, 0, -1), expected, atol=1e-3)
     assert moved == pytest.approx(np.linalg.norm(expected - before, axis=2).mean(), abs=1e-3)
 
