@@ -74,6 +74,15 @@ class Detection(_Message):
     )
     azimuth: float | None = Field(None, description="Degrees clockwise from north. Null without `field_of_view`.")
     elevation: float | None = Field(None, description="Degrees above the horizon. Null likewise.")
+    confidence: float | None = Field(
+        None, description="From 0 to 1, that its track is a real thing moving by itself. Null until confirmed."
+    )
+    relative_velocity: tuple[float, float] | None = Field(
+        None, description="Its track's (vx, vy) against the scene, in pixels a frame. Null until confirmed."
+    )
+    sighting: int | None = Field(
+        None, description="The first track of the same object. A near object has several. Null until confirmed."
+    )
 
 
 class DetectionsMessage(_ResultHeader):
@@ -87,6 +96,9 @@ class DetectionsMessage(_ResultHeader):
         None, description="About the least amplitude that would be found now in the typical part of the frame."
     )
     repeated: bool = Field(False, description="Whether the frame is a copy of the last picture, with its detections.")
+    scene_shift: tuple[float, float] | None = Field(
+        None, description="How far the scene at the frame's centre has moved since the last message, in pixels."
+    )
 
 
 class ImageHeader(_ResultHeader):

@@ -75,6 +75,9 @@ class StreamConfig(Checked):
         "Detection", [], "Likewise, each a list of corners [x, y].", max_length=64
     )
 
+    min_confidence: float = _setting(
+        "Sightings", 0.9, "A sighting is announced when its confidence reaches this. 0 announces all.", ge=0, le=1
+    )
     clips: bool = _setting("Sightings", False, "Keep the raw frames of each sighting.")
     clip_frames_before: int = _setting("Sightings", 96, "Frames in a clip before its track began.", ge=8, le=2000)
     field_of_view: float | None = _setting(

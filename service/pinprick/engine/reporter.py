@@ -73,7 +73,9 @@ class Reporter:
             self._add(self._blind(handover))
         elif isinstance(handover, Copy):
             assert self._newest
-            self._ready.append(replace(self._newest, index=handover.frame, raw=handover.raw, repeated=True))
+            shift = self._newest.scene_shift and (0.0, 0.0)
+            copy = replace(self._newest, index=handover.frame, raw=handover.raw, repeated=True, scene_shift=shift)
+            self._ready.append(copy)
         elif handover == Break.CUT and self._detector and self._tracker:
             self._detector.forget()
             self._tracker.forget()
@@ -95,6 +97,9 @@ class Reporter:
     def _followed(self, time: int) -> frozenset[int]:
         return self._tracker.followed(time - self._time) if self._tracker else frozenset()
 
+    def _weather(self) -> bool:
+        return self._tracker.weather if self._tracker else False
+
     def _blind(self, blind: Blind) -> Result:
         nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
         return Result(
@@ -106,6 +111,7 @@ class Reporter:
             detections=[],
             capped=False,
             _velocity=partial(nothing, (*blind.raw.shape, 2)),
+            weather=self._weather(),
             _workings=Workings(self._followed(blind.time)),
         )
 
@@ -119,7 +125,7 @@ class Reporter:
                 self._bad_pixels = picture.clean.bad_pixels
             elapsed = max(picture.time - self._time, 1)
             self._time = picture.time
-            search = self._detector.detect(output, elapsed, picture.clean.step)
+            search = self._detector.detect(output, partial(view.take, picture.raw), elapsed, picture.clean.step)
             findings = self._tracker.follow(search, elapsed, float(scale))
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
@@ -135,6 +141,8 @@ class Reporter:
             capped=findings.capped,
             sensitivity=findings.sensitivity,
             _velocity=lambda: view.place(velocity() if scale == 1 else velocity() * scale, np.nan),
-            _workings=Workings(self._followed(picture.time), findings.peaks),
+            scene_shift=findings.scene_shift,
+            weather=self._weather(),
+            _workings=Workings(self._followed(picture.time), findings.peaks, findings.sizes),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

@@ -1,8 +1,9 @@
 """What the pipeline gives for each frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ def no_peaks() -> Array:
 class Workings(NamedTuple):
     """What the rest of Pinprick needs of a result, and is no part of its public face."""
 
-    followed: frozenset[int] = frozenset()  # The confirmed tracks that have not ended.
+    followed: frozenset[int] = frozenset()  # The sightings that have not ended.
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
+    sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
 
 
 def workings(result: "Result") -> Workings:
@@ -49,6 +51,10 @@ class Result:
     """About the least amplitude that would be found now in the typical part of the frame, in the input's units."""
     repeated: bool = False
     """Whether the frame is a copy of the last picture, and so has that picture's results."""
+    scene_shift: tuple[float, float] | None = field(default=None, kw_only=True)
+    """How far the scene at the frame's centre has moved since the last result that had one, in pixels."""
+    weather: bool = field(default=False, kw_only=True)
+    """Whether the view is full of like things, such as snow, rain, insects or glints."""
     _pattern: Callable[[], Floats] | None = field(default=None, repr=False)
     _workings: Workings = field(default=Workings(), repr=False)
 

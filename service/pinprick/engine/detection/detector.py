@@ -1,6 +1,8 @@
 """From a frame's prediction errors to its peaks."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.conditioning.counts import convert
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.dim import DimScores
 from pinprick.engine.detection.scale import Scale
@@ -28,7 +31,10 @@ class Search(NamedTuple):
 
     peaks: Array  # In no order, and several may be one target.
     evidence: Evidence
-    flow: Floats  # The background's velocity in each cell.
+    image: Callable[[], Floats]  # The frame, as a plane.
+    novelty: Floats  # Empty without a long memory.
+    flow: Floats  # The background's velocity in each cell, as far as the filter follows it.
+    scene: Floats  # The same, or the whole frame's for a filter that follows none.
     surprise: Surprise | None  # For the dim search, if that is on.
     noise: float  # The matched filter's response that has an SNR of 1.
 
@@ -44,6 +50,7 @@ class Detector:
         factors = (1, 2) if self._adaptive and min(size) >= 2 * CELL else (1,)
         self._scales = [Scale(size, factor, team) for factor in factors]
         self._padded = NO_PLANE if self._adaptive else plane(size)
+        self._plain = NO_PLANE if self._adaptive else plane(size)
         self._no_flow = np.zeros((2, *self._scales[0].power.shape[1:]), np.float32)
         self._dim: DimScores | None = None
         self._config = config
@@ -66,13 +73,24 @@ class Detector:
         if self._dim:
             self._dim.distrust(pixels)
 
-    def detect(self, whitened: Whitened, elapsed: int, step: float) -> Search:
-        """`elapsed` pictures have passed since the last, and `step` is the least difference that the data can hold."""
+    def detect(self, whitened: Whitened, frame: Callable[[], Array], elapsed: int, step: float) -> Search:
+        """`elapsed` pictures have passed since the last, and `step` is the least difference that the data can hold.
+
+        `frame` gives the picture as it came, in case the filter has not kept it.
+        """
         evidence = whitened.evidence or self._as_evidence(whitened.residual)
         flow = self._no_flow if evidence.flow is None else evidence.flow
         table = self._search(evidence, flow, elapsed, float(step))
         noise = math.sqrt(1.2 * typical_measured(self._scales[0].power[peaks.CHANGE]) + (QUANTISATION * step) ** 2)
-        return Search(table, evidence, flow, self._dim.surprise if self._dim else None, noise)
+        scene = flow if whitened.drift is None else self._no_flow + whitened.drift()[:, None, None]
+        novelty, surprise = (self._dim.novelty, self._dim.surprise) if self._dim else (NO_PLANE, None)
+        return Search(table, evidence, partial(self._image, evidence, frame), novelty, flow, scene, surprise, noise)
+
+    def _image(self, evidence: Evidence, frame: Callable[[], Array]) -> Floats:
+        if evidence.image is not None:
+            return evidence.image
+        convert(frame(), self._plain)
+        return self._plain
 
     def _as_evidence(self, residual: Floats) -> Evidence:
         height, width = self._size

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array
+from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.detector import SIGNS, Search
@@ -17,7 +17,13 @@ from pinprick.engine.kernels.team import Team
 from pinprick.engine.places import bearings, ignored
 from pinprick.engine.result import no_peaks
 from pinprick.engine.tracking.paths import Paths, least_score
-from pinprick.engine.tracking.tracks import MOST_PEAKS, Tracks
+from pinprick.engine.tracking.tracks import LONGEST_GAP, MOST_PEAKS, Step, Tracks
+from pinprick.engine.kernels.cells import typical
+from pinprick.engine.tracking.bodies import Planes
+from pinprick.engine.tracking.crowd import Crowd
+from pinprick.engine.tracking.judge import Judge, Sight
+from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking.track import FREE
 from pinprick.engine.view import View
 from pinprick_proto import Detection
 
@@ -28,9 +34,11 @@ class Findings(NamedTuple):
     sensitivity: float | None
     noise: float  # The height that would give an SNR of 1 in this frame alone.
     peaks: Callable[[], Array]  # As `Workings.peaks`.
+    scene_shift: tuple[float, float] | None
+    sizes: dict[int, float]  # As `Workings.sizes`.
 
 
-NOTHING = Findings([], False, None, 0.0, no_peaks)
+NOTHING = Findings([], False, None, 0.0, no_peaks, None, {})
 
 
 class Tracker:
@@ -39,7 +47,10 @@ class Tracker:
         """Of the last detections, as rows of x and y in the view."""
         self._view = view
         self._team = team
-        self._tracks = Tracks(track_numbers)
+        self.tracks = Tracks(track_numbers)
+        self._crowd = Crowd(view.size)
+        self.judge = Judge(view.size)
+        self._time = 0  # Pictures.
         self._paths: list[Paths] = []
         self._config = config
         self.configure(config)
@@ -53,16 +64,24 @@ class Tracker:
 
     def forget(self) -> None:
         """The scene is another."""
-        self._tracks.forget()
+        self.tracks.forget()
+        self._crowd.forget()
+        self.judge.haunts.forget()
         for paths in self._paths:
             paths.forget()
 
     def end_tracks(self) -> None:
-        self._tracks.forget()
+        self.tracks.forget()
+
+    @property
+    def weather(self) -> bool:
+        return self._crowd.weather
 
     def followed(self, elapsed: int) -> frozenset[int]:
-        """The numbers of the tracks that may still go on, so many pictures after the last look."""
-        return self._tracks.numbers(elapsed)
+        """The numbers of the sightings that may still go on, so many pictures after the last look."""
+        table = self.tracks.table
+        numbers = table["sighting"][table["state"] != FREE].tolist() if elapsed <= LONGEST_GAP else ()
+        return frozenset(numbers) - {0}
 
     def follow(self, search: Search, elapsed: int, pace: float) -> Findings:
         """`elapsed` is in pictures. `pace` turns the view's pixels a picture into the sensor's pixels a frame."""
@@ -71,12 +90,43 @@ class Tracker:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[_strongest_first(table)]
         table = table[merge(table, max(config.max_detections + 1, MOST_PEAKS))]
-        tracks = self._tracks.follow(table, search.flow, elapsed, float(config.threshold), config.preset == "adaptive")
+        rows = np.full(len(table), -1)
+        rows[:MOST_PEAKS] = self._advance(table[:MOST_PEAKS], search, elapsed)
         order = _strongest_first(table)[: np.count_nonzero(table[:, peaks.SNR] >= config.threshold)]
         self.places = table[order, :2]
         kept = order[: config.max_detections]
-        detections = self._describe(table[kept], tracks[kept], pace)
-        return Findings(detections, len(kept) < len(order), *self._reach(search), partial(_scored, table, self._view))
+        tracks = [self.tracks.table[row] if row >= 0 else None for row in rows[kept].tolist()]
+        tracks = [track if track is not None and track["number"] else None for track in tracks]
+        return Findings(
+            self._describe(table[kept], tracks, pace),
+            len(kept) < len(order),
+            *self._reach(search),
+            partial(_scored, table, self._view),
+            self._scene_shift(search.scene, elapsed),
+            _sizes([track for track in tracks if track is not None], self._view.repeat),
+        )
+
+    def _advance(self, table: Array, search: Search, elapsed: int) -> Array:
+        """Returns the row of each peak's track."""
+        config, evidence, size = self._config, search.evidence, self._view.size
+        self._time += elapsed
+        step = Step(self._time, elapsed, float(config.threshold), config.preset == "adaptive", *size)
+        rows = self.tracks.follow(table, search.flow, step, self._crowd.passers)
+        self._crowd.update(self._time)
+        if self.tracks.table["detected"].any():
+            image, gain = search.image(), spot_gains(config.psf_sigma).height
+            bright, dark = (Planes(image, error, search.novelty, *size) for error in (evidence.bright, evidence.dark))
+            sight = Sight(bright, dark, search.scene, self._time, elapsed, search.noise, gain, float(config.min_confidence))
+            self.judge.study(self.tracks.table, table, sight, self._crowd.passers)
+            self.tracks.give_numbers()
+        return rows
+
+    def _scene_shift(self, scene: Floats, elapsed: int) -> tuple[float, float]:
+        """By the median of the middle half of the cells each way, which a followed object does not fill."""
+        _, rows, columns = scene.shape
+        middle = np.ascontiguousarray(scene[:, rows // 5 : rows - rows // 5, columns // 5 : columns - columns // 5])
+        scale = elapsed * self._view.repeat
+        return typical(middle[0]) * scale, typical(middle[1]) * scale
 
     def _with_paths(self, search: Search, elapsed: int) -> Array:
         """The frame's peaks, with those that only the dim search finds."""
@@ -88,7 +138,7 @@ class Tracker:
             found.append(paths.measure(scores, error, float(self._config.threshold)))
         return np.concatenate([search.peaks, vouch(search.peaks, np.concatenate(found))])
 
-    def _describe(self, table: Array, tracks: Array, pace: float) -> list[Detection]:
+    def _describe(self, table: Array, tracks: list[Record | None], pace: float) -> list[Detection]:
         if not len(table):
             return []
         table[:, :2] = self._view.to_sensor(table[:, :2])
@@ -99,7 +149,7 @@ class Tracker:
             bearings(table[:, :2], self._view.shape, self._config).tolist() if known else [(None, None)] * len(table)
         )
         detections = []
-        for peak, (number, vx, vy), (azimuth, elevation) in zip(table.tolist(), tracks.tolist(), angles, strict=True):
+        for peak, track, (azimuth, elevation) in zip(table.tolist(), tracks, angles, strict=True):
             x, y, snr, height, xx, xy, yy, *_ = peak
             detection = Detection(
                 x=x,
@@ -107,10 +157,9 @@ class Tracker:
                 snr=snr,
                 amplitude=height,
                 covariance=((xx, xy), (xy, yy)),
-                track=int(number) or None,
-                velocity=(vx * pace, vy * pace) if number else None,
                 azimuth=azimuth,
                 elevation=elevation,
+                **({} if track is None else _of_a_track(track, pace)),
             )
             detections.append(detection)
         return detections
@@ -122,6 +171,29 @@ class Tracker:
             least = min(least, search.surprise.unit_height() * least_score(self._config.threshold))
         gain = spot_gains(self._config.psf_sigma).height
         return (least / gain if 0 < least < math.inf else None), search.noise / gain
+
+
+def _of_a_track(track: Record, pace: float) -> dict[str, Any]:
+    on_sensor = (complex(track["vx"], track["vy"]) + complex(track["flow"])) * pace
+    relative = on_sensor - complex(track["scene"]) * pace
+    return {
+        "track": int(track["number"]),
+        "sighting": int(track["sighting"]),
+        "confidence": float(track["confidence"]),
+        "velocity": (on_sensor.real, on_sensor.imag),
+        "relative_velocity": (relative.real, relative.imag),
+    }
+
+
+def _sizes(tracks: list[Record], repeat: int) -> dict[int, float]:
+    """The longer side of the box round the bodies of each sighting's tracks."""
+    boxes: dict[int, tuple[float, float, float, float]] = {}
+    for track in tracks:
+        middle, reach = complex(track["x"], track["y"]) + complex(track["body"]), complex(track["reach"])
+        low, high, number = middle - reach, middle + reach, int(track["sighting"])
+        left, top, right, bottom = boxes.get(number, (math.inf, math.inf, -math.inf, -math.inf))
+        boxes[number] = min(left, low.real), min(top, low.imag), max(right, high.real), max(bottom, high.imag)
+    return {number: max(box[2] - box[0], box[3] - box[1], 1.0) * repeat for number, box in boxes.items()}
 
 
 def _strongest_first(table: Array) -> Array:

@@ -26,6 +26,7 @@ class Whitened(NamedTuple):
     velocity: Callable[[], Floats]  # Made on demand: few callers want it at every pixel.
     evidence: Evidence | None = None  # None: the residual is all there is.
     misfit: Misfit | None = None
+    drift: Callable[[], Floats] | None = None  # The whole frame's (vx, vy), from a filter without `Evidence.flow`.
 
 
 Output: TypeAlias = Whitened | State

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -84,7 +84,16 @@ class BlockLayout:
         else:
             _blank_border(residuals, down.inner, across.inner)
         field = partial(_at_pixels, planes.velocity, down, across, self._to_edges)
-        return [Whitened(residual, field) for residual in residuals]
+        drift = cache(partial(_drift, planes.velocity[:, :, : self.geometry.columns]))
+        return [Whitened(residual, field, drift=drift) for residual in residuals]
+
+
+def _drift(velocity: Floats) -> Floats:
+    """The mean of the middle half of some blocks' velocities. A median would lie on the grid of velocities."""
+    some = velocity[:: len(velocity) // 16 + 1, :, :: velocity.shape[2] // 16 + 1].transpose(1, 0, 2).reshape(2, -1)
+    ranked = np.sort(some[:, np.isfinite(some[0])])
+    count = ranked.shape[1]
+    return ranked[:, count // 4 : count - count // 4].mean(1) if count else np.zeros(2, np.float32)
 
 
 def commonest_gap(gaps: Iterable[int]) -> int:

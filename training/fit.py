@@ -1,0 +1,184 @@
+"""Fits the judge, and measures it on scenes that each fit left out.
+
+    python -m training.fit --shared DIR
+
+It writes the package's `forest.json`, and into `build/judge` the five forests that each left some scenes out.
+"""
+
+import argparse
+import json
+import math
+from multiprocessing import Pool
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+
+from pinprick.arrays import Array
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.tracking import forest
+from pinprick.engine.tracking.cues import NAMES
+from pinprick.engine.tracking.judge import FIRST_ODDS, ODDS_RATE
+from pinprick.engine.warmup import compile_kernels
+from training.examples import FALSE, REAL, UNKNOWN, examples_of
+from training.scenes import FOLDS, Recipe
+
+LEFT_OUT = Path("build/judge")
+_VARIED, _GENERATED = 160, 450
+_TREES, _DEPTH = 240, 5
+_RISING = ("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence")
+_RISING += ("closed", "left_behind", "vacated", "moves")
+_FALLING = ("neighbours", "alike", "passed_near", "passed_alike", "flashes", "highest_near", "highest", "rough_near")
+"""Cues that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
+
+
+def recipes(shared: Path) -> list[Recipe]:
+    clips = sorted((clip for part in ("field", "nearer") for clip in shared.glob(f"data/{part}/halm-*.mp4")), key=lambda clip: clip.name)
+    if not clips:
+        raise SystemExit(f"{shared} holds no data/field/halm-*.mp4")
+    # Half of the clips show drones over the same two fields.
+    varied = [clip for clip in clips if "drone" not in clip.name or int(clip.stem[-3:]) % 4 == 0 or int(clip.stem[-3:]) > 138]
+    return [
+        *(Recipe(clip, None) for clip in clips),
+        *(Recipe(varied[7 * seed % len(varied)], seed) for seed in range(_VARIED)),
+        *(Recipe(None, seed) for seed in range(_GENERATED)),
+    ]
+
+
+def collect(films: list[Recipe]) -> Array:
+    compile_kernels()
+    with Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+        parts = pool.map(examples_of, films, chunksize=2)
+    for number, part in enumerate(parts):
+        part["film"] = number
+    return np.concatenate(parts)
+
+
+def by_track(examples: Array) -> Array:
+    return examples[np.lexsort([examples[name] for name in ("frame", "track", "film")])]
+
+
+def _starts(examples: Array) -> Array:
+    return np.r_[True, (np.diff(examples["film"]) != 0) | (np.diff(examples["track"]) != 0)]
+
+
+def labels_of(examples: Array) -> Array:
+    """A target that has neither moved nor grown is scenery so far, and is not held against the judge."""
+    cue = dict(zip(NAMES, examples["cues"].T, strict=True))
+    dormant = (cue["moved_long"] < 0.3) & (cue["growth"] < 0.12) & (cue["long_growth"] < 0.12)
+    return np.where(dormant & (examples["label"] == REAL), UNKNOWN, examples["label"])
+
+
+def weights_of(examples: Array, films: list[Recipe]) -> Array:
+    """Long tracks and crowded films count for less than their looks, and the clips as they are for more."""
+    track = np.cumsum(_starts(examples)) - 1
+    weights = np.bincount(track)[track] ** -0.5
+    group = examples["film"] * 3 + examples["label"] + 1
+    weights /= np.maximum(np.bincount(group, weights)[group] / 100, 1) ** 0.6
+    recorded = np.array([film.seed is None for film in films])[examples["film"]]
+    return weights * np.where(recorded, np.where(examples["label"] == FALSE, 4, 2), 1)
+
+
+def fit(cues: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
+    known = labels != UNKNOWN
+    model = HistGradientBoostingClassifier(
+        max_iter=_TREES,
+        max_depth=_DEPTH,
+        learning_rate=0.08,
+        min_samples_leaf=150,
+        l2_regularization=10,
+        max_features=0.25,
+        max_bins=63,
+        early_stopping=False,
+        monotonic_cst=[int(name in _RISING) - int(name in _FALLING) for name in NAMES],
+        random_state=0,
+    )
+    return model.fit(cues[known], labels[known], sample_weight=weights[known])
+
+
+def averaged(examples: Array, odds: Array) -> Array:
+    """As the judge averages the logarithm of the odds along each track."""
+    out, value = np.empty(len(odds)), FIRST_ODDS
+    for i, (start, one) in enumerate(zip(_starts(examples).tolist(), odds.tolist(), strict=True)):
+        value = FIRST_ODDS if start else value
+        out[i] = value = value + ODDS_RATE * (one - value)
+    return out
+
+
+def calibration(examples: Array, odds: Array, labels: Array) -> tuple[float, float]:
+    """The scale and offset that make averaged odds true, from odds of scenes that were left out."""
+    known = labels != UNKNOWN
+    line = LogisticRegression().fit(averaged(examples, odds)[known, None], labels[known])
+    return float(line.coef_[0, 0]), float(line.intercept_[0])
+
+
+def as_data(model: HistGradientBoostingClassifier, scale: float, offset: float) -> dict[str, Any]:
+    """Each tree is filled out to its full depth, as `Forest` has it."""
+    forks = 2**_DEPTH - 1
+    cues, limits, leaves = np.zeros((_TREES, forks), int), np.zeros((_TREES, forks)), np.zeros((_TREES, forks + 1))
+    for tree, (predictor,) in enumerate(model._predictors):
+        sources = [0]  # The fitted node at each place. A leaf stands in for all its descendants.
+        for place in range(forks):
+            node = predictor.nodes[sources[place]]
+            sources += [sources[place]] * 2 if node["is_leaf"] else [node["left"], node["right"]]
+            if not node["is_leaf"]:
+                cues[tree, place], limits[tree, place] = node["feature_idx"], float(f"{node['num_threshold']:.5g}")
+        leaves[tree] = predictor.nodes["value"][sources[forks:]] * scale
+    bias = round(float(model._baseline_prediction[0, 0]) * scale + offset, 4)
+    trees = {"cues": cues.tolist(), "limits": limits.tolist(), "leaves": leaves.round(4).tolist()}
+    return {"format": forest.FORMAT, "names": NAMES, "bias": bias, **trees}
+
+
+def save(data: dict[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(data, separators=(",", ":")).replace("],", "],\n") + "\n")
+
+
+def print_reliability(title: str, confidences: Array, labels: Array) -> None:
+    print(f"\n{title}\n| Confidence | Looks | Mean confidence | Share that were real |\n|---|---|---|---|")
+    for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1)):
+        inside = (confidences > low) & (confidences <= high) & (labels != UNKNOWN)
+        print(f"| {low} to {high} | {inside.sum()} | {confidences[inside].mean():.3f} | {labels[inside].mean():.3f} |")
+
+
+def print_kinds(examples: Array, confidences: Array) -> None:
+    print("\n| Added target | Tracked for 10 looks | Share of those announced |\n|---|---|---|")
+    for kind in sorted(set(examples["kind"]) - {"", "labelled", "faint", "unsure"}):
+        own = examples["kind"] == kind
+        _, thing, looks = np.unique(examples["film"][own] * 1000 + examples["thing"][own], return_inverse=True, return_counts=True)
+        told = np.bincount(thing, confidences[own] >= StreamConfig().min_confidence) > 0
+        print(f"| {kind} | {(looks >= 10).sum()} | {told[looks >= 10].mean():.2f} |")
+
+
+def fit_all(examples: Array, films: list[Recipe]) -> Array:
+    """Returns each example's confidence by the fit that left its scene out."""
+    cues, labels, weights = examples["cues"], labels_of(examples), weights_of(examples, films)
+    folds = np.array([film.fold() for film in films])[examples["film"]]
+    models, odds = [], np.zeros(len(examples))
+    for fold in range(len(FOLDS)):
+        models.append(fit(cues[folds != fold], labels[folds != fold], weights[folds != fold]))
+        odds[folds == fold] = models[-1].decision_function(cues[folds == fold])
+    scale, offset = calibration(examples, odds, labels)
+    LEFT_OUT.mkdir(parents=True, exist_ok=True)
+    for fold, model in enumerate(models):
+        save(as_data(model, scale, offset), LEFT_OUT / f"{fold}.json")
+    save(as_data(fit(cues, labels, weights), scale, offset), forest.FILE)
+    return 1 / (1 + math.e ** -averaged(examples, scale * odds + offset))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--shared", type=Path, required=True, help="The folder that holds data/field and data/nearer.")
+    films = recipes(parser.parse_args().shared)
+    examples = by_track(collect(films))
+    confidences = fit_all(examples, films)
+    recorded = np.array([film.seed is None for film in films])[examples["film"]]
+    print_reliability("All films", confidences, labels_of(examples))
+    print_reliability("The clips as they are", confidences[recorded], labels_of(examples)[recorded])
+    print_kinds(examples, confidences)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""What makes tracks and is no target, added to a film."""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from training.film import Film, Random, heading, spread, wobble
+
+
+def snow(film: Film, random: Random) -> None:
+    speed, rate = spread(random, 1, 5), spread(random, 0.12, 1.2) * film.size.real / 160
+    wind, sway, height = random.normal(0, 0.3) + 1j, random.uniform(0, 3), spread(random, 10, 50)
+    crossing, begins = film.size.imag / speed * 1.6, random.choice([0, 0, 0, len(film.frames) // 3])
+    rate = min(rate, 70 / crossing)
+    for born in random.uniform(begins or -crossing, len(film.frames), int(rate * (len(film.frames) + crossing))):
+        start = random.uniform(-0.1, 1.1) * film.size.real - wind.real * film.size.imag / 2 - 3j
+        places = start + (film.times - born) * speed * random.uniform(0.6, 1.5) * wind
+        places += sway * np.sin(film.times / random.uniform(3, 9) + random.uniform(0, 7))
+        film.draw(places, height * random.uniform(0.3, 1.7), random.uniform(0.8, 1.3))
+
+
+def rain(film: Film, random: Random) -> None:
+    shape, slant = (len(film.frames), int(spread(random, 2, 30))), random.normal(0, 0.2) + 1j
+    starts = random.uniform(0, film.size.real, shape) + 1j * random.uniform(-10, film.size.imag, shape)
+    film.draw_lines(starts, starts + slant * random.uniform(5, 28, shape), random.uniform(5, 50, shape[1]))
+
+
+def insects(film: Film, random: Random) -> None:
+    """Near the lens, so blurred and erratic."""
+    count = len(film.frames)
+    for _ in range(int(spread(random, 1, 16))):
+        places = film.anywhere(random) + spread(random, 15, 50) * wobble(random, count, spread(random, 2, 5))
+        places[abs(film.times - random.integers(count)) > spread(random, 8, 40)] = np.nan
+        height, sigma = spread(random, 5, 50), spread(random, 1.5, 5)
+        for part in np.linspace(0, 0.5, 4):
+            film.draw(places - part * np.gradient(places), height, sigma)
+
+
+def stars(film: Film, random: Random) -> None:
+    drift, twinkle = spread(random, 0.002, 0.05) * heading(random), random.uniform(0, 0.3)
+    count = int(spread(random, 6, 50))
+    for _ in range(count):
+        heights = spread(random, 6, 80) * (1 + twinkle * random.normal(size=len(film.frames)))
+        film.draw(film.fixed_to_scene(film.anywhere(random) + drift * film.times), heights)
+
+
+def lamps(film: Film, random: Random) -> None:
+    """Steady, wavering, blinking, or switched on or off."""
+    count = len(film.frames)
+    for _ in range(int(spread(random, 1, 10))):
+        period, kind = int(spread(random, 10, 90)), random.integers(5)
+        heights = 1 + spread(random, 0.01, 0.25) * wobble(random, count, spread(random, 0.4, 12)).real
+        if kind <= 1:
+            heights *= (film.times + random.integers(period)) % period < max(1, period * spread(random, 0.05, 0.6))
+        if kind == 2:
+            heights *= (film.times > random.integers(count)) == (random.random() < 0.7)
+        places = film.fixed_to_scene(film.anywhere(random) + spread(random, 0.01, 0.2) * wobble(random, count, 3))
+        film.draw(places, heights * spread(random, 8, 150), spread(random, 0.6, 1.8))
+
+
+def glints(film: Film, random: Random) -> None:
+    """On water, where each may ride a wave for a while."""
+    top, longest = random.uniform(0.3, 0.8) * film.size.imag, spread(random, 3, 20)
+    swell, height = spread(random, 0.02, 0.8) * heading(random), spread(random, 15, 80)
+    for born in random.uniform(0, len(film.frames), int(spread(random, 1.5, 12) / longest * len(film.frames))):
+        age = (film.times - int(born)) / int(random.uniform(1, longest + 1))
+        start = complex(random.uniform(0, film.size.real), random.uniform(top, film.size.imag))
+        places = film.fixed_to_scene(start + swell * random.uniform(0.5, 1.5) * (film.times - born), int(born))
+        film.draw(places, height * random.uniform(0.2, 1.5) * ((age >= 0) & (age < 1)))
+
+
+def twigs(film: Film, random: Random) -> None:
+    """They sway. One that does not is a mast."""
+    count, number = len(film.frames), int(spread(random, 1, 12))
+    gusts = spread(random, 0.1, 3) * wobble(random, count, spread(random, 3, 25)).real
+    roots, tips = [], []
+    for _ in range(number):
+        root = complex(random.uniform(0, film.size.real), film.size.imag + 5)
+        tip = root + spread(random, 0.2, 0.7) * film.size.imag * (random.normal(0, 0.3) - 1j)
+        sway = gusts * (1 + 0.5 * wobble(random, count, 4))
+        roots.append(film.fixed_to_scene(root))
+        tips.append(film.fixed_to_scene(tip + sway))
+        if random.random() < 0.5:
+            film.draw(tips[-1], spread(random, 5, 50))
+    film.draw_lines(np.transpose(roots), np.transpose(tips), np.array([spread(random, 4, 50) for _ in tips]))
+
+
+def text(film: Film, random: Random) -> None:
+    """A clock, burnt in."""
+    rate, start, fine = random.choice([9, 25, 30, 60]), random.integers(10**8), random.random() < 0.5
+    scale, font = random.uniform(0.28, 0.6), int(random.choice([0, 0, 1, 2]))
+    corner = int(random.uniform(2, 0.2 * film.size.real)), int(random.choice([random.uniform(10, 25), film.size.imag - 5]))
+    value, edges = film.frames.max() + film.unit * spread(random, 1, 80), random.choice([cv2.LINE_AA, cv2.LINE_8])
+    for time, frame in enumerate(film.frames):
+        seconds = start + time / rate
+        words = f"{start % 97:02d}/{start % 13:02d} {seconds // 60 % 60:02.0f}:{seconds % 60:0{6 if fine else 2}.{3 * fine}f}"
+        ink = np.zeros(frame.shape, np.uint8)
+        cv2.putText(ink, words, corner, font, scale * (2 if font == 1 else 1), (255,), 1, int(edges))
+        frame += (value - frame) * (ink / np.float32(255))
+
+
+def shimmer(film: Film, random: Random) -> None:
+    """Hot air. Add it last, since it moves whatever is there."""
+    count, height, width = film.frames.shape
+    patch, span = int(spread(random, 8, 30)), spread(random, 0.7, 4)
+    rows, columns = height // patch + 2, width // patch + 2
+    shifts = spread(random, 0.3, 1.4) * np.array([wobble(random, count, span) for _ in range(rows * columns)])
+    y, x = np.indices((height, width), np.float32)
+    for frame, shift in zip(film.frames, shifts.T.reshape(count, rows, columns), strict=True):
+        dx, dy = (cv2.resize(np.float32(part), (width, height), interpolation=cv2.INTER_CUBIC) for part in (shift.real, shift.imag))
+        frame[:] = cv2.remap(frame, x + dx, y + dy, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+
+def pole(film: Film, random: Random) -> None:
+    """It hides what passes behind it."""
+    middles, width = film.fixed_to_scene(film.anywhere(random, 20)).real, spread(random, 4, 26)
+    warmth = film.frames.mean() + film.unit * spread(random, 15, 100)
+    for frame, middle in zip(film.frames, middles, strict=True):
+        cover = np.clip((width / 2 - abs(np.arange(frame.shape[1]) - middle)) / 2 + 0.5, 0, 1)
+        frame += (warmth - frame) * cover.astype(np.float32)
+
+
+KINDS: dict[Callable[[Film, Random], None], float] = {
+    snow: 1.3,
+    rain: 0.7,
+    insects: 0.7,
+    stars: 1.2,
+    lamps: 2.5,
+    glints: 1.2,
+    twigs: 1.5,
+    pole: 0.6,
+    text: 1.5,
+    shimmer: 1.2,
+}
+"""With how common each is, in the order in which they are added."""

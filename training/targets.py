@@ -1,0 +1,119 @@
+"""Real things that move by themselves, added to a film."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pinprick.arrays import Array
+from training.film import Film, Random, heading, spread, wobble
+
+
+def _height(random: Random) -> float:
+    """Half are too dim for any one frame, so that the judge cannot learn that bright is real."""
+    return spread(random, 2.2, 7) if random.random() < 0.5 else spread(random, 7, 120)
+
+
+def _way(film: Film, random: Random, velocities: Array) -> Array:
+    """It passes through the view, and may begin or end inside it."""
+    count, when = len(film.frames), int(random.integers(len(film.frames)))
+    places = np.cumsum(velocities + np.zeros(count))
+    places = film.fixed_to_scene(places - places[when] + film.anywhere(random, 10), when)
+    if random.random() < 0.4:
+        places[: random.integers(when + 1)] = np.nan
+    return places
+
+
+def _point(film: Film, random: Random, places: Array, heights: Array | float, kind: str) -> None:
+    film.draw(places, heights, spread(random, 0.6, 1.1) if random.random() < 0.8 else spread(random, 1.1, 2.2))
+    film.label(places, 3.5, kind)
+
+
+def _velocities(film: Film, random: Random, slowest: float, fastest: float, turn: float = 0.3) -> Array:
+    turning = np.exp(1j * np.radians(turn) * random.uniform(-1, 1) * film.times)
+    return spread(random, slowest, fastest) * heading(random) * turning
+
+
+def steady(film: Film, random: Random) -> None:
+    _point(film, random, _way(film, random, _velocities(film, random, 0.1, 6)), _height(random), "steady")
+
+
+def turning(film: Film, random: Random) -> None:
+    _point(film, random, _way(film, random, _velocities(film, random, 0.5, 3, 4.5)), _height(random), "turning")
+
+
+def bird(film: Film, random: Random) -> None:
+    count = len(film.frames)
+    velocities = _velocities(film, random, 0.2, 5, 1.5) * (1 + 0.3 * wobble(random, count, 10))
+    flapping = 1 + random.uniform(0, 0.6) * np.sin(film.times * random.uniform(0.5, 2.5))
+    _point(film, random, _way(film, random, velocities), _height(random) * flapping, "bird")
+
+
+def _darting(film: Film, random: Random) -> Array:
+    """With stops, in which it hovers."""
+    count = len(film.frames)
+    going = np.clip(3 * wobble(random, count, 25).real + 1.5, 0, 1)
+    return spread(random, 0.2, 2) * wobble(random, count, spread(random, 8, 40)) * going
+
+
+def drone(film: Film, random: Random) -> None:
+    _point(film, random, _way(film, random, _darting(film, random)), spread(random, 5, 120), "drone")
+
+
+def creeping(film: Film, random: Random) -> None:
+    places = film.fixed_to_scene(film.anywhere(random, 12) + np.cumsum(_velocities(film, random, 0.015, 0.1, 0)))
+    _point(film, random, places, spread(random, 7, 80), "creeping")
+
+
+def approaching(film: Film, random: Random) -> None:
+    ranges = np.linspace(spread(random, 2, 10), 1, len(film.frames))
+    places = film.fixed_to_scene(film.anywhere(random, 12))
+    _point(film, random, places, spread(random, 15, 200) / ranges**2, "approaching")
+
+
+def strobe(film: Film, random: Random) -> None:
+    period, lit = int(spread(random, 10, 70)), random.integers(1, 7)
+    flashes = (film.times + random.integers(period)) % period < lit
+    places = _way(film, random, _velocities(film, random, 0.15, 1.5, 0.1))
+    _point(film, random, places, spread(random, 15, 120) * flashes, "strobe")
+
+
+def meteor(film: Film, random: Random) -> None:
+    life = spread(random, 15, 120)
+    age = (film.times - random.uniform(0, len(film.frames) - life)) / life
+    places = film.fixed_to_scene(film.anywhere(random, 10) + (age - 0.5) * life * _velocities(film, random, 1, 12, 0))
+    places[(age < 0) | (age > 1)] = np.nan
+    _point(film, random, places, spread(random, 15, 150) * np.sin(np.pi * age.clip(0, 1)), "meteor")
+
+
+def formation(film: Film, random: Random) -> None:
+    lead, height = _way(film, random, _velocities(film, random, 0.2, 3)), spread(random, 5, 60)
+    gap, loose = spread(random, 9, 25) * heading(random), random.choice([0, 0, 1.5])
+    for number in range(random.integers(2, 11)):
+        offset = gap * (number % 5 + 1j * (number // 5) + random.uniform(0, 0.3) * 1j)
+        _point(film, random, lead + offset + loose * wobble(random, len(lead), 25), height, "formation")
+
+
+def near(film: Film, random: Random) -> None:
+    """A body with warm parts."""
+    velocities = _darting(film, random) if random.random() < 0.4 else _velocities(film, random, 0.2, 3)
+    places, span, height = _way(film, random, velocities), spread(random, 8, 44), spread(random, 25, 120)
+    film.draw(places, height * random.uniform(0.5, 1.2), span / random.uniform(5, 9))
+    for side in (-1, 1):
+        for part in (0.5 * side - 0.15j, 0.3 * side + 0.15j):
+            film.draw(places + span * (part + random.normal(0, 0.03)), height, spread(random, 0.9, 1.6))
+    film.label(places, 0.6 * span + 3, "near")
+
+
+KINDS: dict[Callable[[Film, Random], None], float] = {
+    steady: 6,
+    turning: 2,
+    bird: 2,
+    drone: 2,
+    creeping: 2.5,
+    approaching: 1.3,
+    strobe: 1.5,
+    meteor: 0.7,
+    formation: 0.5,
+    near: 0.5,
+}
+"""With how common each is."""
