@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest lint docs judge
 
 demo: $(VENV)/.installed
 	$(BIN)/pinprick demo
@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
-	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --extra fits --extra hdf5 --extra mqtt --extra stonesoup \
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --extra fits --extra hdf5 --extra mqtt --extra notify --extra stonesoup \
 		--no-annotate --no-header pyproject.toml > $(VENV)/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --constraint $(VENV)/lowest/pins.txt ".[dev]"
 	$(VENV)/lowest/bin/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
@@ -28,6 +28,10 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
+
+# SHARED is the folder that holds the recordings: see docs/confidence.md.
+judge: $(VENV)/.installed-dev
+	$(BIN)/python -m training.fit --shared $(SHARED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

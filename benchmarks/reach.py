@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from common import arguments, print_table, reference_tool
 from pinprick import Pipeline
-from pinprick.files.pictures import panels
+from pinprick.files.writers.pictures import panels
 
 _NOISE, _SIGMA, _FRAMES = 8, 0.8, 32
 _HEIGHTS = {True: (12, 16, 18, 20, 24, 32, 48, 80), False: (40, 56, 64, 72, 80, 100)}

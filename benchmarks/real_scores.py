@@ -13,8 +13,8 @@ from pinprick.engine.detection import detector
 from pinprick.engine.motion import tracker
 from pinprick.engine.tracking import tracks
 from pinprick.engine.whitening import adaptive, history
-from pinprick.files.recording import open_recording
-from pinprick.files.results import write_table
+from pinprick.files.readers.recording import open_recording
+from pinprick.files.writers.results import write_table
 from pinprick.study.evaluation.scoring import run
 
 # Each is the change to the video, and the way from a detection (t, x, y) in it back to the original.

@@ -44,7 +44,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: pinprick
-          image: pinprick:0.1.0
+          image: pinprick:0.2.0
           env:
             - name: PINPRICK_API_TOKEN
               valueFrom:
@@ -83,4 +83,4 @@ spec:
         accessModes: [ReadWriteOnce]
         resources:
           requests:
-            storage: 1Gi
+            storage: 3Gi # The default budgets of clips and history, and the compiled kernels.

@@ -12,8 +12,8 @@ import psutil
 
 import formats
 from pinprick.errors import InputError
-from pinprick.files.reading import Hints
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.recording import open_recording
 
 OURS = ("a.npy", "a.npz", "a.ser", "bsq.img", "bil.img", "bip.img", "a.seq", "a.pgm", "a.clip.tar")
 WORDS = [b"\xff\xff\xff\x7f", b"\xff\xff\xff\xff", bytes(4), b"-1", b"0", b"99999999999", b"{", b"#", b"\n"]

@@ -51,7 +51,9 @@ class Film:
         """A Gaussian spot in each frame in which it has a place."""
         heights, reach = np.broadcast_to(heights, len(places)) * self.unit, int(3.5 * sigma + 1)
         steps, (_, height, width) = np.arange(-reach, reach + 1), self.frames.shape
-        inside = (abs(places.real - width / 2) < width / 2 + reach) & (abs(places.imag - height / 2) < height / 2 + reach)
+        inside = (abs(places.real - width / 2) < width / 2 + reach) & (
+            abs(places.imag - height / 2) < height / 2 + reach
+        )
         times = np.flatnonzero(inside & (heights != 0))
         rows, columns = (np.rint(part[times, None]).astype(int) + steps for part in (places.imag, places.real))
         down = np.exp(-0.5 * ((rows - places.imag[times, None]) / sigma) ** 2) * heights[times, None]

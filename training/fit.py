@@ -8,7 +8,7 @@ It writes the package's `forest.json`, and into `build/judge` the five forests t
 import argparse
 import json
 import math
-from multiprocessing import Pool
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -29,18 +29,25 @@ from training.scenes import FOLDS, Recipe
 LEFT_OUT = Path("build/judge")
 _VARIED, _GENERATED = 160, 450
 _TREES, _DEPTH = 240, 5
-_RISING = ("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence")
-_RISING += ("closed", "left_behind", "vacated", "moves")
+_RISING = (
+    *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
+    *("closed", "left_behind", "vacated", "moves"),
+)
 _FALLING = ("neighbours", "alike", "passed_near", "passed_alike", "flashes", "highest_near", "highest", "rough_near")
 """Cues that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
 
 
 def recipes(shared: Path) -> list[Recipe]:
-    clips = sorted((clip for part in ("field", "nearer") for clip in shared.glob(f"data/{part}/halm-*.mp4")), key=lambda clip: clip.name)
+    clips = sorted(
+        (clip for part in ("field", "nearer") for clip in shared.glob(f"data/{part}/halm-*.mp4")),
+        key=lambda clip: clip.name,
+    )
     if not clips:
         raise SystemExit(f"{shared} holds no data/field/halm-*.mp4")
     # Half of the clips show drones over the same two fields.
-    varied = [clip for clip in clips if "drone" not in clip.name or int(clip.stem[-3:]) % 4 == 0 or int(clip.stem[-3:]) > 138]
+    varied = [
+        clip for clip in clips if "drone" not in clip.name or int(clip.stem[-3:]) % 4 == 0 or int(clip.stem[-3:]) > 138
+    ]
     return [
         *(Recipe(clip, None) for clip in clips),
         *(Recipe(varied[7 * seed % len(varied)], seed) for seed in range(_VARIED)),
@@ -50,7 +57,7 @@ def recipes(shared: Path) -> list[Recipe]:
 
 def collect(films: list[Recipe]) -> Array:
     compile_kernels()
-    with Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+    with get_context("spawn").Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
         parts = pool.map(examples_of, films, chunksize=2)
     for number, part in enumerate(parts):
         part["film"] = number
@@ -147,7 +154,9 @@ def print_kinds(examples: Array, confidences: Array) -> None:
     print("\n| Added target | Tracked for 10 looks | Share of those announced |\n|---|---|---|")
     for kind in sorted(set(examples["kind"]) - {"", "labelled", "faint", "unsure"}):
         own = examples["kind"] == kind
-        _, thing, looks = np.unique(examples["film"][own] * 1000 + examples["thing"][own], return_inverse=True, return_counts=True)
+        _, thing, looks = np.unique(
+            examples["film"][own] * 1000 + examples["thing"][own], return_inverse=True, return_counts=True
+        )
         told = np.bincount(thing, confidences[own] >= StreamConfig().min_confidence) > 0
         print(f"| {kind} | {(looks >= 10).sum()} | {told[looks >= 10].mean():.2f} |")
 

@@ -90,11 +90,15 @@ def text(film: Film, random: Random) -> None:
     """A clock, burnt in."""
     rate, start, fine = random.choice([9, 25, 30, 60]), random.integers(10**8), random.random() < 0.5
     scale, font = random.uniform(0.28, 0.6), int(random.choice([0, 0, 1, 2]))
-    corner = int(random.uniform(2, 0.2 * film.size.real)), int(random.choice([random.uniform(10, 25), film.size.imag - 5]))
+    corner = (
+        int(random.uniform(2, 0.2 * film.size.real)),
+        int(random.choice([random.uniform(10, 25), film.size.imag - 5])),
+    )
     value, edges = film.frames.max() + film.unit * spread(random, 1, 80), random.choice([cv2.LINE_AA, cv2.LINE_8])
     for time, frame in enumerate(film.frames):
         seconds = start + time / rate
-        words = f"{start % 97:02d}/{start % 13:02d} {seconds // 60 % 60:02.0f}:{seconds % 60:0{6 if fine else 2}.{3 * fine}f}"
+        ticking = f"{seconds % 60:06.3f}" if fine else f"{seconds % 60:02.0f}"
+        words = f"{start % 97:02d}/{start % 13:02d} {seconds // 60 % 60:02.0f}:{ticking}"
         ink = np.zeros(frame.shape, np.uint8)
         cv2.putText(ink, words, corner, font, scale * (2 if font == 1 else 1), (255,), 1, int(edges))
         frame += (value - frame) * (ink / np.float32(255))
@@ -108,7 +112,10 @@ def shimmer(film: Film, random: Random) -> None:
     shifts = spread(random, 0.3, 1.4) * np.array([wobble(random, count, span) for _ in range(rows * columns)])
     y, x = np.indices((height, width), np.float32)
     for frame, shift in zip(film.frames, shifts.T.reshape(count, rows, columns), strict=True):
-        dx, dy = (cv2.resize(np.float32(part), (width, height), interpolation=cv2.INTER_CUBIC) for part in (shift.real, shift.imag))
+        dx, dy = (
+            cv2.resize(np.float32(part), (width, height), interpolation=cv2.INTER_CUBIC)
+            for part in (shift.real, shift.imag)
+        )
         frame[:] = cv2.remap(frame, x + dx, y + dy, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
 
 

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.recording import open_recording
 from training import nuisances, targets
 from training.film import Film, Random, Thing, heading, spread, wobble
 
@@ -59,9 +59,9 @@ class Recipe(NamedTuple):
             return _recorded(self.clip)
         random = np.random.default_rng([self.seed, self.clip is None])
         film = _varied(_recorded(self.clip), random) if self.clip else _generated(random)
-        for add in _choose(targets.KINDS, random.integers(2, 9), random):
+        for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):
             add(film, random)
-        chosen = _choose(nuisances.KINDS, random.integers(2 if self.clip else 3), random)
+        chosen = _choose(nuisances.KINDS, int(random.integers(2 if self.clip else 3)), random)
         for add in (kind for kind in nuisances.KINDS if kind in chosen):
             add(film, random)
         _expose(film, random, noisy=self.clip is None or random.random() < 0.3)
@@ -78,7 +78,9 @@ def _place_of(clip: Path) -> str:
     return "sky"
 
 
-def _choose(kinds: dict[Callable[[Film, Random], None], float], count: int, random: Random) -> list[Callable[[Film, Random], None]]:
+def _choose(
+    kinds: dict[Callable[[Film, Random], None], float], count: int, random: Random
+) -> list[Callable[[Film, Random], None]]:
     weights = np.array(list(kinds.values()))
     return [list(kinds)[index] for index in random.choice(len(kinds), count, p=weights / weights.sum())]
 
@@ -129,7 +131,9 @@ def _generated(random: Random) -> Film:
         if film.frames.any():
             drift = spread(random, 0.02, 0.4) * heading(random)
             for time, frame in enumerate(film.frames):
-                frame += np.fft.irfft2(0.3 * spectrum * np.exp(-2j * np.pi * time * (drift.real * fx + drift.imag * fy)), shape)
+                frame += np.fft.irfft2(
+                    0.3 * spectrum * np.exp(-2j * np.pi * time * (drift.real * fx + drift.imag * fy)), shape
+                )
         else:
             film.frames += np.fft.irfft2(spectrum, shape).astype(np.float32)
     if film.frames.any() and random.random() < 0.5:
@@ -150,7 +154,7 @@ def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float
         0j * swing,
     ][kind]
     if most:
-        centres = centres * min(most / (abs(centres).max() + 1e-9), 1)
+        centres = centres * min(most / (np.abs(centres).max() + 1e-9), 1)
     film.centres = centres + (film.size - 1 - 1j) / 2
     film.zooms = 1 + (random.uniform(0.1, 0.6) * abs(swing) if kind == 3 else np.zeros(count))
     middle, frames = complex(shape[1] - 1, shape[0] - 1) / 2, []
@@ -177,7 +181,9 @@ def _expose(film: Film, random: Random, noisy: bool) -> None:
             noise[1:] = 0.8 * noise[1:] + 0.6 * noise[:-1]
         film.frames += film.unit * noise
         if random.random() < 0.25:
-            film.frames += (spread(random, 0.3, 2) * (random.normal(size=shape[1:]) + random.normal(size=shape[2]))).astype(np.float32)
+            film.frames += (
+                spread(random, 0.3, 2) * (random.normal(size=shape[1:]) + random.normal(size=shape[2]))
+            ).astype(np.float32)
         film.frames = np.rint(film.frames * spread(random, 1.5, 10) + 8000)
     else:
         film.frames = np.floor(film.frames + random.random(shape, np.float32))  # Or rounding would erase a dim spot.

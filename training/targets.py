@@ -78,7 +78,7 @@ def strobe(film: Film, random: Random) -> None:
 
 
 def meteor(film: Film, random: Random) -> None:
-    life = spread(random, 15, 120)
+    life = min(spread(random, 15, 120), len(film.frames))
     age = (film.times - random.uniform(0, len(film.frames) - life)) / life
     places = film.fixed_to_scene(film.anywhere(random, 10) + (age - 0.5) * life * _velocities(film, random, 1, 12, 0))
     places[(age < 0) | (age > 1)] = np.nan

@@ -15,10 +15,12 @@ import httpx
 from pinprick_client.errors import ApiError, ClientError, ClientTimeoutError
 from pinprick_proto import StreamStatus, topic
 from pinprick_proto.messages import DEFAULT_HTTP
-from pinprick_proto.sightings import Outage, Sighting
+from pinprick_proto.sightings import Delivery, Outage, Sighting, Verdict
 from pinprick_proto.status import SettingSource
 
 DEFAULT_URL = f"http://{DEFAULT_HTTP}"
+_TEST_SECONDS = 30.0
+"""Longer than the service waits for any destination."""
 
 
 class Config(NamedTuple):
@@ -100,31 +102,53 @@ class ControlClient:
         return {name: SettingSource.model_validate(source) for name, source in found.items()}
 
     def sightings(
-        self, stream: str | None = None, *, since: datetime | None = None, until: datetime | None = None
+        self,
+        stream: str | None = None,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        announced: bool | None = None,
+        verdict: str | None = None,
+        kept: bool | None = None,
     ) -> Iterator[Sighting]:
-        """Those that began in a period, newest first, fetched a page at a time. A time without a zone is local."""
-        return map(Sighting.model_validate, self._pages("sightings", stream, since, until))
+        """Those that began in a period, newest first, fetched a page at a time. A time without a zone is local.
+
+        `verdict` is `real`, `false`, or `none` for those without one.
+        """
+        rows = self._pages("sightings", since, until, stream=stream, announced=announced, verdict=verdict, kept=kept)
+        return map(Sighting.model_validate, rows)
 
     def outages(
         self, stream: str | None = None, *, since: datetime | None = None, until: datetime | None = None
     ) -> Iterator[Outage]:
         """Likewise, the periods in which a stream could not look."""
-        return map(Outage.model_validate, self._pages("outages", stream, since, until))
+        return map(Outage.model_validate, self._pages("outages", since, until, stream=stream))
 
     def sighting(self, id: int) -> Sighting:
         return Sighting.model_validate(self._request("GET", f"/v1/sightings/{id:d}").json())
 
+    def set_verdict(self, id: int, verdict: Verdict | None) -> Sighting:
+        return self._mark(id, {"verdict": verdict})
+
+    def keep(self, id: int, kept: bool = True) -> Sighting:
+        """Save a sighting and its clip from being aged out, or with False no longer."""
+        return self._mark(id, {"kept": kept})
+
+    def delete_sighting(self, id: int) -> None:
+        self._request("DELETE", f"/v1/sightings/{id:d}")
+
     def save_clip(self, id: int, path: Path | str) -> None:
         """Download a sighting's clip to a new file."""
-        response = self._request("GET", f"/v1/sightings/{id:d}/clip", stream=True)
-        try:
-            with closing(response), Path(path).open("xb") as file:
-                file.writelines(response.iter_bytes())
-        except httpx.HTTPError as error:
-            Path(path).unlink()
-            raise ClientError(f"the download from {self._url} broke off: {error}") from None
-        except OSError as error:
-            raise ClientError(f"cannot write {path}: {error.strerror}") from None
+        self._download(f"/v1/sightings/{id:d}/clip", path)
+
+    def save_backup(self, path: Path | str, *, clips: bool = True) -> None:
+        """Download the service's state to a new tar archive."""
+        self._download(f"/v1/backup?clips={clips}", path)
+
+    def test_alerts(self) -> list[Delivery]:
+        """Send a test alert to each destination, and return their answers."""
+        answers = self._request("POST", "/v1/alerts/test", timeout=_TEST_SECONDS).json()
+        return [Delivery.model_validate(answer) for answer in answers]
 
     def close(self) -> None:
         self._http.close()
@@ -135,10 +159,23 @@ class ControlClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _pages(self, kind: str, stream: str | None, since: datetime | None, until: datetime | None) -> Iterator[Any]:
+    def _mark(self, id: int, marks: dict[str, Any]) -> Sighting:
+        return Sighting.model_validate(self._request("PATCH", f"/v1/sightings/{id:d}", json=marks).json())
+
+    def _download(self, route: str, path: Path | str) -> None:
+        response = self._request("GET", route, stream=True)
+        try:
+            with closing(response), Path(path).open("xb") as file:
+                file.writelines(response.iter_bytes())
+        except httpx.HTTPError as error:
+            Path(path).unlink()
+            raise ClientError(f"the download from {self._url} broke off: {error}") from None
+        except OSError as error:
+            raise ClientError(f"cannot write {path}: {error.strerror}") from None
+
+    def _pages(self, kind: str, since: datetime | None, until: datetime | None, **filters: Any) -> Iterator[Any]:
         query = {name: time.astimezone().isoformat() for name, time in (("since", since), ("until", until)) if time}
-        if stream is not None:
-            query["stream"] = stream
+        query |= {name: value for name, value in filters.items() if value is not None}
         while True:
             page = self._request("GET", f"/v1/{kind}", params=query | {"limit": "200"}).json()
             yield from page[kind]

@@ -1,15 +1,17 @@
-"""The JSON Schemas of the message headers, as shipped in `json/`."""
+"""The JSON Schemas of the message headers and of alerts, as shipped in `json/`."""
 
 import json
 
 from pydantic import BaseModel
 
 from pinprick_proto.messages import DetectionsMessage, FrameHeader, ImageHeader
+from pinprick_proto.sightings import Alert
 
 _MODELS: dict[str, type[BaseModel]] = {
     "frame": FrameHeader,
     "detections": DetectionsMessage,
     "image": ImageHeader,
+    "alert": Alert,
 }
 
 

@@ -4,9 +4,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+Verdict = Literal["real", "false"]
+Reason = Literal["low_confidence", "weather", "disarmed", "outside_hours", "too_brief", "quiet_zone", "alerts_a_minute"]
+
 
 class Sighting(BaseModel):
-    """One confirmed track. Places are in the full sensor frame, and times are those of its frames."""
+    """One object, under its first track's number. Places are in the full sensor frame, and times are its frames'."""
 
     id: int
     stream: str
@@ -27,6 +30,14 @@ class Sighting(BaseModel):
     end_bearing: tuple[float, float] | None = None
     thumbnail: str = Field("", description="A base64 PNG: the raw frame, beside the whitened ones summed on the path.")
     clip: str | None = Field(None, description="The name of its clip, while that is kept.")
+    confidence: float | None = Field(None, description="The highest that its tracks have had. Null from before 0.2.0.")
+    size: float | None = Field(None, description="The most pixels across that it has been. Null likewise.")
+    announced: bool = Field(True, description="Whether it has reached `min_confidence`, within the stream's rules.")
+    announced_seq: int | None = Field(None, description="The frame at which it did.")
+    reason: Reason | None = Field(None, description="Why it has had no alert. Null if it has had one.")
+    verdict: Verdict | None = Field(None, description="What an operator has called it.")
+    kept: bool = Field(False, description="Whether an operator has saved it and its clip from being aged out.")
+    clip_cut: bool = Field(False, description="Whether its clip stops before its end.")
 
 
 class SightingPage(BaseModel):
@@ -49,13 +60,34 @@ class OutagePage(BaseModel):
     next: str | None = None
 
 
+Event = Literal[
+    "sighting_started",
+    "sighting_ended",
+    "sightings_suppressed",
+    "stream_blind",
+    "stream_recovered",
+    "weather",
+    "test",
+]
+
+
 class Alert(BaseModel):
     """The body of a webhook's POST, and of an MQTT message."""
 
     v: Literal[1] = 1
-    event: Literal["sighting_started", "sighting_ended", "sightings_suppressed", "stream_blind", "stream_recovered"]
+    event: Event
     stream: str
     time_ns: int = Field(description="When the service raised it.")
     sighting: Sighting | None = None
     state: str | None = Field(None, description="Why the stream could not look.")
     suppressed: int | None = Field(None, description="Sightings that got no alerts of their own.")
+    text: str = Field("", description="A sentence for people.")
+    url: str | None = Field(None, description="Its page in the console. Null without `public_url`.")
+
+
+class Delivery(BaseModel):
+    """What came of a test alert."""
+
+    destination: str
+    delivered: bool
+    answer: str

@@ -56,3 +56,4 @@ class StreamStatus(BaseModel):
     pattern_deviation: float = Field(0, description="Of the learned fixed pattern, in the input's units.")
     hints: list[str] = Field([], description="Settings that the newest frame seems to call for.")
     warnings: list[str] = Field([], description="Why the history, clips or alerts are failing, if they are.")
+    weather: bool = Field(False, description="Whether the view is full of like things, such as snow or glints.")

@@ -3,20 +3,28 @@
 import logging
 import sys
 from collections.abc import Callable
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from pinprick.cli import bench, demo, evaluate, history, operate, paper, process, serve, streams
 from pinprick.cli.terminal import WarnOnce, plain
+from pinprick.config.trust import go_direct
 from pinprick.errors import PinprickError
+from pinprick_proto import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, process.process],
     "Run it live": [serve.serve, streams.publish, streams.watch],
-    "Operate a running service": [operate.status, history.sightings, operate.delete, operate.keys],
+    "Operate a running service": [
+        operate.status,
+        history.sightings,
+        operate.delete,
+        operate.test_alert,
+        history.backup,
+        operate.keys,
+    ],
     "Measure": [evaluate.evaluate, bench.bench, paper.simulate],
     "Study the paper": [paper.reproduce, paper.design],
 }
@@ -28,7 +36,7 @@ for group, commands in _GROUPS.items():
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(version("pinprick"))
+        print(__version__)
         raise typer.Exit
 
 
@@ -43,6 +51,7 @@ def _common(
 
 def main() -> None:
     logging.basicConfig(handlers=[WarnOnce()])
+    go_direct()
     try:
         app()
     except PinprickError as error:

@@ -87,8 +87,8 @@ def demo(
 def _write_report(scene: "CloudCamera", settings: ServiceSettings, folder: Path) -> None:
     """What `pinprick process` makes of the same frames."""
     from pinprick.cli.runs import Job, process_one
-    from pinprick.files.reading import Frame, Hints
-    from pinprick.files.recording import Recording
+    from pinprick.files.readers.reading import Frame, Hints
+    from pinprick.files.readers.recording import Recording
 
     recording = Recording("The demo's camera", lambda: map(Frame, map(scene.frame, range(_FRAMES))), _FRAMES, _FPS)
     config = settings.for_stream(_STREAM).config
@@ -121,7 +121,7 @@ def _report(scene: "CloudCamera", messages: list[DetectionsMessage]) -> None:
 
 
 def _draw(path: Path, scene: "CloudCamera", seq: int, whitened: "Array", messages: list[DetectionsMessage]) -> None:
-    from pinprick.files.pictures import panels, show
+    from pinprick.files.writers.pictures import panels, show
 
     raw = scene.frame(seq)
     figure, axes = panels(1, 4, 3.2, 2.7)

@@ -16,8 +16,8 @@ from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError, SettingsError
 
 if TYPE_CHECKING:
-    from pinprick.files.recording import Recording
-    from pinprick.files.tables import Labels
+    from pinprick.files.readers.recording import Recording
+    from pinprick.files.readers.tables import Labels
 
 _Configs = dict[str, StreamConfig]
 
@@ -66,9 +66,9 @@ def evaluate(
 ) -> None:
     """Score presets against labelled targets, or against targets injected into your recordings."""
     hints = options.hints_from(locals())
-    from pinprick.files.recording import open_recording
-    from pinprick.files.results import claim
-    from pinprick.files.tables import read_labels
+    from pinprick.files.readers.recording import open_recording
+    from pinprick.files.readers.tables import read_labels
+    from pinprick.files.writers.results import claim
 
     changes = options.changes_from(assignments, mask)
     if not presets and (stream or "preset" in changes):
@@ -134,7 +134,7 @@ def _labelled(
     labelled_only: bool,
     out: Path,
 ) -> None:
-    from pinprick.files.results import write_table
+    from pinprick.files.writers.results import write_table
     from pinprick.study.evaluation import scoring
     from pinprick.study.evaluation.plots import draw_curves
 

@@ -1,4 +1,4 @@
-"""`pinprick sightings`."""
+"""`pinprick sightings` and `pinprick backup`."""
 
 import re
 from datetime import datetime, timedelta
@@ -11,13 +11,14 @@ import typer
 from pinprick.cli import options
 from pinprick.cli.terminal import plain, print_table, warn
 from pinprick.errors import SettingsError
-from pinprick.files.sightings import LIVE_COLUMNS, live_row, utc
+from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row, utc
 from pinprick_client import ControlClient
 from pinprick_client.control import DEFAULT_URL
 from pinprick_proto import Sighting
 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
 _NOTABLE_SECONDS, _MOST_OUTAGES, _SHOWN_OUTAGES = 5, 2000, 10
+_BACKUP_SECONDS = 120.0
 _Time = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="So long ago, such as 12h; or a local time, such as 2026-12-22T21:00."),
@@ -28,12 +29,22 @@ def sightings(
     stream: Annotated[str | None, typer.Option(metavar="NAME", help="One stream. Default: all.")] = None,
     since: _Time = None,
     until: _Time = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="The newest so many. Default: 50, or all for --csv.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help="The newest so many. Default: 50, or all for a file.")
+    ] = None,
     table: Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write them to a table.")] = None,
     clip: Annotated[
         int | None, typer.Option(metavar="ID", help="Download this sighting's clip to this folder.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the table if it exists.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    announced: Annotated[
+        bool | None, typer.Option("--announced/--unannounced", help="Only these. Default: both.", show_default=False)
+    ] = None,
+    verdict: Annotated[str | None, typer.Option(metavar="real|false|none", help="Only those so marked.")] = None,
+    kept: Annotated[bool | None, typer.Option("--kept/--not-kept", help="Only these.", show_default=False)] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save those with a verdict as clips with labels, for evaluate.")
+    ] = None,
     url: options.Url = DEFAULT_URL,
     ca_file: options.CaFile = None,
 ) -> None:
@@ -46,15 +57,23 @@ def sightings(
             print(f"Saved {plain(name)}. Replay it with: pinprick process {plain(name)} --out replay")
             return
         outages = list(islice(client.outages(stream, **period), _MOST_OUTAGES))
-        found = islice(client.sightings(stream, **period), limit or (None if table else 50))
+        matching = client.sightings(stream, **period, announced=announced, verdict=verdict, kept=kept)
+        found = islice(matching, limit or (None if table or export else 50))
+        if export:
+            from pinprick.cli.export import export_labelled
+
+            export_labelled(client, found, export, overwrite)
+            return
         if table:
-            from pinprick.files.results import claim, write_table
+            from pinprick.files.writers.results import claim, write_table
 
             claim(table.parent, [table.name], [], overwrite)
             write_table(table, LIVE_COLUMNS, map(live_row, found))
             print(f"Saved {plain(table)}")
         elif rows := [_row(sighting) for sighting in found]:
-            print_table(["id", "stream", "start", "seconds", "detections", "peak snr", "px a frame", ""], rows)
+            print_table(
+                ["id", "stream", "start", "seconds", "detections", "peak snr", "px a frame", "confidence", ""], rows
+            )
         else:
             print("No sightings.")
     notable = [o for o in outages if o.end_ns is None or o.end_ns - o.start_ns > _NOTABLE_SECONDS * 1e9]
@@ -66,11 +85,25 @@ def sightings(
         warn(f"shorter or older outages, at /v1/outages: {others}{more}")
 
 
+def backup(
+    file: Annotated[Path, typer.Argument(help="A new tar archive.")],
+    clips: Annotated[bool, typer.Option(help="With the clips.")] = True,
+    url: options.Url = DEFAULT_URL,
+    ca_file: options.CaFile = None,
+) -> None:
+    """Save a running service's settings, history and clips."""
+    with ControlClient(url, ca_file=ca_file, timeout=_BACKUP_SECONDS) as client:
+        client.save_backup(file, clips=clips)
+    print(f"Saved {plain(file)}. To restore it, unpack it into an empty state folder.")
+
+
 def _row(sighting: Sighting) -> list[object]:
     seconds = (sighting.end_ns - sighting.start_ns) / 1e9
     measures = f"{seconds:.1f}", sighting.detections, f"{sighting.peak_snr:.0f}", f"{sighting.speed:.2f}"
-    note = "ongoing" if sighting.ongoing else "clip" if sighting.clip else ""
-    return [sighting.id, sighting.stream, utc(sighting.start_ns), *measures, note]
+    confidence = "" if sighting.confidence is None else f"{sighting.confidence:.2f}"
+    flags = {"ongoing": sighting.ongoing, "clip": sighting.clip and not sighting.ongoing, "kept": sighting.kept}
+    notes = [sighting.verdict, sighting.reason, *(name for name, holds in flags.items() if holds)]
+    return [sighting.id, sighting.stream, utc(sighting.start_ns), *measures, confidence, " ".join(filter(None, notes))]
 
 
 def _time_from(flag: str, text: str | None) -> datetime | None:

@@ -13,7 +13,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError
 
 if TYPE_CHECKING:
-    from pinprick.files.recording import Recording
+    from pinprick.files.readers.recording import Recording
 
 _ENOUGH = 0.8
 """The Pd at which a target counts as found."""
@@ -33,7 +33,7 @@ def too_short(name: str, skip: tuple[int, int]) -> InputError:
 
 
 def evaluate_injected(recordings: list["Recording"], configs: dict[str, StreamConfig], trial: Trial, out: Path) -> None:
-    from pinprick.files.results import write_table
+    from pinprick.files.writers.results import write_table
     from pinprick.study.evaluation.injection import injected_targets, least_found, pixel_noise
     from pinprick.study.evaluation.plots import draw_injection
 

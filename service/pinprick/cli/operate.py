@@ -1,4 +1,4 @@
-"""`pinprick status`, `config`, `delete` and `keys`."""
+"""`pinprick status`, `config`, `test-alert`, `delete` and `keys`."""
 
 import json
 import os
@@ -10,7 +10,7 @@ import typer
 import zmq.auth
 
 from pinprick.cli import options
-from pinprick.cli.terminal import print_table, warn
+from pinprick.cli.terminal import plain, print_table, warn
 from pinprick.config.explain import near_match
 from pinprick.config.layers import BUILT_IN
 from pinprick.errors import InputError, SettingsError
@@ -52,6 +52,7 @@ def status(
         ],
     )
     hints = [f"{s.name}: {hint}" for s in streams for hint in s.hints]
+    hints += [f"{s.name}: the view is full of weather" for s in streams if s.weather]
     for warning in (*streams[0].warnings, *hints):
         warn(warning)
 
@@ -60,6 +61,18 @@ def _trouble(status: StreamStatus) -> str:
     if status.camera and not status.camera.connected:
         return f"{status.camera.source}: {status.camera.last_error or 'connecting'}"
     return status.last_error or ""
+
+
+def test_alert(url: options.Url = DEFAULT_URL, ca_file: options.CaFile = None) -> None:
+    """Send a test alert to every destination, and show their answers."""
+    with ControlClient(url, ca_file=ca_file) as client:
+        answers = client.test_alerts()
+    if not answers:
+        raise SettingsError("the service has nowhere to send alerts: set notify, webhooks or mqtt")
+    for answer in answers:
+        print(plain(f"{answer.destination}: {'delivered' if answer.delivered else 'FAILED'}, {answer.answer}"))
+    if not all(answer.delivered for answer in answers):
+        raise typer.Exit(1)
 
 
 def delete(stream: _Stream, url: options.Url = DEFAULT_URL, ca_file: options.CaFile = None) -> None:

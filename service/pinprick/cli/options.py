@@ -13,8 +13,8 @@ from pinprick.config.explain import near_match
 from pinprick.config.service import ServiceSettings, load_settings
 from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.errors import SettingsError
-from pinprick.files.reading import Hints
-from pinprick.files.text import read_toml
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.text import read_toml
 from pinprick_client import CurveKeys
 
 Input = Annotated[
@@ -73,7 +73,7 @@ def changes_from(assignments: list[str] | None, mask: Path | None = None, **flag
         except ValueError:
             changes[key.strip().lower()] = text
     if mask:
-        from pinprick.files.tables import read_mask
+        from pinprick.files.readers.tables import read_mask
 
         changes["mask"] = read_mask(mask)
     return changes | {name: value for name, value in flags.items() if value is not None}

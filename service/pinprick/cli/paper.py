@@ -24,7 +24,7 @@ def simulate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a scene as frames.npy, with truth.csv for its target and true_velocity.npy for its background."""
-    from pinprick.files.results import claim, write_table
+    from pinprick.files.writers.results import claim, write_table
     from pinprick.study.simulation.clouds import CloudCamera
     from pinprick.study.simulation.paper_scenes import SCENES, paper_scene
 
@@ -53,8 +53,8 @@ def reproduce(
 ) -> None:
     """Make the paper's Tables 2 and 3 and Figures 1 to 4 again."""
     from pinprick.config.machine import usable_cores
-    from pinprick.files.recording import open_recording
-    from pinprick.files.results import claim
+    from pinprick.files.readers.recording import open_recording
+    from pinprick.files.writers.results import claim
     from pinprick.study.paper import figures, tables
     from pinprick.study.simulation.paper_scenes import SCENES, paper_scene
 
@@ -101,7 +101,7 @@ def design(
     """Report a filter's delay, memory, and gain against velocity mismatch."""
     from pinprick.config.stream import stream_config
     from pinprick.engine.footprint import footprint
-    from pinprick.files.results import claim
+    from pinprick.files.writers.results import claim
     from pinprick.study.paper.figures import draw_gains
     from pinprick.study.paper.gain import clutter_gain, design_of, target_gain
 

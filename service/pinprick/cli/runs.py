@@ -13,12 +13,15 @@ from pinprick.engine.pipeline import Processor
 from pinprick.engine.result import Result
 from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.errors import FrameError, InputError
-from pinprick.files.folders import recordings_in
-from pinprick.files.reading import Hints
-from pinprick.files.recording import Recording, open_recording
-from pinprick.files.report import Entry, write_index
-from pinprick.files.results import RESULT_FILES, ResultWriter, claim
-from pinprick.files.tally import Tally
+from pinprick.files.readers.folders import recordings_in
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.recording import Recording, open_recording
+from pinprick.files.writers.report import Entry, write_index
+from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
+from pinprick.files.writers.tally import Tally
+
+_UNTIMED_NS = 40_000_000
+"""A recording without times is taken to have 25 frames a second, for `min_seconds`."""
 
 
 class Job(NamedTuple):
@@ -97,13 +100,13 @@ def process_one(recording: Recording, out: Path, job: Job) -> Tally:
 
         def write(results: Iterable[Result]) -> None:
             for result in results:
-                changes = collector.add(result, writer.tally.frames, times.popleft())
+                changes = collector.add(result, writer.tally.frames, times.popleft(), settings)
                 writer.write(result)
                 keep(changes.ended)
 
         try:
-            for frame in progress(recording.frames(), "Processing", recording.count):
-                times.append(frame.time_ns or 0)
+            for index, frame in enumerate(progress(recording.frames(), "Processing", recording.count)):
+                times.append(index * _UNTIMED_NS if frame.time_ns is None else frame.time_ns)
                 write(processor.push(frame.pixels, frame.missed, overlap=True))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)

@@ -12,7 +12,7 @@ import typer
 
 from pinprick.cli.options import ConfigFile
 from pinprick.config.service import load_settings
-from pinprick.files.text import read_toml
+from pinprick.files.readers.text import read_toml
 from pinprick.live.logs import log_to_stderr
 
 
@@ -22,7 +22,7 @@ def _endpoint(meaning: str) -> typer.models.OptionInfo:
 
 def serve(
     config: ConfigFile = None,
-    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keeps settings made over HTTP.")] = None,
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keeps settings, history and clips.")] = None,
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="API and console. Default: 127.0.0.1:8000.")
     ] = None,

@@ -8,9 +8,9 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from pinprick.arrays import Array
 from pinprick.cli import options
 from pinprick.cli.terminal import plain, progress, warn
+from pinprick.files.readers.reading import Frame
 from pinprick_client import DetectionSubscriber, FramePublisher
 from pinprick_proto.messages import DEFAULT_DETECTIONS, DEFAULT_INGEST, Detection
 
@@ -54,23 +54,25 @@ def publish(
 ) -> None:
     """Send a recording or a live source to the service, as a camera would."""
     hints = options.hints_from(locals())
-    from pinprick.files.cameras import camera_frames
-    from pinprick.files.recording import open_recording
+    from pinprick.files.readers.live import Source, camera_frames
+    from pinprick.files.readers.recording import open_recording
 
     recording = open_recording(source, hints, allow_live=True)
     if fps is None:
         fps = 0 if recording.live else recording.fps or _DEFAULT_FPS
-    frames: Iterable[Array] = recording
+    frames: Iterable[Frame] = recording.frames()
     if loop and recording.live:
         frames = camera_frames(
-            source, lambda cause: warn(f"{recording.name}: {cause}; trying again"), threading.Event()
+            Source(source), lambda cause: warn(f"{recording.name}: {cause}; trying again"), threading.Event()
         )
     elif loop:
-        frames = chain.from_iterable(repeat(recording))
-    sent = 0
+        frames = chain.from_iterable(again.frames() for again in repeat(recording))
+    sent = missed = 0
     with FramePublisher(stream, to, wait=wait, keys=options.keys_from(key, service_key)) as camera:
         for frame in progress(paced(frames, fps), "Publishing", None if loop else recording.count):
-            sent = camera.send(frame, time_ns=time.time_ns()) + 1
+            missed += frame.missed
+            camera.send(frame.pixels, seq=sent + missed, time_ns=frame.time_ns if recording.live else time.time_ns())
+            sent += 1
     print(f"sent {sent} frames as {stream}")
 
 

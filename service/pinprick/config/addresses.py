@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from urllib.parse import urlsplit
 
-_LIVE = re.compile(r"(rtsps?|https?|rtmps?|rtp|srt|udp|tcp)://\S+|/dev/\S+|\d{1,3}", re.IGNORECASE)
+_LIVE = re.compile(r"(rtsps?|https?|rtmps?|rtp|srt|udp|tcp)://\S+|/dev/\S+|\d{1,3}(\?\S+)?", re.IGNORECASE)
 
 
 def is_camera_source(source: str) -> bool:

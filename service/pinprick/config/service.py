@@ -52,6 +52,12 @@ def _address(*schemes: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _public_url(text: str) -> str:
+    if not is_server_address(text.strip(), ("http", "https")) or set(text) & set("?#@"):
+        raise ValueError("is not an address such as https://HOST/PATH, without a password or a query")
+    return text.strip()
+
+
 def _stream_settings(given: dict[str, Any]) -> dict[str, Any]:
     return dict(fold_keys(given, StreamConfig.model_fields))
 
@@ -75,7 +81,10 @@ class ServiceSettings(BaseModel):
     connect: list[Endpoint] = Field([], description="Cameras that bind, to connect to.")
     imagezmq_bind: Endpoint | None = Field(None, description="Bound for imagezmq senders in REQ/REP.")
     imagezmq_connect: list[Endpoint] = Field([], description="imagezmq senders in PUB/SUB, to connect to.")
-    state_dir: Path | None = Field(None, description="Keeps what is set over HTTP. Null: nothing is kept.")
+    state_dir: Path | None = Field(
+        None,
+        description="Keeps settings made over HTTP, the history, clips and owed alerts. Null: nothing is kept.",
+    )
 
     api_token: SecretStr | None = Field(None, description="Bearer token for everything under /v1.")
     api_token_file: Path | None = Field(None, description="A file that holds the token instead.")
@@ -112,9 +121,22 @@ class ServiceSettings(BaseModel):
 
     history_days: float = Field(30, gt=0, le=36500, description="Age at which sightings, outages and clips go.")
     history_mb: float = Field(200, ge=0.2, description="Most megabytes of history; at most 32 without `state_dir`.")
-    max_clips_mb: float = Field(2000, gt=0, description="Most megabytes of clips. One clip may take a quarter.")
+    max_clips_mb: float = Field(
+        2000, gt=0, description="Most megabytes of clips, if the disk has them. One clip may take a quarter."
+    )
     webhooks: list[Webhook] = Field([], max_length=16, description="Addresses to which each alert is POSTed.")
     mqtt: Broker | None = Field(None, description="A broker for alerts: mqtt[s]://USER:PASSWORD@HOST:PORT/PREFIX.")
+    home_assistant: str = Field(
+        "homeassistant",
+        pattern=r"^([\w-]+(/[\w-]+)*)?$",
+        description="Its discovery prefix on that broker. Empty: no discovery.",
+    )
+    notify: list[SecretStr] = Field(
+        [], max_length=16, description="Apprise addresses, which get a sentence and a picture."
+    )
+    public_url: Annotated[str, AfterValidator(_public_url)] | None = Field(
+        None, description="The address at which people reach the console, for links in alerts."
+    )
     blind_seconds: float = Field(5, gt=0, description="How long a stream must be unable to look, for an alert.")
     alerts_a_minute: int = Field(10, ge=1, description="Most sightings that each stream announces in a minute.")
 
@@ -124,6 +146,11 @@ class ServiceSettings(BaseModel):
     )
     cameras: dict[messages.StreamName, Camera] = Field(
         {}, description="Sources that the service reads itself, by stream name: RTSP, HTTP or a device."
+    )
+
+    camera_certificates: dict[messages.StreamName, Path] = Field(
+        {},
+        description="By stream name, a PEM file with a camera's own certificate, which alone is then trusted for it.",
     )
 
     _variables: dict[tuple[str, ...], str] = PrivateAttr({})  # The variable that gave each setting, by its path.
@@ -149,6 +176,8 @@ class ServiceSettings(BaseModel):
                 self.for_stream(name)
             except ValidationError as error:
                 refuse(f"streams.{name}" if name else "defaults", in_words(error))
+        if strays := self.camera_certificates.keys() - self.cameras.keys():
+            refuse("camera_certificates", f"{min(strays)} is not among the cameras")
         if len(names := self.stream_names()) > self.max_streams:
             refuse("max_streams", f"must be at least {len(names)}, for the streams and cameras that are named")
         return self

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pinprick.config.explain import Checked, fold_keys, in_words, refuse
+from pinprick.config.hours import Hours, TimeZone
 from pinprick.config.presets import BLOCK_SHAPES, MEMORY, OF_A_WINDOW, BlockShape, PresetName
 from pinprick.errors import FrameError, SettingsError
 
@@ -78,7 +79,16 @@ class StreamConfig(Checked):
     min_confidence: float = _setting(
         "Sightings", 0.9, "A sighting is announced when its confidence reaches this. 0 announces all.", ge=0, le=1
     )
-    clips: bool = _setting("Sightings", False, "Keep the raw frames of each sighting.")
+    armed: bool = _setting("Sightings", True, "Announce sightings. If false they are only kept.")
+    hours: list[Hours] = _setting(
+        "Sightings", [], 'Announce only at these times of day, such as ["22:00-06:00"]. Empty: always.', max_length=24
+    )
+    time_zone: TimeZone = _setting("Sightings", "UTC", "Of `hours`, and of times in alerts, such as Europe/Oslo.")
+    min_seconds: float = _setting("Sightings", 0, "Announce only what has lasted this long.", ge=0, le=3600)
+    quiet_zones: list[Polygon] = _setting(
+        "Sightings", [], "Where a sighting is kept but not announced. Each is a list of corners [x, y].", max_length=64
+    )
+    clips: bool = _setting("Sightings", False, "Keep the raw frames of each announced sighting.")
     clip_frames_before: int = _setting("Sightings", 96, "Frames in a clip before its track began.", ge=8, le=2000)
     field_of_view: float | None = _setting(
         "Sightings", None, "Degrees across the whole frame's width. Null: no bearings.", gt=0, le=170

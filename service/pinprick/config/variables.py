@@ -12,8 +12,9 @@ from pinprick.errors import SettingsError
 _PREFIX = "PINPRICK_"
 _OF_COMMANDS = {"config", "url", "shared"}
 _KUBERNETES_LINK = re.compile(r"(.*_)?(service_(host|port).*|port(_\d+_.*)?)")
-BY_STREAM = ("streams", "cameras")
+BY_STREAM = ("streams", "cameras", "camera_certificates")
 """Tables whose keys are stream names, in which case matters."""
+_TEXT_BY_STREAM = BY_STREAM[1:]
 
 
 class Variable(NamedTuple):
@@ -42,7 +43,7 @@ def _path(text: str) -> tuple[str, ...]:
     table = table.lower()
     if not rest:
         return (table,)
-    if table == "cameras":
+    if table in _TEXT_BY_STREAM:
         return table, rest
     if table == "streams":
         stream, *keys = rest.split("__")
@@ -51,7 +52,7 @@ def _path(text: str) -> tuple[str, ...]:
 
 
 def _parsed(name: str, path: tuple[str, ...], text: str) -> Any:
-    if path[0] == "cameras" and len(path) > 1:
+    if path[0] in _TEXT_BY_STREAM and len(path) > 1:
         return text
     try:
         return json.loads(text)

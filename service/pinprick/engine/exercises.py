@@ -13,14 +13,16 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner, Misfit
 from pinprick.engine.conditioning.guard import FrameGuard
 from pinprick.engine.detection import peaks
+from pinprick.engine.detection.detector import Search
 from pinprick.engine.detection.dim import DimScores
-from pinprick.engine.detection.merge import merge, vouch
+from pinprick.engine.detection.merge import vouch
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.motion.pan import PanFinder
 from pinprick.engine.tracking.paths import Paths
-from pinprick.engine.tracking.tracks import Tracks
+from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
 from pinprick.engine.whitening.base import Evidence, Filter, Whitened
@@ -37,6 +39,8 @@ def parts_for(config: StreamConfig) -> set[str]:
     parts = {"frames", "peaks", "tracks", {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")}
     if config.preset == "adaptive" or config.learn_mask or config.destripe or config.scene_map:
         parts.add("sensor")
+    if config.preset == "adaptive":
+        parts.add("pan")
     if config.conditions(config.dim_search):
         parts.add("dim")
     return parts
@@ -95,8 +99,15 @@ def _peaks() -> None:
 
 
 def _tracks() -> None:
-    table = np.ones((1, peaks.COLUMNS))
-    Tracks(count(1)).follow(table[merge(table, 1)], np.zeros((2, *_GRID), np.float32), 1, 1.0, True)
+    config, image, flow = StreamConfig(dim_search=False), next(_planes()), np.zeros((2, *_GRID), np.float32)
+    table = np.full((1, peaks.COLUMNS), 20.0)
+    search = Search(table, Evidence(image, image), lambda: image, NO_PLANE, flow, flow, None, 1.0)
+    Tracker(config, View(config, _SIZE), Team(), count(1)).follow(search, 1, 1.0)
+
+
+def _pan() -> None:
+    first, second, *_ = _planes()
+    PanFinder((128, 128)).between(np.tile(first, (2, 2)), np.tile(second, (2, 2)), 1, np.zeros(2), False)
 
 
 def _dim() -> None:
@@ -109,13 +120,14 @@ def _dim() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
+    "tracks": _tracks,
     "adaptive": lambda: _whiten(AdaptiveFilter(StreamConfig(), _SIZE, Team())),
     "blocks": lambda: _whiten(BlockFilter(StreamConfig(preset="3d-sat"), _SIZE, Team())),
     "recursive": lambda: _whiten(RecursiveFilter(StreamConfig(preset="3d-iir"), _SIZE, Team())),
     "sensor": _sensor,
     "dim": _dim,
     "peaks": _peaks,
-    "tracks": _tracks,
+    "pan": _pan,
     "frames": _frames,
 }
 """Slowest to compile first, so that the cores finish together."""

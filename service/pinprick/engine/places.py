@@ -8,11 +8,16 @@ from pinprick.config.stream import StreamConfig
 
 def ignored(places: Array, config: StreamConfig) -> Array:
     """For rows of x and y on the sensor."""
-    inside = np.zeros(len(places), bool)
+    inside = in_polygons(places, config.ignore_polygons)
     for region in config.ignore:
         across, down = (places + 0.5 - (region.x, region.y)).T
         inside |= (across >= 0) & (across < region.width) & (down >= 0) & (down < region.height)
-    for corners in config.ignore_polygons:
+    return inside
+
+
+def in_polygons(places: Array, polygons: list[list[tuple[float, float]]]) -> Array:
+    inside = np.zeros(len(places), bool)
+    for corners in polygons:
         inside |= _within(places, np.array(corners))
     return inside
 

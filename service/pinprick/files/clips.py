@@ -1,6 +1,7 @@
 """Clips: raw frames with their times and settings, in a tar archive. One that was cut off still opens.
 
-`clip.json` comes first. Then each frame is a `.npy` named INDEX_SEQ_TIMENS, where a gap in INDEX is missed frames.
+`clip.json` comes first. Then each frame is named INDEX_SEQ_TIMENS, where a gap in INDEX is missed frames. It is a
+`.npy` (format 1), or a `.step`, which `_packed` describes (format 2). `cut.txt` says why a clip stops early.
 """
 
 import io
@@ -8,20 +9,22 @@ import re
 import tarfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from imagecodecs import zstd_decode, zstd_encode
 from pydantic import BaseModel, ValidationError
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
-from pinprick.files.arrays import read_npy_header
-from pinprick.files.reading import Hints, naming
+from pinprick.files.readers.arrays import read_npy_header
+from pinprick.files.readers.reading import Hints, log, naming
 
-FORMAT = 1
+FORMAT = 2
 ENDING = ".clip.tar"
 _HEADER, _MOST_HEADER_BYTES = "clip.json", 2**22
-_FRAME = re.compile(r"(\d{1,20})_(\d{1,20})_(-?\d{1,19})\.npy")
+_CUT = "cut.txt"
+_FRAME = re.compile(r"(\d{1,20})_(\d{1,20})_(-?\d{1,19})\.(npy|step)")
 
 
 class ClipHeader(BaseModel):
@@ -43,23 +46,58 @@ class ClipWriter:
         self._file = path.open("xb", buffering=0)
         self.bytes = 0
         self._waiting = _entry(_HEADER, header.model_dump_json().encode())
+        self._before: Array | None = None
 
     def write(self, frame: ClipFrame) -> None:
-        content = io.BytesIO()
-        np.save(content, np.ascontiguousarray(frame.pixels))
-        self._put(_entry(f"{frame.number:09}_{frame.seq}_{frame.time_ns}.npy", content.getvalue()))
+        """A frame that cannot be written whole is left out."""
+        self._put(_entry(f"{frame.number:09}_{frame.seq}_{frame.time_ns}.step", _packed(frame.pixels, self._before)))
+        self._before = frame.pixels
 
-    def close(self, whole: bool = True) -> None:
+    def close(self, cut: str | None = None) -> None:
+        """`cut` says why it stops early."""
         with self._file:
-            if whole:
-                self._put(bytes(2 * tarfile.BLOCKSIZE))
+            self._put((_entry(_CUT, cut.encode()) if cut else b"") + bytes(2 * tarfile.BLOCKSIZE))
 
     def _put(self, content: bytes) -> None:
-        left, self._waiting = memoryview(self._waiting + content), b""
-        while left:
-            written = self._file.write(left)
-            self.bytes += written
-            left = left[written:]
+        content = self._waiting + content
+        left = memoryview(content)
+        try:
+            while left:
+                left = left[self._file.write(left) :]
+        except OSError:
+            self._file.truncate(self._file.seek(self.bytes))
+            raise
+        self.bytes += len(content)
+        self._waiting = b""
+
+
+def _bits(pixels: Array) -> Array:
+    """As whole numbers without a sign, whose sums wrap round, so that floats too come back bit for bit."""
+    return pixels.view(f"{pixels.dtype.str[0]}u{pixels.itemsize}").astype(f"<u{pixels.itemsize}", order="C")
+
+
+def _packed(pixels: Array, before: Array | None) -> bytes:
+    """A `.npy` header, then the change since the frame before, by Zstandard.
+
+    Changes of 0, -1, 1, -2 become 0, 1, 2, 3, and all lowest bytes come first, so that the high ones are runs of zeros.
+    """
+    change = _bits(pixels) if before is None else _bits(pixels) - _bits(before)
+    folded = (change << 1) ^ -(change >> (8 * pixels.itemsize - 1))
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": pixels.dtype.str, "fortran_order": False, "shape": pixels.shape}
+    )
+    planes = np.ascontiguousarray(folded.view(np.uint8).reshape(-1, pixels.itemsize).T)
+    return header.getvalue() + b"".join(bytes(zstd_encode(plane, 1)) for plane in planes)
+
+
+def _unpacked(file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, before: Array | None) -> Array:
+    size = shape[0] * shape[1] * dtype.itemsize
+    planes = np.frombuffer(zstd_decode(file.read(2 * size + 4096), out=size), np.uint8).reshape(dtype.itemsize, -1)
+    folded = np.ascontiguousarray(planes.T).view(f"<u{dtype.itemsize}").reshape(shape)
+    change = (folded >> 1) ^ -(folded & 1)
+    bits = change if before is None else change + _bits(before)
+    return bits.astype(f"{dtype.str[0]}u{dtype.itemsize}").view(dtype)
 
 
 def _entry(name: str, content: bytes) -> bytes:
@@ -86,19 +124,25 @@ def read_header(path: Path) -> ClipHeader:
 
 
 def clip_frames(path: Path, hints: Hints) -> Iterator[ClipFrame]:
-    count = 0
+    count, pixels = 0, None
     with naming(path), tarfile.open(path, "r:") as archive:
         archive.next()
         while member := archive.next():
             archive.members.clear()  # type: ignore[attr-defined]  # Or memory would grow with the length.
             name, file = _FRAME.fullmatch(member.name), archive.extractfile(member) if member.isreg() else None
+            if file and member.name == _CUT:
+                log.warning("%s was cut short: %a", path, file.read(200).decode(errors="replace"))
+                continue
             if not name or not file:
                 raise InputError(f"{path} holds {member.name!a}, which is no frame of a clip")
             shape, _, dtype = read_npy_header(file)
             if len(shape) != 2 or dtype.kind not in "uif":
                 raise InputError(f"{path} holds an array of {dtype} and shape {shape}, which is no frame")
             hints.check_size(path, shape)
-            pixels = np.frombuffer(file.read(shape[0] * shape[1] * dtype.itemsize), dtype).reshape(shape)
+            if name[4] == "npy":
+                pixels = np.frombuffer(file.read(shape[0] * shape[1] * dtype.itemsize), dtype).reshape(shape)
+            else:
+                pixels = _unpacked(file, shape, dtype, pixels)
             yield ClipFrame(int(name[1]), int(name[2]), int(name[3]), pixels)
             count += 1
         with path.open("rb") as raw:

@@ -12,6 +12,7 @@ from typing import Self
 from pinprick.config.machine import usable_cores
 from pinprick.config.service import ServiceSettings
 from pinprick.engine.warmup import compile_kernels, load_kernels
+from pinprick.files.readers.live import Source
 from pinprick.live.control.access import read_token
 from pinprick.live.control.app import make_app
 from pinprick.live.control.http import HttpServer
@@ -28,8 +29,8 @@ from pinprick.live.streams.store import StateStore
 
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 1.0
-_FINISH_SECONDS = 3.0
-"""For queued frames at a stop. With the other waits it stays under the 10 s that Docker allows."""
+_FINISH_SECONDS, _SENDING_SECONDS = 2.0, 3.0
+"""For queued frames and alerts at a stop. With the other waits they stay under the 10 s that Docker allows."""
 _TRIM_SECONDS = 10.0
 
 
@@ -49,8 +50,7 @@ class Service:
             store = StateStore(settings.state_dir)
             stack.callback(store.close)
             self.journal = Journal(settings)
-            stack.callback(self.journal.database.close)
-            stack.callback(self.journal.clips.close)
+            stack.callback(self.journal.close)
             self._network = Network(settings)
             stack.callback(self._network.close)
             self.outlet = Outlet(self._network, settings)
@@ -59,18 +59,20 @@ class Service:
             self.registry = Registry(
                 settings, SettingsBook(settings, store), self.outlet, self.journal, self._pool.wake
             )
+            self.journal.open(self.registry.expect, self.registry.book.names)
             self._sources = Sources(self._network, settings, self.registry, self._stopping)
             self.http = HttpServer(make_app(self.registry, settings, token, self.trouble, self.ready.is_set), settings)
             self._resources = stack.pop_all()
         _log.info("listening", extra=self.addresses() | {"state_dir": settings.state_dir})
         self.registry.book.warn_of_hidden()
         for name, source in settings.cameras.items():
-            camera = Camera(name, source.get_secret_value(), self.registry, settings.wire_limits())
+            address = Source(source.get_secret_value(), settings.camera_certificates.get(name))
+            camera = Camera(name, address, self.registry, settings.wire_limits())
             self._start("camera", partial(camera.read, self._stopping))
         self._start("history", partial(self.journal.run, self._finished))
         self._start("clips", self.journal.clips.run)
-        for sender in self.journal.announcer.senders:
-            self._start("alerts", sender.run)
+        for queue in self.journal.outbox.queues:
+            self._start("alerts", queue.run)
         self._start("http", self.http.run)
         self._start("watchdog", self._watch)
         for job in self._sources.jobs:
@@ -89,11 +91,19 @@ class Service:
         self._finished.set()
         self.journal.clips.stop()
         self._join("history", "clips")
-        for sender in self.journal.announcer.senders:
-            sender.stop()
-        self._join("alerts")
+        self._stop_alerts()
         self._resources.close()
         _log.info("stopped")
+
+    def _stop_alerts(self) -> None:
+        queues = self.journal.outbox.queues
+        for queue in queues:
+            queue.stop()
+        self._join("alerts", seconds=_SENDING_SECONDS)
+        self.journal.step(beat=True)  # So that what has gone is not sent again.
+        if owed := sum(map(len, queues)):
+            fate = "wait for the next start" if self.settings.state_dir else "are lost, since there is no state_dir"
+            _log.warning(f"alerts that were not delivered {fate}", extra={"count": owed})
 
     def addresses(self) -> dict[str, str]:
         """Where the service really listens, which differs from the settings where they left a port open."""
@@ -116,7 +126,7 @@ class Service:
         if load_kernels():
             compile_kernels(*self.registry.book.configs(), progress=_log_compiling)
         for stream in self.registry.all():
-            if self.registry.book.in_force(stream.name).configured:
+            if stream.expected or self.registry.book.in_force(stream.name).configured:
                 stream.lookout.note_state("waiting")
         for _ in range(0 if self._stopping.is_set() else self._pool.size):
             self._start("worker", self._pool.work)
@@ -129,6 +139,8 @@ class Service:
         while not self._stopping.wait(min(0.25, self.settings.stale_seconds / 4)):
             self.outlet.failure()
             self.registry.sweep(now := time.monotonic())
+            if home := self.journal.outbox.home:
+                home.show(self.registry.real_names(), set(self.journal.told_blind))
             if now - trimmed > _TRIM_SECONDS:
                 return_free_memory()
                 trimmed = now
@@ -138,9 +150,9 @@ class Service:
         thread.start()
         self._threads[name].append(thread)
 
-    def _join(self, *names: str) -> None:
+    def _join(self, *names: str, seconds: float = _STOP_SECONDS) -> None:
         """Waits only so long: a thread may be held up by a name lookup."""
-        deadline = time.monotonic() + _STOP_SECONDS
+        deadline = time.monotonic() + seconds
         for thread in [thread for name in names for thread in self._threads[name]]:
             thread.join(max(0, deadline - time.monotonic()))
 

@@ -8,9 +8,9 @@ from playwright.sync_api import expect
 
 from live import pinprick
 from pinprick.engine.tracking.sightings import Collector
-from pinprick.files.recording import Recording
-from pinprick.files.report import Report
-from pinprick.files.tally import Tally
+from pinprick.files.readers.recording import Recording
+from pinprick.files.writers.report import Report
+from pinprick.files.writers.tally import Tally
 from scenes import passage, run
 
 HOSTILE = "<img src=x onerror=boom()> <!--<script> #?é"

@@ -3,8 +3,8 @@ import runpy
 import numpy as np
 import pytest
 
-from pinprick.files.recording import open_recording
-from pinprick.files.results import write_table
+from pinprick.files.readers.recording import open_recording
+from pinprick.files.writers.results import write_table
 from scenes import path, run, score, with_target
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import formats
 from pinprick.errors import InputError
-from pinprick.files.reading import Hints
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.recording import open_recording
 from scenes import drifting
 
 EACH = pytest.mark.parametrize(("name", "depths", "write"), formats.WRITERS, ids=[row[0] for row in formats.WRITERS])

@@ -6,8 +6,8 @@ import tifffile
 from PIL import Image
 
 from pinprick.errors import InputError
-from pinprick.files.reading import Hints
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.recording import open_recording
 from scenes import drifting
 
 DEEP = drifting(12, size=(32, 48)).astype(np.uint16)

@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 from pinprick.errors import InputError
-from pinprick.files.results import write_table
-from pinprick.files.tables import read_labels, read_mask
-from pinprick.files.text import read_toml
+from pinprick.files.readers.tables import read_labels, read_mask
+from pinprick.files.readers.text import read_toml
+from pinprick.files.writers.results import write_table
 
 CLEAN = "frame,x,y\n0,1.5,2\n1,3,4.25\n"
 

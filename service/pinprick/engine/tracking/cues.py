@@ -187,7 +187,9 @@ def _mix(usual: float, value: float, rate: float) -> float:
 
 
 @stage
-def describe_look(track: Record, dossier: Record, cues: Record, body: Body, planes: Planes, noise: float, room: Room) -> None:
+def describe_look(
+    track: Record, dossier: Record, cues: Record, body: Body, planes: Planes, noise: float, room: Room
+) -> None:
     """`noise` is about a pixel's."""
     sign, rate, contrast = 1 if track.height > 0 else -1, max(1 / dossier.looks, 1 / 12), body.contrast
     row, column, top = summit(planes, dossier.at, sign)

@@ -1,14 +1,17 @@
-"""Gathers each confirmed track's detections into a sighting, with small pictures of it. Each takes bounded memory."""
+"""Gathers each object's detections into a sighting, with small pictures of it. Each takes bounded memory."""
 
 import math
+from collections import defaultdict
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from pinprick.arrays import Array
+from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result, workings
+from pinprick.engine.tracking.rules import objection
 from pinprick_proto import Detection
-from pinprick_proto.sightings import Sighting
+from pinprick_proto.sightings import Reason, Sighting
 
 _REACH = 12
 """Pixels of a picture on each side of the target."""
@@ -52,8 +55,13 @@ class Draft:
     """A sighting under way."""
 
     def __init__(self, found: Detection, result: Result, seq: int, time_ns: int) -> None:
-        assert found.track is not None
-        self.track = found.track
+        assert found.sighting is not None
+        self.track = found.sighting
+        self.confidence = 0.0
+        self.announced_seq: int | None = None
+        self.reason: Reason | None = None
+        self.first_index = result.index
+        self._size = self._usual_size = 0.0
         self.count = 0
         self._shape = result.raw.shape
         self._start = seq, time_ns, found
@@ -68,6 +76,8 @@ class Draft:
 
     def add(self, found: Detection, result: Result, seq: int, time_ns: int) -> None:
         self._end = seq, time_ns, found
+        self._usual_size += max(1 / (self.count + 1), 0.2) * (workings(result).sizes[self.track] - self._usual_size)
+        self._size = self._usual_size if self.count < 5 else max(self._size, self._usual_size)
         self._speeds += math.hypot(*found.velocity or ())
         if found.snr > self._strongest.snr:
             self._strongest, self._best = found, _glimpse(result, seq, found.x, found.y)
@@ -78,6 +88,15 @@ class Draft:
         if self.count < _SUMMED:
             self._add_to_sum(found, result)
         self.count += 1
+
+    def consider(self, config: StreamConfig, now_ns: int | None, weather: bool) -> bool:
+        """Announce it at its newest detection, if nothing speaks against that. Returns whether that happened now."""
+        if self.announced_seq is not None:
+            return False
+        (_, start_ns, _), (seq, time_ns, found) = self._start, self._end
+        self.reason = objection(config, found, self.confidence, max(time_ns - start_ns, 0) / 1e9, now_ns, weather)
+        self.announced_seq = None if self.reason else seq
+        return not self.reason
 
     def account(self, stream: str, run: str, ongoing: bool) -> Account:
         """The sighting's `id` is its track's number, until a history gives it another."""
@@ -101,6 +120,11 @@ class Draft:
             path=path if path[-1][0] == last_seq else [*path, _point(last_seq, last)],
             start_bearing=_bearing(first),
             end_bearing=_bearing(last),
+            confidence=math.floor(self.confidence * 1e4) / 1e4,  # Down, or it could seem to have reached the least.
+            size=round(self._size, 1),
+            announced=self.announced_seq is not None,
+            announced_seq=self.announced_seq,
+            reason=self.reason,
         )
         return Account(sighting, self._best, self._sum / min(self.count, _SUMMED), list(self._glimpses.items))
 
@@ -117,6 +141,7 @@ class Draft:
 
 class Changes(NamedTuple):
     begun: list[Draft]
+    announced: list[Draft]
     ended: list[Draft]
 
 
@@ -124,18 +149,28 @@ class Collector:
     def __init__(self) -> None:
         self.open: dict[int, Draft] = {}
 
-    def add(self, result: Result, seq: int, time_ns: int) -> Changes:
+    def add(self, result: Result, seq: int, time_ns: int, config: StreamConfig, now_ns: int | None = None) -> Changes:
+        """`now_ns` is the time of day, if there is one."""
+        changes = Changes([], [], [])
         if result.repeated:
-            return Changes([], [])
-        begun = []
+            return changes
+        by_sighting = defaultdict(list)
         for found in result.detections:
-            if found.track in self.open:
-                self.open[found.track].add(found, result, seq, time_ns)
-            elif found.track is not None:
-                self.open[found.track] = Draft(found, result, seq, time_ns)
-                begun.append(self.open[found.track])
-        over = sorted(self.open.keys() - workings(result).followed)
-        return Changes(begun, [self.open.pop(track) for track in over])
+            if found.sighting is not None:
+                by_sighting[found.sighting].append(found)
+        for number, parts in by_sighting.items():
+            found = min(parts, key=lambda part: part.track or 0)  # The oldest, so that the path does not zigzag.
+            if number in self.open:
+                self.open[number].add(found, result, seq, time_ns)
+            else:
+                self.open[number] = Draft(found, result, seq, time_ns)
+                changes.begun.append(self.open[number])
+            draft = self.open[number]
+            draft.confidence = max(draft.confidence, *(part.confidence or 0.0 for part in parts))
+            if draft.consider(config, now_ns, result.weather):
+                changes.announced.append(draft)
+        changes.ended.extend(self.open.pop(number) for number in sorted(self.open.keys() - workings(result).followed))
+        return changes
 
     def close(self) -> list[Draft]:
         """End them all."""

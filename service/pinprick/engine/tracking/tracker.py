@@ -12,18 +12,18 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.detector import SIGNS, Search
 from pinprick.engine.detection.merge import merge, vouch
+from pinprick.engine.kernels.cells import typical
 from pinprick.engine.kernels.matched import spot_gains
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.places import bearings, ignored
 from pinprick.engine.result import no_peaks
-from pinprick.engine.tracking.paths import Paths, least_score
-from pinprick.engine.tracking.tracks import LONGEST_GAP, MOST_PEAKS, Step, Tracks
-from pinprick.engine.kernels.cells import typical
 from pinprick.engine.tracking.bodies import Planes
 from pinprick.engine.tracking.crowd import Crowd
 from pinprick.engine.tracking.judge import Judge, Sight
 from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking.paths import Paths, least_score
 from pinprick.engine.tracking.track import FREE
+from pinprick.engine.tracking.tracks import LONGEST_GAP, MOST_PEAKS, Step, Tracks
 from pinprick.engine.view import View
 from pinprick_proto import Detection
 
@@ -116,7 +116,9 @@ class Tracker:
         if self.tracks.table["detected"].any():
             image, gain = search.image(), spot_gains(config.psf_sigma).height
             bright, dark = (Planes(image, error, search.novelty, *size) for error in (evidence.bright, evidence.dark))
-            sight = Sight(bright, dark, search.scene, self._time, elapsed, search.noise, gain, float(config.min_confidence))
+            sight = Sight(
+                bright, dark, search.scene, self._time, elapsed, search.noise, gain, float(config.min_confidence)
+            )
             self.judge.study(self.tracks.table, table, sight, self._crowd.passers)
             self.tracks.give_numbers()
         return rows

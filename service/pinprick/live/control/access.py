@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pinprick.config.service import ServiceSettings
 from pinprick.errors import StartError
-from pinprick.files.text import read_text
+from pinprick.files.readers.text import read_text
 from pinprick_proto.codec import nests_deeper
 
 _PROBES = ("/healthz", "/readyz")

@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,13 @@ from pinprick.live.control.history_routes import make_history_router
 from pinprick.live.control.metrics import metrics_of
 from pinprick.live.control.replies import invalid_request, replies
 from pinprick.live.control.routes import make_router
+from pinprick.live.control.upkeep_routes import make_upkeep_router
 from pinprick.live.streams.registry import Registry
+from pinprick_proto import __version__
 
 _CONSOLE = Path(__file__).with_name("console")
 _SWAGGER = "static-offline-docs"
-_POLICY = "default-src 'self'; img-src 'self' data:; media-src blob:; frame-ancestors 'none'; form-action 'none'"
+_POLICY = "default-src 'self'; img-src 'self' data: blob:; media-src blob:; frame-ancestors 'none'; form-action 'none'"
 _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff"}
 
 
@@ -38,7 +39,7 @@ def make_app(
 ) -> ASGIApp:
     app = FastAPIOffline(
         title="Pinprick",
-        version=version("pinprick"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         static_url=f"/{_SWAGGER}",
@@ -47,10 +48,11 @@ def make_app(
     app.add_exception_handler(RequestValidationError, invalid_request)
     app.include_router(make_router(registry))
     app.include_router(make_history_router(registry.journal))
+    app.include_router(make_upkeep_router(registry))
     app.add_exception_handler(sqlite3.Error, _history_failed)
     app.mount("/console", StaticFiles(directory=_CONSOLE))
     collectors = metrics_of(registry)
-    live_page, review_page = ((_CONSOLE / name).read_text(encoding="utf-8") for name in ("index.html", "review.html"))
+    live_page, review_page = _page("index.html"), _page("review.html")
 
     @app.get("/healthz", responses=replies({"status": "ok"}, 503))
     async def health() -> dict[str, str]:
@@ -100,8 +102,12 @@ def make_app(
     return Gate(app, settings, token)
 
 
+def _page(name: str) -> str:
+    return (_CONSOLE / name).read_text(encoding="utf-8").replace("{version}", __version__)
+
+
 def _history_failed(_: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": f"the history cannot be read: {error}"}, 503)
+    return JSONResponse({"detail": f"the history cannot be used: {error}"}, 503)
 
 
 def _text(kind: str, example: str) -> dict[int | str, dict[str, Any]]:

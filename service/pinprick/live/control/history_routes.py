@@ -8,25 +8,26 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import fastapi
 import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Response
 from fastapi.responses import FileResponse, StreamingResponse
 from fastapi.security import HTTPBearer
+from pydantic import BaseModel, ConfigDict
 
 from pinprick.errors import InputError
 from pinprick.files.clips import clip_frames
-from pinprick.files.movie import MovieWriter
-from pinprick.files.reading import Hints
-from pinprick.files.results import as_text
-from pinprick.files.sightings import LIVE_COLUMNS, live_row
-from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, replies
+from pinprick.files.readers.reading import Hints
+from pinprick.files.writers.movie import MovieWriter
+from pinprick.files.writers.results import as_text
+from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row
+from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, file_reply, replies
 from pinprick.live.history.database import EARLIEST, LATEST, Query
 from pinprick.live.history.journal import Journal
 from pinprick_proto.messages import STREAM_PATTERN
-from pinprick_proto.sightings import OutagePage, Sighting, SightingPage
+from pinprick_proto.sightings import OutagePage, Sighting, SightingPage, Verdict
 
 Id = Annotated[int, fastapi.Path(ge=0, le=2**53)]
 Time = Annotated[datetime | None, fastapi.Query(description="ISO 8601, in UTC unless it says; or Unix seconds.")]
@@ -51,6 +52,28 @@ def _page(
     return _continued(period._replace(limit=limit), after)
 
 
+def _kinds(
+    announced: bool | None = None,
+    verdict: Annotated[
+        Literal["real", "false", "none"] | None, fastapi.Query(description="`none`: not yet judged.")
+    ] = None,
+    kept: bool | None = None,
+) -> dict[str, Any]:
+    return {"announced": announced, "verdict": verdict, "kept": kept}
+
+
+Kinds = Annotated[dict[str, Any], Depends(_kinds)]
+
+
+class Marks(BaseModel):
+    """What is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    verdict: Verdict | None = None
+    kept: bool = False
+
+
 def _continued(query: Query, after: str | None) -> Query:
     if after is None:
         return query
@@ -65,20 +88,15 @@ def _nanoseconds(time: datetime | None, default: int) -> int:
     return min(max(elapsed // timedelta(microseconds=1) * 1000, EARLIEST), LATEST)
 
 
-def _file(kind: str, *codes: int) -> dict[str, Any]:
-    content = {200: {"content": {kind: {"example": "..."}}}}
-    return {"response_class": Response, "responses": replies(None, *codes) | content}
-
-
 def make_history_router(journal: Journal) -> APIRouter:
     router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
-    database, clips, encoding = journal.database, journal.clips, threading.Lock()
+    clips, encoding = journal.clips, threading.Lock()
 
     def current(sighting: Sighting) -> Sighting:
         return sighting if sighting.clip and clips.has(sighting.clip) else sighting.model_copy(update={"clip": None})
 
     def find(number: int) -> Sighting:
-        if sighting := database.sighting(number):
+        if sighting := journal.database.sighting(number):
             return current(sighting)
         raise HTTPException(404, f"no sighting has the id {number}")
 
@@ -89,24 +107,27 @@ def make_history_router(journal: Journal) -> APIRouter:
         if sighting.clip and not path and clips.has(sighting.clip):
             raise HTTPException(409, "the clip is still being recorded")
         raise HTTPException(
-            404, "it has no clip: the stream's `clips` was off, or the clip has made way for newer ones"
+            404,
+            "it has no clip: it was not announced, `clips` was off, or the clip has made way for newer ones",
         )
 
     @router.get("/sightings", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 422))
-    def list_sightings(query: Annotated[Query, Depends(_page)]) -> SightingPage:
+    def list_sightings(query: Annotated[Query, Depends(_page)], kinds: Kinds) -> SightingPage:
         """Those that began from `since` and before `until`, newest first."""
-        page = database.sightings(query)
+        page = journal.database.sightings(query._replace(**kinds))
         return SightingPage(sightings=list(map(current, page.sightings)), next=page.next)
 
-    @router.get("/sightings.csv", **_file("text/csv", 422))
-    def export_sightings(period: Annotated[Query, Depends(_period)]) -> Response:
-        """All of them in a period, as a table."""
+    @router.get("/sightings.csv", **file_reply("text/csv", 422))
+    def export_sightings(period: Annotated[Query, Depends(_period)], kinds: Kinds) -> Response:
+        """All that the same filters list, as a table."""
 
         def lines() -> Iterator[str]:
             yield _csv([LIVE_COLUMNS])
             page = None
             while page is None or page.next:
-                page = database.sightings(_continued(period._replace(limit=500), page.next if page else None))
+                page = journal.database.sightings(
+                    _continued(period._replace(limit=500, **kinds), page.next if page else None)
+                )
                 yield _csv([as_text(live_row(current(sighting))) for sighting in page.sightings])
 
         download = {"Content-Disposition": 'attachment; filename="sightings.csv"'}
@@ -117,13 +138,36 @@ def make_history_router(journal: Journal) -> APIRouter:
         """One sighting."""
         return find(id)
 
-    @router.get("/sightings/{id}/clip", **_file("application/x-tar", 404, 409, 422))
+    @router.patch("/sightings/{id}", responses=replies(EXAMPLE_SIGHTING, 400, 404, 422, 503))
+    def mark_sighting(id: Id, marks: Marks) -> Sighting:
+        """Give it a verdict, or save it and its clip from being aged out."""
+        journal.mark(id, marks.model_dump(exclude_unset=True))
+        return find(id)
+
+    @router.delete("/sightings/{id}", status_code=204, responses=replies(None, 404, 422, 503))
+    def delete_sighting(id: Id) -> None:
+        """With its clip, unless another sighting shares that."""
+        journal.delete(find(id))
+
+    @router.get("/sightings/{id}/picture", **file_reply("image/jpeg", 404, 422))
+    def get_picture(id: Id) -> Response:
+        """Its path over the scene, with the target enlarged, as in its notification."""
+        return Response(journal.picture(find(id)), media_type="image/jpeg")
+
+    @router.get("/sightings/{id}/scene", **file_reply("image/jpeg", 404, 422))
+    def get_scene(id: Id) -> Response:
+        """The frame at which it was announced."""
+        if scene := journal.scene(id):
+            return Response(scene, media_type="image/jpeg")
+        raise HTTPException(404, f"no scene is kept for the id {id}")
+
+    @router.get("/sightings/{id}/clip", **file_reply("application/x-tar", 404, 409, 422))
     def get_clip(id: Id) -> Response:
         """Its raw frames, as a file that `pinprick process` reads."""
         path = clip_of(find(id))
         return FileResponse(path, media_type="application/x-tar", filename=path.name)
 
-    @router.get("/sightings/{id}/video", **_file("video/mp4", 404, 409, 422))
+    @router.get("/sightings/{id}/video", **file_reply("video/mp4", 404, 409, 422))
     def get_video(id: Id) -> Response:
         """Up to 750 frames of its clip, with its path marked, for a browser."""
         sighting = find(id)
@@ -134,7 +178,7 @@ def make_history_router(journal: Journal) -> APIRouter:
     @router.get("/outages", responses=replies({"outages": [EXAMPLE_OUTAGE], "next": None}, 422))
     def list_outages(query: Annotated[Query, Depends(_page)]) -> OutagePage:
         """The periods in which a stream could not look, of those that reach between `since` and `until`."""
-        return database.outages(query)
+        return journal.database.outages(query)
 
     return router
 

@@ -34,6 +34,7 @@ _GAUGES = {
     ),
     "stream_ok": ("1 if the detector could look at the newest frame.", lambda status: status.state in LOOKING),
     "stream_degraded": ("1 if it sees far worse than it lately did.", lambda status: status.state == "degraded"),
+    "stream_weather": ("1 while the view is full of snow, rain or the like.", lambda status: status.weather),
     "stream_stale": ("1 if the camera has fallen silent.", lambda status: status.state == "stale"),
 }
 
@@ -95,9 +96,13 @@ def _keeping(journal: Journal) -> Iterator[Metric]:
     yield CounterMetricFamily("pinprick_alerts_suppressed", "Sightings past the limit.", journal.announcer.suppressed)
     for name, meaning in _ALERT_COUNTERS.items():
         counter = CounterMetricFamily(f"pinprick_alerts_{name}", meaning, labels=["destination"])
-        for sender in journal.announcer.senders:
-            counter.add_metric([sender.name], getattr(sender, name))
+        for queue in journal.outbox.queues:
+            counter.add_metric([queue.name], getattr(queue, name))
         yield counter
+    waiting = GaugeMetricFamily("pinprick_alerts_waiting", "Alerts that are owed.", labels=["destination"])
+    for queue in journal.outbox.queues:
+        waiting.add_metric([queue.name], len(queue))
+    yield waiting
 
 
 def metrics_of(streams: Registry) -> CollectorRegistry:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
 from pinprick.engine.result import workings
-from pinprick.files.png import overlay, percentiles, picture
+from pinprick.files.writers.png import overlay, percentiles, picture
 from pinprick.live.streams.runner import Snapshot
 from pinprick_proto import Detection
 

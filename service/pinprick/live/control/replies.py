@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import Request
+from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -80,6 +80,9 @@ EXAMPLE_SIGHTING = Sighting(
     shape=(512, 640),
     path=[(410, 310.2, 88.9), (470, 388.0, 91.5)],
     thumbnail="iVBORw0KGgo...",
+    confidence=0.99,
+    size=2.1,
+    announced_seq=422,
 ).model_dump(mode="json")
 EXAMPLE_OUTAGE = {"id": 3, "stream": "cam1", "state": "stale", "start_ns": 1797994900000000000, "end_ns": None}
 
@@ -91,6 +94,12 @@ def replies(example: Any, *codes: int) -> dict[int | str, dict[str, Any]]:
         model, detail = (Invalid, [_EXAMPLE_FAULT]) if code == 422 else (Problem, _ERRORS[code])
         described[code] = {"model": model, "description": _ERRORS[code], **_showing({"detail": detail})}
     return described
+
+
+def file_reply(kind: str, *codes: int) -> dict[str, Any]:
+    """The arguments of a route that gives a file of a media type."""
+    content = {200: {"content": {kind: {"example": "..."}}}}
+    return {"response_class": Response, "responses": replies(None, *codes) | content}
 
 
 def invalid_request(_: Request, error: Exception) -> JSONResponse:

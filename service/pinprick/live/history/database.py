@@ -1,38 +1,28 @@
-"""Sightings and outages in SQLite. One thread writes; any may read."""
+"""Sightings, outages and the alerts that are owed, in SQLite. Any thread may use it."""
 
+import json
 import sqlite3
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pinprick.errors import StateError
+from pinprick.live.history import schema
+from pinprick.live.history.schema import ANNOUNCED, CLIP, FALSE, KEPT, REAL
 from pinprick_proto.sightings import Outage, OutagePage, Sighting, SightingPage
 
-FORMAT = 1
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE sightings (id INTEGER PRIMARY KEY, stream TEXT, start_ns INTEGER, ongoing INTEGER, body TEXT);
-CREATE INDEX sightings_by_time ON sightings (start_ns);
-CREATE INDEX sightings_by_stream ON sightings (stream, start_ns);
-CREATE INDEX sightings_ongoing ON sightings (id) WHERE ongoing;
-CREATE TABLE outages (id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, state TEXT, start_ns INTEGER, end_ns INTEGER);
-CREATE INDEX outages_by_time ON outages (start_ns);
-CREATE INDEX outages_by_stream ON outages (stream, start_ns);
-CREATE INDEX outages_ongoing ON outages (stream) WHERE end_ns IS NULL;
-CREATE TABLE looking (stream TEXT PRIMARY KEY, time_ns INTEGER);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
-_AFTER_A_STOP = """
-BEGIN;
-UPDATE sightings SET ongoing = 0 WHERE ongoing;
-INSERT INTO outages (stream, state, start_ns) SELECT stream, 'stopped', time_ns FROM looking;
-DELETE FROM looking;
-COMMIT;
-"""
-_PRUNE_ROWS = 16
 EARLIEST, LATEST = -(2**63), 2**63 - 1
+_VERDICTS = {None: 0, "real": REAL, "false": FALSE}
+_MARKS = [verdict | others for verdict in _VERDICTS.values() for others in range((ANNOUNCED | KEPT) + 1)]
+_PRUNE_ROWS = 16
+_SPARED = 20
+"""The newest announced sightings stay however full the history is, as it can be of kept ones."""
+_UPSERT = f"""
+INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
+SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | excluded.marks & {ANNOUNCED}
+"""
 
 
 class StateChange(NamedTuple):
@@ -41,117 +31,243 @@ class StateChange(NamedTuple):
     time_ns: int
 
 
+class Owed(NamedTuple):
+    """An alert that one destination has not yet had."""
+
+    number: int
+    destination: str
+    made_ns: int
+    body: str
+
+
+@dataclass
+class Batch:
+    """What is written together, or not at all."""
+
+    sightings: dict[int, Sighting] = field(default_factory=dict)
+    scenes: dict[int, bytes] = field(default_factory=dict)
+    changes: list[StateChange] = field(default_factory=list)
+    looking: dict[str, int] = field(default_factory=dict)  # When each stream was last known to look.
+    owed: dict[int, Owed] = field(default_factory=dict)
+    settled: list[int] = field(default_factory=list)  # The numbers of alerts that are no longer owed.
+    notes: dict[str, Any] = field(default_factory=dict)
+    made_ms: int = 0
+
+
 class Query(NamedTuple):
     stream: str | None = None
     since_ns: int = EARLIEST
     until_ns: int = LATEST
     limit: int = 50
     after: tuple[int, int] = (LATEST, LATEST)  # The start and id of the last row of the page before.
+    announced: bool | None = None
+    verdict: str | None = None  # `real`, `false`, or `none` for those without one.
+    kept: bool | None = None
+
+    def marks(self) -> list[int]:
+        verdict = _VERDICTS.get(self.verdict, 0)
+        return [
+            marks
+            for marks in _MARKS
+            if self.announced in (None, bool(marks & ANNOUNCED))
+            and self.kept in (None, bool(marks & KEPT))
+            and (self.verdict is None or marks & (REAL | FALSE) == verdict)
+        ]
 
 
 class Database:
-    """Raises `StateError` if the file cannot be used, and leaves it as it is. Without a path it is in memory."""
+    """Everything here raises `sqlite3.Error`. Without a path it is in memory."""
 
     def __init__(self, path: Path | None) -> None:
+        self.damaged = False
         self._lock = threading.Lock()
+        self._sql = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=1)
         try:
-            self._sql = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=1)
-        except sqlite3.Error as error:
-            raise StateError(f"cannot open {path}: {error}") from None
-        try:
-            version = self._sql.execute("PRAGMA user_version").fetchone()[0]
-            if version > FORMAT:
-                raise sqlite3.Error(f"it has format {version}, from a newer Pinprick; this one reads {FORMAT}")
-            self._sql.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4000000;")
-            self._sql.executescript(_AFTER_A_STOP if version else _SCHEMA)
-            self.last_id: int = self._sql.execute("SELECT coalesce(max(id), 0) FROM sightings").fetchone()[0]
-        except sqlite3.Error as error:
+            schema.bring_up_to_date(self._sql)
+        except sqlite3.Error:
             self._sql.close()
-            raise StateError(f"cannot open {path}: {error}") from None
+            raise
 
-    def write(self, sightings: Iterable[Sighting], changes: Iterable[StateChange], looking: dict[str, int]) -> None:
-        """All or nothing, and durably. `looking` says when streams were last known to look. Raises `sqlite3.Error`."""
-        rows = [(s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json()) for s in sightings]
-        with self._lock, self._sql:
-            self._sql.executemany("REPLACE INTO sightings VALUES (?, ?, ?, ?, ?)", rows)
-            for stream, blind, time_ns in changes:
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """It is durable once it has ended."""
+        try:
+            with self._lock, self._sql:
+                yield self._sql
+        except sqlite3.DatabaseError as error:
+            self.damaged |= is_damage(error)
+            raise
+
+    def _rows(self, text: str, *values: Any) -> list[Any]:
+        with self.transaction() as sql:
+            return sql.execute(text, values).fetchall()
+
+    def close_what_was_open(self) -> list[Sighting]:
+        """After a stop. Returns the sightings that it cut short."""
+        with self.transaction() as sql:
+            rows = sql.execute("SELECT 0, marks, body FROM sightings WHERE ongoing").fetchall()
+            sql.execute("UPDATE sightings SET ongoing = 0 WHERE ongoing")
+            sql.execute("INSERT INTO outages (stream, state, start_ns) SELECT stream, 'stopped', time_ns FROM looking")
+            sql.execute("DELETE FROM looking")
+        return [_sighting(*row) for row in rows]
+
+    def last_id(self) -> int:
+        """Of sightings and alerts, which share their numbers."""
+        tables = "SELECT max(id) AS id FROM sightings UNION SELECT max(number) FROM alerts"
+        return int(self._rows(f"SELECT coalesce(max(id), 0) FROM ({tables})")[0][0])
+
+    def notes(self) -> dict[str, Any]:
+        return {name: json.loads(value) for name, value in self._rows("SELECT * FROM notes")}
+
+    def owed(self) -> list[Owed]:
+        return [Owed(*row) for row in self._rows("SELECT * FROM alerts ORDER BY number")]
+
+    def blind_streams(self) -> list[str]:
+        return [row[0] for row in self._rows("SELECT DISTINCT stream FROM outages WHERE end_ns IS NULL")]
+
+    def write(self, batch: Batch) -> None:
+        """An operator's marks on a sighting stay."""
+        rows = [
+            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms)
+            for s in batch.sightings.values()
+        ]
+        with self.transaction() as sql:
+            sql.executemany(_UPSERT, rows)
+            sql.executemany("REPLACE INTO scenes VALUES (?, ?)", batch.scenes.items())
+            for stream, blind, time_ns in batch.changes:
                 close = "UPDATE outages SET end_ns = max(?, start_ns) WHERE stream = ? AND end_ns IS NULL"
-                self._sql.execute(close, (time_ns, stream))
-                self._sql.execute("DELETE FROM looking WHERE stream = ?", (stream,))
+                sql.execute(close, (time_ns, stream))
+                sql.execute("DELETE FROM looking WHERE stream = ?", (stream,))
                 if blind:
                     begin = "INSERT INTO outages (stream, state, start_ns) VALUES (?, ?, ?)"
-                    self._sql.execute(begin, (stream, blind, time_ns))
-            self._sql.executemany("REPLACE INTO looking VALUES (?, ?)", looking.items())
+                    sql.execute(begin, (stream, blind, time_ns))
+            sql.executemany("REPLACE INTO looking VALUES (?, ?)", batch.looking.items())
+            sql.executemany("REPLACE INTO alerts VALUES (?, ?, ?, ?)", batch.owed.values())
+            sql.executemany("DELETE FROM alerts WHERE number = ?", [(number,) for number in batch.settled])
+            sql.executemany("REPLACE INTO notes VALUES (?, ?)", [(k, json.dumps(v)) for k, v in batch.notes.items()])
+
+    def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
+        """Change a sighting's `verdict` or `kept`, or both."""
+        with self.transaction() as sql:
+            row = sql.execute("SELECT ongoing, marks, body FROM sightings WHERE id = ?", (number,)).fetchone()
+            if row is None:
+                return None
+            sighting = _sighting(*row).model_copy(update=changes)
+            sql.execute("UPDATE sightings SET marks = ? WHERE id = ?", (_marks(sighting), number))
+        return sighting
+
+    def delete(self, number: int) -> None:
+        self._rows("DELETE FROM sightings WHERE id = ?", number)
+
+    def clip_uses(self, name: str) -> list[bool]:
+        """For each sighting that a clip holds, whether it is kept."""
+        return [bool(row[0] & KEPT) for row in self._rows(f"SELECT marks FROM sightings WHERE {CLIP} = ?", name)]
+
+    def kept_clips(self) -> set[str]:
+        kept = _listed(Query(kept=True).marks())
+        return {row[0] for row in self._rows(f"SELECT {CLIP} FROM sightings WHERE marks IN {kept}")} - {None}
 
     def prune(self, before_ns: int, most_bytes: float) -> bool:
         """Drop a batch of what is too old or does not fit. Returns whether there may be more.
 
-        A sighting's age is that of its id, which is from the service's clock. A camera's may be anything.
+        A sighting's age is by the service's clock. A camera's may be anything.
         """
-        old_sightings = "SELECT id FROM sightings WHERE id < ? AND NOT ongoing ORDER BY id LIMIT ?"
-        old_outages = "SELECT id FROM outages WHERE start_ns < ?1 AND end_ns < ?3 ORDER BY start_ns LIMIT ?2"
-        with self._lock, self._sql:
-            if crowded := self._bytes() > most_bytes:
-                before_ns = self._end_of_oldest_batch()
-            before_id = -(-before_ns // 10**6)
-            gone = self._sql.execute(f"DELETE FROM sightings WHERE id IN ({old_sightings})", (before_id, _PRUNE_ROWS))
-            limits = before_ns, _PRUNE_ROWS, LATEST if crowded else before_ns
-            ended = self._sql.execute(f"DELETE FROM outages WHERE id IN ({old_outages})", limits)
-            return gone.rowcount + ended.rowcount > 0
-
-    def _end_of_oldest_batch(self) -> int:
-        """Of both tables together, so that a period's outages do not go before its sightings."""
-        sightings = "SELECT id * 1000000 FROM sightings WHERE NOT ongoing ORDER BY id LIMIT ?"
-        outages = "SELECT start_ns FROM outages WHERE end_ns IS NOT NULL ORDER BY start_ns LIMIT ?"
-        times = sorted(row[0] for text in (sightings, outages) for row in self._sql.execute(text, (_PRUNE_ROWS,)))
-        return max(times[:_PRUNE_ROWS], default=0) + 1
+        with self.transaction() as sql:
+            before_ms = before_ns // 10**6
+            numbers = _oldest(sql, Query(kept=False), f"id < {before_ms} AND made_ms < {before_ms}")
+            ended_ns = before_ns
+            if not numbers and self._bytes() > most_bytes:
+                numbers = _oldest(sql, Query(kept=False, announced=False, verdict="none"), "1")
+                if not numbers:
+                    numbers, before_ns = _oldest_of_both(sql)
+                    ended_ns = LATEST
+            sql.execute(f"DELETE FROM sightings WHERE id IN {_listed(numbers)}")
+            old = "SELECT id FROM outages WHERE start_ns < ? AND end_ns < ? ORDER BY start_ns LIMIT ?"
+            ended = sql.execute(f"DELETE FROM outages WHERE id IN ({old})", (before_ns, ended_ns, _PRUNE_ROWS))
+            return len(numbers) + ended.rowcount > 0
 
     def _bytes(self) -> int:
         pages, free, size = (
             self._sql.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "freelist_count", "page_size")
         )
-        return int((pages - free) * size)
+        # Alerts that are owed have a bound of their own, and must not push out what they tell of.
+        owed = self._sql.execute("SELECT count(*) FROM alerts").fetchone()[0]
+        return int((pages - free - 2 * owed) * size)
 
     def sighting(self, number: int) -> Sighting | None:
-        with self._lock:
-            row = self._sql.execute("SELECT ongoing, body FROM sightings WHERE id = ?", (number,)).fetchone()
-        return _sighting(*row) if row else None
+        rows = self._rows("SELECT ongoing, marks, body FROM sightings WHERE id = ?", number)
+        return _sighting(*rows[0]) if rows else None
+
+    def scene(self, number: int) -> bytes | None:
+        rows = self._rows("SELECT jpeg FROM scenes WHERE id = ?", number)
+        return rows[0][0] if rows else None
 
     def sightings(self, query: Query) -> SightingPage:
         """Those that began in the period."""
-        rows, following = self._page("ongoing, body", "sightings", "start_ns >= :since", query)
+        conditions = [f"marks = {marks} AND start_ns >= :since" for marks in query.marks()]
+        rows, following = self._page("ongoing, marks, body", "sightings", conditions, query)
         return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
 
     def outages(self, query: Query) -> OutagePage:
         """Those that reach into the period."""
-        rows, following = self._page("stream, state, end_ns", "outages", "coalesce(end_ns >= :since, 1)", query)
+        rows, following = self._page("stream, state, end_ns", "outages", ["coalesce(end_ns >= :since, 1)"], query)
         names = "start_ns", "id", "stream", "state", "end_ns"
         return OutagePage(outages=[Outage(**dict(zip(names, row, strict=True))) for row in rows], next=following)
 
-    def _page(self, columns: str, table: str, since: str, query: Query) -> tuple[list[tuple], str | None]:
-        """By a key and not an offset, so that any page costs the same, and new rows shift none."""
+    def _page(self, columns: str, table: str, conditions: list[str], query: Query) -> tuple[list[Any], str | None]:
+        """Rows that meet any of `conditions`. By a key and not an offset, so that any page costs the same."""
         start_ns, number = min(query.after, (query.until_ns, EARLIEST))
-        of_stream = "stream = :stream AND" if query.stream else ""
-        text = (
-            f"SELECT start_ns, id, {columns} FROM {table} WHERE {of_stream} {since} "
-            "AND (start_ns, id) < (:start, :id) ORDER BY start_ns DESC, id DESC LIMIT :limit + 1"
-        )
-        values = {
-            "stream": query.stream,
-            "since": query.since_ns,
-            "start": start_ns,
-            "id": number,
-            "limit": query.limit,
-        }
-        with self._lock:
-            rows = self._sql.execute(text, values).fetchall()
-        page = rows[: query.limit]
-        return page, f"{page[-1][0]}_{page[-1][1]}" if len(rows) > len(page) else None
+        of_stream, order = "stream = :stream AND" if query.stream else "", "ORDER BY start_ns DESC, id DESC"
+        values = {"stream": query.stream, "since": query.since_ns, "start": start_ns, "id": number}
+        keys: list[Any] = []
+        with self.transaction() as sql:
+            for condition in conditions:
+                where = f"{of_stream} {condition} AND (start_ns, id) < (:start, :id)"
+                keys += sql.execute(
+                    f"SELECT start_ns, id FROM {table} WHERE {where} {order} LIMIT {query.limit + 1}", values
+                )
+            wanted = _listed(key[1] for key in sorted(keys, reverse=True)[: query.limit])
+            page = sql.execute(f"SELECT start_ns, id, {columns} FROM {table} WHERE id IN {wanted} {order}").fetchall()
+        return page, f"{page[-1][0]}_{page[-1][1]}" if len(keys) > len(page) else None
+
+    def snapshot(self) -> bytes:
+        """A whole file, as of one moment."""
+        with self.transaction() as sql:
+            return sql.serialize()
 
     def close(self) -> None:
         with self._lock:
             self._sql.close()
 
 
-def _sighting(ongoing: int, body: str) -> Sighting:
-    return Sighting.model_validate_json(body).model_copy(update={"ongoing": bool(ongoing)})
+def is_damage(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT
+
+
+def _listed(numbers: Iterable[int]) -> str:
+    return f"({','.join(f'{number:d}' for number in numbers)})"
+
+
+def _oldest(sql: sqlite3.Connection, kinds: Query, condition: str) -> list[int]:
+    text = f"SELECT id FROM sightings WHERE marks = ? AND {condition} AND NOT ongoing ORDER BY id LIMIT {_PRUNE_ROWS}"
+    return sorted(row[0] for marks in kinds.marks() for row in sql.execute(text, (marks,)))[:_PRUNE_ROWS]
+
+
+def _oldest_of_both(sql: sqlite3.Connection) -> tuple[list[int], int]:
+    """The next sightings to go, and the time before which outages do, so that a period goes as a whole."""
+    spared = f"SELECT id FROM sightings WHERE marks = {ANNOUNCED} ORDER BY id DESC LIMIT {_SPARED}"
+    numbers = _oldest(sql, Query(kept=False), f"id NOT IN ({spared})")
+    outages = f"SELECT start_ns FROM outages WHERE end_ns IS NOT NULL ORDER BY start_ns LIMIT {_PRUNE_ROWS}"
+    times = sorted([*(number * 10**6 for number in numbers), *(row[0] for row in sql.execute(outages))])
+    end_ns = max(times[:_PRUNE_ROWS], default=0) + 1
+    return [number for number in numbers if number * 10**6 < end_ns], end_ns
+
+
+def _marks(sighting: Sighting) -> int:
+    return (ANNOUNCED if sighting.announced else 0) | (KEPT if sighting.kept else 0) | _VERDICTS[sighting.verdict]
+
+
+def _sighting(ongoing: int, marks: int, body: str) -> Sighting:
+    verdict = "real" if marks & REAL else "false" if marks & FALSE else None
+    marked = {"ongoing": bool(ongoing), "verdict": verdict, "kept": bool(marks & KEPT)}
+    return Sighting.model_validate_json(body).model_copy(update=marked)

@@ -1,18 +1,27 @@
-"""Takes what the streams report, stores it, and then has it announced. Workers only ever append to its queues."""
+"""Takes what the streams report, stores it with its alerts, and then has those sent.
+
+Workers only ever append to its queues.
+"""
 
 import logging
 import sqlite3
 import threading
 import time
-from collections import deque
+from collections import OrderedDict, deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+from pinprick.arrays import Array
 from pinprick.config.service import ServiceSettings
 from pinprick.engine.tracking.sightings import Account
-from pinprick.errors import StateError
-from pinprick.files.png import thumbnail
-from pinprick.live.alerts.announcer import Announcer
+from pinprick.files.writers.png import thumbnail
+from pinprick.files.writers.postcard import postcard, scene_jpeg
+from pinprick.live.alerts.announcer import Announcer, News
+from pinprick.live.alerts.outbox import Outbox
+from pinprick.live.history.archive import Archive, Legacy
 from pinprick.live.history.clip_store import ClipStore
-from pinprick.live.history.database import Database, StateChange
+from pinprick.live.history.clock import SteadyClock
+from pinprick.live.history.database import Batch, Database, StateChange
 from pinprick_proto.sightings import Sighting
 
 _log = logging.getLogger(__name__)
@@ -22,109 +31,221 @@ _TICK_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 10.0
 """After a crash, a stream counts as stopped from up to this long before it."""
 _PRUNE_BATCHES = 200
+_RECENT_SCENES = 64
+
+
+class Report(NamedTuple):
+    account: Account
+    time_zone: str
+    scene: Array | None  # The frame, in the report of its announcement.
 
 
 class Journal:
     def __init__(self, settings: ServiceSettings) -> None:
+        self.clock = SteadyClock()
+        self.clips = ClipStore(settings, self.clock)
+        self.outbox = Outbox(settings, self.clock, self.picture)
         self.announcer = Announcer(settings)
-        self.clips = ClipStore(settings)
         self.lost = 0  # Reports that found the queue full.
+        self.told_blind: list[str] = []  # The streams that have been announced as blind.
         self._settings = settings
-        self._most_mb = settings.history_mb if settings.state_dir else min(settings.history_mb, _IN_MEMORY_MB)
-        self._unusable: str | None = None
+        self._archive = Archive(settings.state_dir)
         self._failure: str | None = None
-        self.database = self._open()
-        self._last_id = self.database.last_id
+        self._last_id = 0
         self._lock = threading.Lock()
-        self._accounts: dict[int, Account] = {}
+        self._reports: dict[int, Report] = {}
         self._changes: deque[StateChange] = deque(maxlen=_MOST_WAITING)
+        self._weather: list[str] = []
         self._looking: set[str] = set()
-        self._unwritten: dict[int, Sighting] = {}
-        self._unwritten_changes: deque[StateChange] = deque(maxlen=_MOST_WAITING)
+        self._deleted: set[int] = set()  # Sightings that were under way then, and must not come back.
+        self._writing = threading.Lock()
+        self._unwritten = Batch()
+        self._scenes: OrderedDict[int, bytes] = OrderedDict()  # For alerts, which a full disk must not strip.
         self._beat = 0.0
+        self._expect: Callable[[str, bool], bool] = lambda *_: False
+        self._named: Callable[[], list[str]] = list
+
+    @property
+    def database(self) -> Database:
+        return self._archive.database
+
+    def open(self, expect: Callable[[str, bool], bool], named: Callable[[], list[str]]) -> None:
+        """`named` lists the streams that have settings of their own.
+
+        `expect` is told of each stream of the last run, and whether it was named. It returns whether it waits for it.
+        """
+        self._expect = expect
+        self._named = named
+        self._tend()
+
+    def close(self) -> None:
+        self.database.close()
+        self.clips.close()
 
     def new_id(self) -> int:
         """Milliseconds of the clock, or more, so that none comes again even if it could not be stored."""
         with self._lock:
-            self._last_id = max(self._last_id + 1, time.time_ns() // 10**6)
+            self._last_id = max(self._last_id + 1, self.clock.now() // 10**6)
             return self._last_id
 
-    def note_sighting(self, account: Account) -> bool:
-        """Returns whether there was room. Ended sightings have twice as much as ongoing ones."""
-        sighting = account.sighting
+    def note_sighting(self, report: Report) -> bool:
+        """Returns whether there was room. Announced and ended sightings have more of it than the others."""
+        sighting = report.account.sighting
         with self._lock:
-            room = sighting.id in self._accounts or len(self._accounts) < _MOST_WAITING * (1 if sighting.ongoing else 2)
-            if room:
-                self._accounts[sighting.id] = account
-            elif not sighting.ongoing:
-                self.lost += 1
-        return room
+            room = _MOST_WAITING * (3 if sighting.announced else 1 if sighting.ongoing else 2)
+            earlier = self._reports.get(sighting.id)
+            if earlier is None and len(self._reports) >= room:
+                self.lost += 0 if sighting.ongoing else 1
+                return False
+            self._reports[sighting.id] = (
+                report._replace(scene=earlier.scene) if earlier and report.scene is None else report
+            )
+        return True
 
     def note_state(self, stream: str, blind: str | None, seconds_ago: float = 0.0) -> None:
         """`blind` is the state that keeps it from looking, or None if it looks."""
         with self._lock:
-            self._changes.append(StateChange(stream, blind, time.time_ns() - int(seconds_ago * 1e9)))
+            self._changes.append(StateChange(stream, blind, self.clock.now() - int(seconds_ago * 1e9)))
             (self._looking.discard if blind else self._looking.add)(stream)
 
-    def note_deleted(self, stream: str) -> None:
+    def note_weather(self, stream: str) -> None:
         with self._lock:
-            self._changes.append(StateChange(stream, None, time.time_ns()))
+            self._weather.append(stream)
+
+    def note_gone(self, stream: str, on_purpose: bool) -> None:
+        """Its outage ends. One that has only expired is still announced as recovered if it comes back."""
+        with self._writing, self._lock:
+            self._changes = deque((c for c in self._changes if c.stream != stream), _MOST_WAITING)
+            self._unwritten.changes.append(StateChange(stream, None, self.clock.now()))
             self._looking.discard(stream)
-        self.announcer.forget(stream)
+            if on_purpose:
+                self.announcer.forget(stream)
+
+    def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
+        """Durably. Raises `sqlite3.Error`."""
+        with self._writing:
+            sighting = self.database.mark(number, changes)
+            if sighting and sighting.clip:
+                self.clips.keep(sighting.clip, any(self.database.clip_uses(sighting.clip)))
+        return sighting
+
+    def delete(self, sighting: Sighting) -> None:
+        """With its clip, unless another sighting shares that. Raises `sqlite3.Error`."""
+        with self._writing:
+            self.database.delete(sighting.id)
+            self._unwritten.sightings.pop(sighting.id, None)
+            if sighting.ongoing:
+                self._deleted.add(sighting.id)
+            if sighting.clip:
+                uses = self.database.clip_uses(sighting.clip)
+                self.clips.keep(sighting.clip, any(uses))
+                if not uses:
+                    self.clips.discard(sighting.clip)
+
+    def scene(self, number: int) -> bytes | None:
+        return self._scenes.get(number) or self.database.scene(number)
+
+    def picture(self, sighting: Sighting) -> bytes:
+        """Its path over the scene, as far as that is still known."""
+        try:
+            return postcard(sighting, self.scene(sighting.id))
+        except sqlite3.Error:
+            return postcard(sighting, None)
 
     def history_error(self) -> str | None:
-        return self._unusable or self._failure
+        return self._archive.trouble or self._failure
 
     def warnings(self) -> list[str]:
-        own = [("history", self.history_error()), ("clips", self.clips.error)]
-        alerts = [(f"alerts to {sender.name}", sender.error) for sender in self.announcer.senders]
+        own = [("history", self.history_error()), ("history", self._archive.notice), ("clips", self.clips.error)]
+        alerts = [(f"alerts to {queue.name}", queue.error) for queue in self.outbox.queues]
         return [f"{part}: {cause}" for part, cause in own + alerts if cause]
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_TICK_SECONDS):
-            self._step(time.monotonic() - self._beat > _HEARTBEAT_SECONDS)
-        self._step(beat=True)
+            self._tend()
+            self.step(time.monotonic() - self._beat > _HEARTBEAT_SECONDS)
+        self.step(beat=True)
 
-    def _open(self) -> Database:
-        """A history that cannot be opened must not keep the service from looking."""
-        folder = self._settings.state_dir
-        try:
-            return Database(folder / "history.sqlite" if folder else None)
-        except StateError as error:
-            self._unusable = f"{error}. It was left as it is, and the history is in memory until a restart"
-            self._most_mb = min(self._most_mb, _IN_MEMORY_MB)
-            _log.error("history is not stored", extra={"reason": str(error)})
-            return Database(None)
+    def _tend(self) -> None:
+        with self._writing:
+            legacy = self._archive.tend()
+        if legacy:
+            self._inherit(legacy)
 
-    def _step(self, beat: bool) -> None:
+    def _inherit(self, legacy: Legacy) -> None:
         with self._lock:
-            accounts, self._accounts = self._accounts, {}
-            changes, looking = list(self._changes), set(self._looking)
-            self._changes.clear()
-        sightings = [a.sighting.model_copy(update={"thumbnail": thumbnail(a)}) for a in accounts.values()]
-        self._unwritten |= {sighting.id: sighting for sighting in sightings}
-        self._unwritten_changes += changes
-        if sightings or changes or beat:
-            self._store(looking, beat)
-        # Also if that failed: a full disk must not silence a warning.
-        self.announcer.announce(sightings, changes)
+            self._last_id = max(self._last_id, legacy.last_id)
+        self.clock.last_stored = legacy.notes.get("time_ns") or legacy.last_id * 10**6
+        for name in legacy.kept_clips:
+            self.clips.keep(name, True)
+        self.outbox.resume(legacy.owed)
+        self.announcer.resume(legacy.cut_short, legacy.notes.get("told_blind", []))
+        for stream in legacy.blind:
+            if not self._expect(stream, stream in legacy.notes.get("named", [])):
+                self.note_gone(stream, on_purpose=True)
 
-    def _store(self, looking: set[str], beat: bool) -> None:
-        now = time.time_ns()
-        if beat:
-            self._beat = time.monotonic()
+    def step(self, beat: bool) -> None:
+        with self._writing:
+            with self._lock:
+                reports, self._reports = self._reports, {}
+                weather, self._weather = self._weather, []
+                changes, looking = list(self._changes), set(self._looking)
+                self._changes.clear()
+            batch = self._unwritten
+            sightings = [self._take(report) for report in reports.values()]
+            zones = {report.account.sighting.stream: report.time_zone for report in reports.values()}
+            alerts = self.announcer.decide(News(sightings, changes, weather, zones), self.clock.now())
+            self.told_blind = self.announcer.told_blind()
+            letters = self.outbox.address(alerts, self.new_id)
+            for sighting in sightings:
+                if sighting.id not in self._deleted:
+                    batch.sightings[sighting.id] = sighting
+                elif not sighting.ongoing:
+                    self._deleted.remove(sighting.id)
+            batch.changes += changes
+            batch.owed |= {owed.number: owed for owed in letters}
+            batch.settled += [number for number in self.outbox.take_settled() if not batch.owed.pop(number, None)]
+            fresh = sightings or changes or letters
+            if fresh or beat or ((batch.changes or batch.settled) and not self._failure) or self._retry_is_due():
+                self._store(looking)
+        # Also if that failed: a full disk must not silence a warning.
+        self.outbox.send(letters)
+
+    def _retry_is_due(self) -> bool:
+        return bool(self._failure) and time.monotonic() - self._beat > 1
+
+    def _take(self, report: Report) -> Sighting:
+        sighting = report.account.sighting.model_copy(update={"thumbnail": thumbnail(report.account)})
+        if report.scene is not None and sighting.id not in self._deleted:
+            self._scenes[sighting.id] = self._unwritten.scenes[sighting.id] = scene_jpeg(report.scene)
+            if len(self._scenes) > _RECENT_SCENES:
+                self._scenes.popitem(last=False)
+        return sighting
+
+    def _store(self, looking: set[str]) -> None:
+        batch, settings = self._unwritten, self._settings
+        self._beat = time.monotonic()
+        batch.looking = dict.fromkeys(looking, self.clock.now())
+        batch.made_ms = self.clock.latest() // 10**6
+        batch.notes = {"time_ns": self.clock.safe(), "told_blind": self.told_blind, "named": self._named()}
+        most_mb = settings.history_mb if self._archive.on_disk else min(settings.history_mb, _IN_MEMORY_MB)
         try:
-            self.database.write(self._unwritten.values(), self._unwritten_changes, dict.fromkeys(looking, now))
-            self._unwritten.clear()
-            self._unwritten_changes.clear()
-            oldest = now - int(self._settings.history_days * 86400e9)
+            self.database.write(batch)
+            self._unwritten = Batch()
             for _ in range(_PRUNE_BATCHES):
-                if not self.database.prune(oldest, self._most_mb * 1e6):
+                if not self.database.prune(self.clock.safe() - int(settings.history_days * 86400e9), most_mb * 1e6):
                     break
             self._failure = None
         except sqlite3.Error as error:
+            if not self._failure:
+                _log.error("history cannot be written", extra={"reason": str(error)})
             self._failure = f"cannot write: {error}"
-            _log.error("history cannot be written", extra={"reason": str(error)})
-            for number in list(self._unwritten)[:-_MOST_WAITING]:
-                del self._unwritten[number]
-                self.lost += 1
+            self._shed(self._unwritten)
+
+    def _shed(self, batch: Batch) -> None:
+        """Bounds what waits for the disk. Announced sightings are the last to go."""
+        del batch.changes[:-_MOST_WAITING]
+        for number in sorted(batch.sightings, key=lambda number: batch.sightings[number].announced)[:-_MOST_WAITING]:
+            del batch.sightings[number]
+            batch.scenes.pop(number, None)
+            self.lost += 1

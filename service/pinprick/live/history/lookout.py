@@ -3,25 +3,32 @@
 import time
 from dataclasses import dataclass
 
+from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result
 from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.files.clips import ClipFrame
-from pinprick.live.history.journal import Journal
+from pinprick.live.history.clip_store import Take
+from pinprick.live.history.journal import Journal, Report
 from pinprick.live.history.recorder import Recorder
 from pinprick.live.streams.inbox import Stamp
 from pinprick_proto.messages import LOOKING
 
 _UPDATE_SECONDS = 1.0
 """A crash loses at most about this much of a sighting's end."""
+_DOUBTFUL_UPDATE_SECONDS = 30.0
+"""For what has lasted long without an announcement, such as a lamp, which would wear the disk."""
+_LONG = 300
+"""Detections."""
 
 
 @dataclass
 class _Entry:
     id: int
     run: str
-    clip: str | None
+    take: Take | None = None
     reported: int = 0  # Detections.
+    reported_at: float = 0.0
 
 
 class Lookout:
@@ -34,23 +41,29 @@ class Lookout:
         self._recorder = Recorder(stream, journal.clips)
         self._entries: dict[int, _Entry] = {}
         self._blind: str | None = ""  # As the journal last heard it.
+        self._weather = False
+        self._time_zone = "UTC"
         self._updated = 0.0
         self._retired = False
 
     def see(self, result: Result, stamp: Stamp, config: StreamConfig) -> None:
+        self._time_zone = config.time_zone
         self._recorder.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw), config)
         self.note_state(result.state)
-        begun, ended = self._collector.add(result, stamp.seq, stamp.time_ns)
-        self._end(ended)
+        if result.weather and not self._weather and config.armed:
+            self._journal.note_weather(self._stream)
+        self._weather = result.weather
+        begun, announced, ended = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
         for draft in begun:
-            number = self._journal.new_id()
-            self._entries[draft.track] = _Entry(number, stamp.run, self._recorder.cover(number, stamp.run, config))
+            self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run)
             self._report(draft, ongoing=True)
+        for draft in announced:
+            entry = self._entries[draft.track]
+            entry.take = self._recorder.cover(entry.id, draft.first_index, stamp.run, config)
+            self._report(draft, ongoing=True, scene=result.raw)
+        self._end(ended)
         if self._entries and time.monotonic() - self._updated > _UPDATE_SECONDS:
-            self._updated = time.monotonic()
-            for draft in self._collector.open.values():
-                if draft.count > self._entries[draft.track].reported:
-                    self._report(draft, ongoing=True)
+            self._update()
 
     def note_state(self, state: str, seconds_ago: float = 0.0) -> None:
         blind = None if state in LOOKING else str(state)
@@ -63,19 +76,33 @@ class Lookout:
         self._end(self._collector.close())
         self._recorder.reset()
 
-    def retire(self) -> None:
-        """The stream was deleted. Any thread may call this."""
+    def retire(self, on_purpose: bool) -> None:
+        """The stream was deleted, or has expired. Any thread may call this."""
         self._retired = True
-        self._journal.note_deleted(self._stream)
+        self._journal.note_gone(self._stream, on_purpose)
+
+    def _update(self) -> None:
+        self._updated = time.monotonic()
+        for draft in self._collector.open.values():
+            entry = self._entries[draft.track]
+            idle = draft.announced_seq is None and entry.reported > _LONG
+            if draft.count > entry.reported and not (
+                idle and self._updated - entry.reported_at < _DOUBTFUL_UPDATE_SECONDS
+            ):
+                self._report(draft, ongoing=True)
 
     def _end(self, drafts: list[Draft]) -> None:
         for draft in drafts:
             self._report(draft, ongoing=False)
             self._recorder.release(self._entries.pop(draft.track).id)
 
-    def _report(self, draft: Draft, ongoing: bool) -> None:
+    def _report(self, draft: Draft, ongoing: bool, scene: Array | None = None) -> None:
         entry = self._entries[draft.track]
         account = draft.account(self._stream, entry.run, ongoing)
-        account.sighting.id, account.sighting.clip = entry.id, entry.clip
-        if self._journal.note_sighting(account):
+        account.sighting.id = entry.id
+        if entry.take:
+            account.sighting.clip = entry.take.name
+            account.sighting.clip_cut = entry.take.cut is not None and entry.take.last_seq < account.sighting.last_seq
+        if self._journal.note_sighting(Report(account, self._time_zone, scene)):
             entry.reported = draft.count
+            entry.reported_at = time.monotonic()

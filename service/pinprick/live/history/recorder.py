@@ -7,14 +7,18 @@ from pinprick.files.clips import ENDING, ClipFrame, ClipHeader
 from pinprick.live.history.clip_store import ClipStore, Take
 
 _BACKLOG = 32
-"""Frames by which the disk may fall behind, besides those from before the track."""
-_CONFIRMING = 3
+"""Frames by which the disk may fall behind, besides those from before the announcement."""
+_CONFIRMING = 2
 """Frames of a track before it is confirmed."""
+_JUDGING = 64
+"""Frames that are held for the time from a track's start to its announcement."""
+_LEAST_AFTER = 8
+"""Frames after its announcement that a clip gets, however little room there is."""
 
 
 def frames_held(config: StreamConfig) -> int:
     """The most that a recorder keeps alive: its buffer, and as many again on their way to the disk."""
-    return 2 * (config.clip_frames_before + _CONFIRMING) + _BACKLOG if config.clips else 0
+    return 2 * (config.clip_frames_before + _JUDGING) + _BACKLOG if config.clips else 0
 
 
 class Recorder:
@@ -33,35 +37,45 @@ class Recorder:
             self.reset()
         if not config.clips:
             return
-        if self._recent.maxlen != config.clip_frames_before + _CONFIRMING:
-            self._recent = deque(self._recent, config.clip_frames_before + _CONFIRMING)
+        if self._recent.maxlen != config.clip_frames_before + _JUDGING:
+            self._recent = deque(self._recent, config.clip_frames_before + _JUDGING)
         self._recent.append(frame)
         for take in list(self._takes):
             if take.sent - take.taken > len(self._recent) + _BACKLOG:
-                take.overrun = True
+                take.cut = "the disk was too slow"
                 self._store.fail(f"{take.name} was cut short, since the disk is too slow")
-            if take.overrun or take.failed or take.sent_bytes > self._store.most_bytes / 4:
+            elif take.bytes > self._store.share and take.sent > take.lead_in + _LEAST_AFTER:
+                take.cut = take.cut or "it had taken a quarter of the room for clips"
+            if take.cut:
                 self._end(take)
             else:
                 self._store.add(take, frame)
 
-    def cover(self, sighting: int, run: str, config: StreamConfig) -> str | None:
-        """The name of the clip that will hold a sighting which has just begun."""
+    def cover(self, sighting: int, first_index: int, run: str, config: StreamConfig) -> Take | None:
+        """The clip that will hold a sighting which has just been announced."""
         if not self._recent:
             return None
-        buffered = len(self._recent) * self._recent[0].pixels.nbytes
+        wanted = [
+            frame for frame in self._recent if frame.number >= first_index - _CONFIRMING - config.clip_frames_before
+        ]
+        # Half of a clip's room is for what follows the announcement.
+        wanted = wanted[-max(int(self._store.share / 2 / wanted[0].pixels.nbytes), 1) :]
         take = next(reversed(self._takes), None)
-        if take is None or take.sent_bytes - buffered > self._store.most_bytes / 8:  # Too little room is left in it.
-            if self._ended and self._ended.sent - self._ended.taken > _BACKLOG:
+        if (
+            take is None
+            or take.bytes > self._store.share * 0.6
+            or take.first_index > max(first_index, wanted[0].number)
+        ):
+            if self._ended and self._ended.sent - self._ended.taken > len(self._recent) + _BACKLOG:
                 self._store.fail("a clip was left out, since the disk is too slow")
                 return None
             header = ClipHeader(stream=self._stream, run=run, settings=config.model_dump(mode="json"))
-            take = self._store.begin(f"{self._stream}-{sighting}{ENDING}", header)
+            take = self._store.begin(Take(f"{self._stream}-{sighting}{ENDING}", header, wanted[0].number, len(wanted)))
             self._takes[take] = set()
-            for frame in self._recent:
+            for frame in wanted:
                 self._store.add(take, frame)
         self._takes[take].add(sighting)
-        return take.name
+        return take
 
     def release(self, sighting: int) -> None:
         """It has ended. A track ends some frames after its last detection, and those are in the clip."""

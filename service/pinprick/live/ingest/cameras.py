@@ -4,7 +4,7 @@ import logging
 import threading
 
 from pinprick.config.addresses import without_secrets
-from pinprick.files.cameras import camera_frames
+from pinprick.files.readers.live import Source, camera_frames
 from pinprick.live.streams.registry import Registry
 from pinprick_proto import MessageError
 from pinprick_proto.codec import WireLimits, check_size
@@ -14,27 +14,30 @@ _log = logging.getLogger(__name__)
 
 
 class Camera:
-    def __init__(self, name: str, source: str, registry: Registry, limits: WireLimits) -> None:
+    def __init__(self, name: str, source: Source, registry: Registry, limits: WireLimits) -> None:
         self._name = name
         self._source = source
         self._registry = registry
         self._limits = limits
-        self._report(CameraStatus(source=without_secrets(source)))
+        self._seq = -1
+        self._report(CameraStatus(source=without_secrets(source.address)))
 
     def read(self, stopping: threading.Event) -> None:
         for frame in camera_frames(self._source, self._lost, stopping):
             if not self._status.connected:
                 self._report(self._status.model_copy(update={"connected": True}))
                 _log.info("camera connected", extra={"stream": self._name})
+            self._seq += 1 + frame.missed
             try:
-                check_size(frame.shape, self._limits)
+                check_size(frame.pixels.shape, self._limits)
             except MessageError as error:
                 self._registry.reject(self._name, str(error))
             else:
-                self._registry.offer(self._name, frame, None, None)
+                self._registry.offer(self._name, frame.pixels, self._seq, frame.time_ns)
 
     def _lost(self, cause: str) -> None:
         before = self._status
+        self._seq = -1
         self._report(CameraStatus(source=before.source, failures=before.failures + 1, last_error=cause))
         if before.connected and (stream := self._registry.get(self._name)):
             stream.interrupt()

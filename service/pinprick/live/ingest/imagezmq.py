@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 
 from pinprick.arrays import Array
 from pinprick.engine.faults import Fault
-from pinprick.files.colour import FALSE_COLOUR, is_coloured
+from pinprick.files.readers.colour import FALSE_COLOUR, is_coloured
 from pinprick.live.streams.registry import Registry
 from pinprick_proto import MessageError
 from pinprick_proto.codec import Part, WireLimits, check_size, parse_header, parse_pixels

@@ -48,6 +48,20 @@ class Registry:
         with self._lock:
             return sorted(self._streams.values(), key=lambda stream: stream.name)
 
+    def real_names(self) -> set[str]:
+        """Without those that have only ever sent bad messages."""
+        return {stream.name for stream in self.all() if not self._is_junk(stream)}
+
+    def expect(self, name: str, was_named: bool) -> bool:
+        """Wait for a stream of the last run, unless it has been taken out of the settings since."""
+        with self._lock:
+            if name not in self._streams:
+                if was_named or len(self._streams) >= self._settings.max_streams:
+                    return False
+                self._streams[name] = self._new(name)
+            self._streams[name].expected = True
+            return True
+
     def offer(self, name: str, pixels: Array, seq: int | None, time_ns: int | None) -> None:
         """Queue a frame, or reject it if it does not fit its stream's settings or the limits."""
         with self._lock:
@@ -94,11 +108,12 @@ class Registry:
         self.book.forget(name)
         with self._lock:
             if stream := self._streams.pop(name, None):
-                stream.lookout.retire()
+                stream.lookout.retire(on_purpose=True)
                 stream.release()
                 if stream.camera:
                     self._streams[name] = self._new(name)
                     self._streams[name].camera = stream.camera
+                    self._streams[name].lookout.note_state("waiting")
 
     def finish(self, seconds: float) -> None:
         """Let the queues empty for up to `seconds`, then have every stream publish what it still owes."""
@@ -116,7 +131,7 @@ class Registry:
                     if stream.reserved:
                         stream.release()
                     if not self.book.in_force(stream.name).configured:
-                        del self._streams[stream.name]
+                        self._streams.pop(stream.name).lookout.retire(on_purpose=False)
                         _log.info("stream expired", extra={"stream": stream.name})
 
     def _obtain(self, name: str, evict: bool) -> Stream:
@@ -129,10 +144,13 @@ class Registry:
         if len(self._streams) < self._settings.max_streams:
             return
         # A name that has only ever sent bad messages must not keep a real camera out.
-        junk = [name for name, s in self._streams.items() if not s.layout and not self.book.in_force(name).configured]
+        junk = [s for s in self._streams.values() if not s.layout and not self.book.in_force(s.name).configured]
         if not (evict and junk):
             raise LimitError(f"no room for another stream; max_streams is {self._settings.max_streams}")
-        del self._streams[junk[0]]
+        self._streams.pop(min(junk, key=lambda stream: stream.expected).name).lookout.retire(on_purpose=False)
+
+    def _is_junk(self, stream: Stream) -> bool:
+        return not (stream.layout or stream.expected or self.book.in_force(stream.name).configured)
 
     def _await_idle(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds

@@ -15,6 +15,7 @@ from pinprick_proto import Detection, DetectionsMessage, ImageHeader, State
 from pinprick_proto.messages import LOOKING
 
 _TRAIL_FRAMES = 25
+_FINDINGS = ("detections", "capped", "sensitivity", "repeated", "scene_shift")
 
 
 class Snapshot(NamedTuple):
@@ -106,7 +107,7 @@ class Runner:
     def _announce(self, stamp: Stamp, state: str, result: Result | None = None) -> None:
         findings: dict[str, Any] = {"detections": []}
         if result:
-            findings = {name: getattr(result, name) for name in ("detections", "capped", "sensitivity", "repeated")}
+            findings = {name: getattr(result, name) for name in _FINDINGS}
         message = DetectionsMessage(state=state, message_number=self._messages, **findings, **self._fields(stamp))
         self._outlet.send_detections(message)
         self.state = str(state)

@@ -47,7 +47,11 @@ class SettingsBook:
                 _log.warning("stored settings hide the file's", extra={"stream": name, "settings": hidden})
 
     def names(self) -> list[str]:
-        return list(self._named)
+        return list(self._named.copy())
+
+    def as_stored(self) -> bytes:
+        """The content of `state.json`."""
+        return self._store.contents.model_dump_json().encode()
 
     def configs(self) -> list[StreamConfig]:
         """Of the named streams, and of any other."""

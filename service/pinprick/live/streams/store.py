@@ -6,17 +6,17 @@ import json
 import os
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 
 from pinprick.config.explain import in_words
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import StateError
 from pinprick_proto.messages import StreamName
 
-FORMAT = 2
-"""Format 1 lacks `own`, and so reads as it always did: a stream's stored settings stand whole."""
+FORMAT = 3
+"""Format 1 lacks `own`, so all the settings that it stored stand. Formats 1 and 2 have fewer settings."""
 _ADVICE = "It was left as it is. Restore it from a backup, or move it away to start without stored settings."
 
 
@@ -35,6 +35,15 @@ class Stored(BaseModel):
     revision: int
     config: StreamConfig
     own: list[SettingName] | None = None  # Those set over HTTP; the rest follow the file. None: all.
+
+    @model_validator(mode="before")
+    @classmethod
+    def _all_that_it_knew(cls, tree: Any) -> Any:
+        """An earlier release stored every setting that it had. Those added since follow the file."""
+        if isinstance(tree, dict) and tree.get("own") is None and isinstance(tree.get("config"), dict):
+            known = [name for name in StreamConfig.model_fields if name in tree["config"]]
+            return tree | {"own": known if len(known) < len(StreamConfig.model_fields) else None}
+        return tree
 
 
 class Contents(BaseModel):

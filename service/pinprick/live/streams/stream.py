@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from pinprick_proto import State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
+_FAR_SECONDS = 60
 _SHARED_PIXELS = 200_000
 """Smaller frames take longer to share among threads than to process."""
 
@@ -53,6 +55,7 @@ class Stream:
         self.name = name
         self.layout: Layout | None = None  # Of the newest frame that was admitted.
         self.camera: CameraStatus | None = None
+        self.expected = False  # Whether the last run of the service had it.
         self.reserved = 0  # Bytes, as the registry reckons them.
         self.touched = time.monotonic()
         self.lookout = Lookout(name, journal)
@@ -72,6 +75,7 @@ class Stream:
         self._heard: float | None = None
         self._run = ""
         self._time_ns = 0
+        self._clock_ahead = 0.0  # Seconds.
         self._error: str | None = None
 
     def offer(self, pixels: Array, seq: int | None, time_ns: int | None) -> bool:
@@ -167,7 +171,7 @@ class Stream:
         snapshot, in_force = self.runner.snapshot, self._book.in_force(self.name)
         with self._lock:
             kinds = ("received", "processed", "dropped", "rejected", "waiting", "missed")
-            fields = {f"frames_{kind}": self._counts[kind] for kind in kinds} | {
+            fields: dict[str, Any] = {f"frames_{kind}": self._counts[kind] for kind in kinds} | {
                 "name": self.name,
                 "state": State.STALE.value if self._stale else self.runner.state,
                 "preset": in_force.config.preset,
@@ -188,6 +192,8 @@ class Stream:
             }
         if snapshot:
             fields |= _of_the_sensor(snapshot.result, in_force.config)
+        if abs(self._clock_ahead) > _FAR_SECONDS:
+            fields["hints"] = [*fields.get("hints", []), _clock_hint(self._clock_ahead)]
         return StreamStatus.model_validate(fields)
 
     def _stamp(self, seq: int, time_ns: int, renumbered: bool) -> Stamp:
@@ -196,12 +202,18 @@ class Stream:
         elif time_ns < self._time_ns:
             self._faults[Fault.CLOCK_STEPPED_BACK] += 1
         self._time_ns = time_ns
+        self._clock_ahead = (time_ns - time.time_ns()) / 1e9
         return Stamp(self._run, seq, time_ns)
 
     def _schedule(self) -> None:
         if not self._scheduled:
             self._scheduled = True
             self._wake(self)
+
+
+def _clock_hint(seconds_ahead: float) -> str:
+    gap = f"{timedelta(seconds=round(abs(seconds_ahead)))} {'ahead of' if seconds_ahead > 0 else 'behind'}"
+    return f"its clock is {gap} the service's, and sightings are listed by it: set it, or send frames without time_ns"
 
 
 def _of_the_sensor(result: Result, config: StreamConfig) -> dict[str, Any]:
@@ -211,4 +223,5 @@ def _of_the_sensor(result: Result, config: StreamConfig) -> dict[str, Any]:
         "outside_pixels": outside,
         "pattern_deviation": 0.0 if result.pattern is None else float(result.pattern[::3, ::3].std()),
         "hints": hints(result.raw, config),
+        "weather": result.weather,
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.files.pictures import panels
+from pinprick.files.writers.pictures import panels
 
 
 def draw_curves(path: Path, curves: Mapping[str, Array], chosen: Mapping[str, tuple[float, float]]) -> None:

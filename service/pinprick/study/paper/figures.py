@@ -10,7 +10,7 @@ from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
 from pinprick.design import FilterDesign
 from pinprick.errors import InputError
-from pinprick.files.pictures import panels, show, show_velocity
+from pinprick.files.writers.pictures import panels, show, show_velocity
 from pinprick.study.evaluation.scoring import run
 from pinprick.study.paper.gain import clutter_gain, target_gain
 from pinprick.study.paper.tables import gradient_velocity, markdown_table, whiten

@@ -5,7 +5,7 @@ import zmq
 from playwright.sync_api import expect
 
 from live import eventually, filming, play
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.recording import open_recording
 from pinprick_client import DetectionSubscriber
 from scenes import passage
 

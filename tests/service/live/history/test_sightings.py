@@ -11,7 +11,7 @@ import pytest
 
 from listeners import broker, free_port, webhook
 from live import eventually, in_own_process, pinprick, play, running
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.recording import open_recording
 from pinprick.live.history.database import Database, Query
 from pinprick_client import ApiError, FramePublisher
 from pinprick_proto import Sighting

@@ -11,8 +11,7 @@ from live import COMMAND, eventually, in_own_process, settled
 from pinprick import SettingsError
 from pinprick.config.addresses import without_secrets
 from pinprick.config.service import load_settings
-from pinprick.files import video
-from pinprick.files.recording import open_recording
+from pinprick.files.readers.recording import open_recording
 from pinprick_client import DetectionSubscriber
 from scenes import drifting, path, with_target
 
@@ -66,7 +65,7 @@ def test_real_clip(kind, serve, shared):
 
 @pytest.mark.parametrize("kind", [MjpegCamera, RtspCamera])
 def test_camera_that_hangs_is_opened_again(kind, serve, monkeypatch):
-    monkeypatch.setattr(video, "_PATIENCE_SECONDS", 1.5)
+    monkeypatch.setattr("pinprick.files.readers.live._PATIENCE_SECONDS", 1.5)
     with kind(FRAMES).switched_on() as camera:
         control = serve(cameras={"north": camera.address}).control
         first = eventually(lambda: control.status("north").run)

@@ -1,4 +1,4 @@
-// Requests to the service. The token lasts as long as the tab, and never goes into an address.
+// Requests to the service. The token lasts as long as the tab unless it is remembered, and never goes into an address.
 
 export class Refusal extends Error {
   constructor(status, detail) {
@@ -9,8 +9,12 @@ export class Refusal extends Error {
 }
 
 export const tokenStore = {
-  get: () => sessionStorage.getItem("token"),
-  set: (token) => sessionStorage.setItem("token", token),
+  get: () => sessionStorage.getItem("token") ?? localStorage.getItem("token"),
+  set(token, remember) {
+    sessionStorage.setItem("token", token);
+    if (remember) localStorage.setItem("token", token);
+    else localStorage.removeItem("token");
+  },
 };
 
 async function send(path, { method = "GET", body, revision, patience = 10000 } = {}) {

@@ -1,12 +1,23 @@
-// One sighting: its facts, its path, and its clip to play or download.
+// One sighting: its picture, its facts, and its clip to play or download.
 
 import { fetchFile } from "./api.js";
-import { byId, element } from "./dom.js";
+import { byId, element, press } from "./dom.js";
+import { setInAddress } from "./filters.js";
 
-let shown = null;
+export const REASONS = {
+  low_confidence: "too doubtful",
+  weather: "part of the weather",
+  disarmed: "the stream was not armed",
+  outside_hours: "outside the stream's hours",
+  too_brief: "too brief",
+  quiet_zone: "in a quiet zone",
+  alerts_a_minute: "past the alerts for that minute",
+};
+export let shown = null;
 
 export const when = (nanoseconds) => new Date(nanoseconds / 1e6).toLocaleString();
 export const seconds = ({ start_ns, end_ns }) => `${((end_ns - start_ns) / 1e9).toFixed(1)} s`;
+export const percent = (confidence) => `${Math.min(Math.floor(100 * confidence), 99)}%`;
 
 export async function save(path, name) {
   const href = await fetchFile(path);
@@ -14,51 +25,65 @@ export async function save(path, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
-function drawPath({ shape: [height, width], path }) {
-  const canvas = Object.assign(byId("path"), { width: 640, height: Math.round((640 * height) / width), hidden: false });
-  const pen = canvas.getContext("2d");
-  const spots = path.map(([, x, y]) => [((x + 0.5) * 640) / width, ((y + 0.5) * 640) / width]);
-  canvas.style.aspectRatio = `${width} / ${height}`;
-  pen.strokeStyle = "#ffb454";
-  pen.lineWidth = 2;
-  for (const spot of spots) pen.lineTo(...spot);
-  pen.stroke();
-  pen.beginPath();
-  pen.arc(...spots.at(-1), 7, 0, 2 * Math.PI);
-  pen.stroke();
+function facts(sighting) {
+  const { id, confidence, size, reason, start_bearing, end_bearing } = sighting;
+  const angles = ([azimuth, elevation]) => `${azimuth.toFixed(2)}°, ${elevation.toFixed(2)}° up`;
+  return [
+    reason ? `No alert: ${REASONS[reason] ?? reason}.` : "",
+    confidence === null ? "" : `Confidence ${percent(confidence)}, ${size.toFixed(0)} px across.`,
+    `Sighting ${id}, track ${sighting.track}: ${seconds(sighting)}, ${sighting.detections} detections,`,
+    `peak SNR ${sighting.peak_snr.toFixed(0)}, ${sighting.speed.toFixed(2)} px a frame.`,
+    start_bearing && end_bearing ? `Bearing ${angles(start_bearing)} to ${angles(end_bearing)}.` : "",
+  ].join(" ");
 }
 
 function report(error) {
   byId("playback").textContent = error.message;
 }
 
-export async function show(sighting) {
-  const { id, clip, start_bearing, end_bearing } = (shown = sighting);
-  const angles = ([azimuth, elevation]) => `${azimuth.toFixed(2)}°, ${elevation.toFixed(2)}° up`;
-  byId("title").textContent = `${sighting.stream}, ${when(sighting.start_ns)}`;
-  byId("facts").textContent = [
-    `Sighting ${id}, track ${sighting.track}: ${seconds(sighting)}, ${sighting.detections} detections,`,
-    `peak SNR ${sighting.peak_snr.toFixed(0)}, ${sighting.speed.toFixed(2)} px a frame.`,
-    start_bearing && end_bearing ? `Bearing ${angles(start_bearing)} to ${angles(end_bearing)}.` : "",
-  ].join(" ");
-  byId("download").hidden = !clip;
-  byId("download").onclick = () => save(`v1/sightings/${id}/clip`, clip).catch(report);
-  byId("playback").textContent = clip ? "Making the video..." : "No clip is kept of it. The stream setting clips keeps them.";
-  drawPath(sighting);
-  byId("detail").showModal();
-  if (!clip) return;
-  const src = await fetchFile(`v1/sightings/${id}/video`).catch((error) => shown === sighting && report(error));
-  if (!src) return;
+// `kind` is "picture" or "video": the route, and the element that shows it.
+async function present(sighting, kind) {
+  const src = await fetchFile(`v1/sightings/${sighting.id}/${kind}`);
   if (shown !== sighting) return URL.revokeObjectURL(src);
-  Object.assign(byId("video"), { src, hidden: false });
-  byId("path").hidden = true;
-  byId("playback").textContent = "";
+  URL.revokeObjectURL(byId(kind).src);
+  byId(kind).src = src;
+  for (const id of ["picture", "video"]) byId(id).hidden = id !== kind;
+  byId("picture").classList.remove("stale");
+}
+
+function play(sighting) {
+  byId("playback").textContent = "Making the video...";
+  present(sighting, "video").then(() => (byId("playback").textContent = ""), report);
+}
+
+export function showMarks() {
+  press("is-real", shown?.verdict === "real");
+  press("is-false", shown?.verdict === "false");
+  press("is-kept", Boolean(shown?.kept));
+}
+
+export function show(sighting) {
+  const { id, clip } = (shown = sighting);
+  setInAddress({ sighting: id });
+  byId("title").textContent = `${sighting.stream}, ${when(sighting.start_ns)}`;
+  byId("facts").textContent = facts(sighting);
+  byId("download").hidden = byId("play").hidden = !clip;
+  byId("download").onclick = () => save(`v1/sightings/${id}/clip`, clip).catch(report);
+  byId("play").onclick = () => play(sighting);
+  const cut = sighting.clip_cut ? "Its clip was cut short." : "";
+  byId("playback").textContent = clip ? cut : "No clip is kept of it. The stream setting clips keeps those of announced sightings.";
+  byId("video").pause();
+  byId("picture").classList.add("stale");
+  showMarks();
+  if (!byId("detail").open) byId("detail").showModal();
+  present(sighting, "picture").catch(report);
 }
 
 byId("close").onclick = () => byId("detail").close();
 byId("detail").onclose = () => {
+  if (byId("detail").open) return;
   shown = null;
-  URL.revokeObjectURL(byId("video").src);
+  setInAddress({ sighting: null });
+  byId("outcome").textContent = "";
   byId("video").pause();
-  byId("video").hidden = true;
 };

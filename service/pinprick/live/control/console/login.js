@@ -6,7 +6,7 @@ import { byId } from "./dom.js";
 export function onLogin(retry) {
   byId("login").onsubmit = (event) => {
     event.preventDefault();
-    tokenStore.set(byId("token").value.trim());
+    tokenStore.set(byId("token").value.trim(), byId("remember").checked);
     byId("token").value = "";
     retry();
   };

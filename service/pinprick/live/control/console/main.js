@@ -33,7 +33,7 @@ function showRow(status) {
   const size = status.shape ? `${status.shape[1]}×${status.shape[0]} ${status.dtype}` : "";
   const losses = [status.frames_dropped, status.frames_rejected, status.frames_missed];
   const pace = [status.frames_per_second.toFixed(1), (status.delay_seconds * 1000).toFixed(1)];
-  [status.state, status.sensitivity?.toPrecision(3) ?? "", ...pace, ...losses, status.preset, size].forEach((text, i) => (row.cells[i + 1].textContent = text));
+  [status.weather ? `${status.state}, weather` : status.state, status.sensitivity?.toPrecision(3) ?? "", ...pace, ...losses, status.preset, size].forEach((text, i) => (row.cells[i + 1].textContent = text));
   row.cells[1].dataset.state = status.state;
   row.classList.toggle("chosen", status.name === chosen);
 }

@@ -1,5 +1,6 @@
-// The regions that are ignored, and their editing by mouse. Places are in sensor pixels, whole at a pixel's centre.
+// The regions that are ignored or quiet, and their editing by mouse. Places are in sensor pixels, whole at a pixel's centre.
 
+const SETTINGS = ["ignore", "ignore_polygons", "quiet_zones"];
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const tenths = (value) => Math.round(value * 10) / 10;
 
@@ -25,17 +26,19 @@ function moved(shape, dx, dy) {
   return shape.map(([x, y]) => [tenths(x + Math.max(dx, leastX)), tenths(y + Math.max(dy, leastY))]);
 }
 
-// A shape is a rectangle, as in the settings, or a polygon's list of corners.
+// A shape is a rectangle, as in the settings, or a polygon's list of corners. `settings` names the setting of each.
 export class Regions {
   constructor(onChange) {
     this.onChange = onChange;
     this.shapes = [];
+    this.settings = [];
     this.chosen = -1;
     this.sketch = null;
   }
 
-  load({ ignore, ignore_polygons }) {
-    this.shapes = [...ignore, ...ignore_polygons];
+  load(config) {
+    this.shapes = SETTINGS.flatMap((name) => config[name]);
+    this.settings = SETTINGS.flatMap((name) => config[name].map(() => name));
     if (this.chosen >= this.shapes.length) this.chosen = -1;
   }
 
@@ -65,30 +68,30 @@ export class Regions {
     return false;
   }
 
-  keepSketch() {
-    const sketch = this.sketch;
+  keepSketch(setting) {
+    this.shapes.push(this.sketch);
+    this.settings.push(setting);
     this.sketch = null;
     this.chosen = -1;
-    this.shapes.push(sketch);
-    this.save(sketch);
+    this.save(setting);
   }
 
   removeChosen() {
-    const [removed] = this.shapes.splice(this.chosen, 1);
+    this.shapes.splice(this.chosen, 1);
+    const [setting] = this.settings.splice(this.chosen, 1);
     this.chosen = -1;
-    this.save(removed);
+    this.save(setting);
   }
 
-  // Only the setting that holds shapes like this one.
-  save(like) {
-    const polygons = Array.isArray(like);
-    this.onChange({ [polygons ? "ignore_polygons" : "ignore"]: this.shapes.filter((shape) => Array.isArray(shape) === polygons) });
+  save(setting = this.settings[this.chosen]) {
+    this.onChange({ [setting]: this.shapes.filter((_, index) => this.settings[index] === setting) });
   }
 
   draw(pen, unit) {
     [...this.shapes, ...(this.sketch ? [this.sketch] : [])].forEach((shape, index) => {
-      pen.fillStyle = "#ff808033";
-      pen.strokeStyle = index === this.chosen ? "#ffffff" : "#ff8080";
+      const colour = this.settings[index] === "quiet_zones" ? "#7cc0ff" : "#ff8080";
+      pen.fillStyle = `${colour}33`;
+      pen.strokeStyle = index === this.chosen ? "#ffffff" : colour;
       pen.beginPath();
       for (const corner of corners(shape)) pen.lineTo(...corner);
       pen.closePath();

@@ -3,7 +3,8 @@
 import { byId, press, pressed } from "./dom.js";
 import { Regions } from "./regions.js";
 
-const TOOLS = ["draw", "draw-polygon"];
+const DRAWS = { draw: "ignore", "draw-polygon": "ignore_polygons", "draw-quiet": "quiet_zones" };
+const TOOLS = Object.keys(DRAWS);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export class Viewer {
@@ -94,7 +95,7 @@ export class Viewer {
     canvas.onpointerdown = (event) => {
       if (!this.preview) return;
       const spot = this.onSensor(place(event));
-      if (pressed("draw-polygon")) {
+      if (pressed("draw-polygon") || pressed("draw-quiet")) {
         const reach = (8 * this.preview.shape[1]) / canvas.clientWidth / this.zoom;
         if (this.regions.addCorner(spot, reach)) this.keepSketch();
       } else {
@@ -114,13 +115,13 @@ export class Viewer {
     };
     canvas.onpointerup = canvas.onpointercancel = () => {
       if (drag && this.regions.sketch) this.keepSketch();
-      else if (drag?.held && drag.moved) this.regions.save(drag.held);
+      else if (drag?.held && drag.moved) this.regions.save();
       drag = null;
     };
   }
 
   keepSketch() {
-    this.regions.keepSketch();
+    this.regions.keepSketch(DRAWS[TOOLS.find(pressed)]);
     this.useTool(null);
   }
 
@@ -182,11 +183,11 @@ export class Viewer {
     }
     if (view !== "background" && byId("show-detections").checked) {
       pen.font = `${12 * unit}px sans-serif`;
-      for (const { x, y, snr, track } of detections) {
+      for (const { x, y, snr, track, confidence } of detections) {
         pen.strokeStyle = pen.fillStyle = snr < this.trial ? "#777777" : "#ffb454";
         circle(x, y, Math.max(4, 10 * unit));
         pen.stroke();
-        if (track) pen.fillText(track, x + Math.max(4, 10 * unit), y - Math.max(4, 10 * unit));
+        if (track) pen.fillText(`${track}: ${Math.min(Math.floor(100 * confidence), 99)}%`, x + Math.max(4, 10 * unit), y - Math.max(4, 10 * unit));
       }
       pen.strokeStyle = "#ffb454aa";
       for (const places of view === "raw" ? Object.values(tails) : []) {

@@ -1,0 +1,127 @@
+"""Any recording, as one stream of grey frames."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pinprick.arrays import Array
+from pinprick.config.addresses import without_secrets
+from pinprick.errors import InputError
+from pinprick.files import clips
+from pinprick.files.readers import arrays, datasets, envi, flir, images, live, matlab, ser, tiff, video
+from pinprick.files.readers.folders import RAW_ENDINGS, VIDEO_ENDINGS, frame_files
+from pinprick.files.readers.reading import Frame, Hints, naming
+
+_FORMATS = (
+    "a folder of images, a video, TIFF, .npy, .npz, MATLAB, HDF5, FITS, SER, ENVI with its .hdr, FLIR .seq, .csq or "
+    ".fff, or a Pinprick clip. For raw data give --shape ROWS,COLUMNS and --dtype, and if need be --header-bytes "
+    "and --frame-header-bytes"
+)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Can be iterated again and again. A fault raises `InputError` after the frames before it."""
+
+    name: str
+    _frames: Callable[[], Iterable[Frame]]
+    count: int | None = None
+    fps: float | None = None
+    live: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)  # Those that a clip was recorded with.
+    timed: bool = False  # Whether its frames have times.
+    _files: tuple[Path, ...] = ()
+
+    def __iter__(self) -> Iterator[Array]:
+        return (frame.pixels for frame in self.frames())
+
+    def frames(self) -> Iterator[Frame]:
+        """With their times, if the recording is `timed`."""
+        first = None
+        for index, frame in enumerate(self._frames()):
+            layout = f"{frame.pixels.shape[1]}x{frame.pixels.shape[0]} {frame.pixels.dtype.name}"
+            first = first or layout
+            if layout != first and not self.live:
+                place = self._files[index] if self._files else f"frame {index} of {self.name}"
+                raise InputError(f"{place} is {layout}, but the frames before it are {first}")
+            yield frame
+        if first is None:
+            raise InputError(f"{self.name} holds no frames")
+
+
+def open_recording(source: str, hints: Hints | None = None, *, allow_live: bool = False) -> Recording:
+    path, hints = Path(source), hints or Hints()
+    if allow_live and live.is_live(source):
+        name = without_secrets(source, path=True)
+        return Recording(name, lambda: live.live_frames(live.Source(source), name), live=True, timed=True)
+    if not path.exists():
+        raise InputError(f"{without_secrets(source, path=True)} does not exist")
+    raw = hints.shape or hints.dtype or hints.header_bytes or hints.frame_header_bytes
+    if raw and (path.is_dir() or path.suffix.lower() in {".npy", ".npz", *VIDEO_ENDINGS, *images.IMAGE_ENDINGS}):
+        raise InputError(f"--shape, --dtype and the header flags are for raw binary files; {path} has its own")
+    if path.is_dir():
+        files = tuple(frame_files(path))
+        return _of(source, lambda: (images.read_image(file, hints) for file in files), count=len(files), _files=files)
+    if path.stat().st_size == 0:
+        raise InputError(f"{path} is empty")
+    recording = (
+        _stack(path, arrays.raw_layout(path, hints)) if raw else _by_ending(path, hints) or _by_content(path, hints)
+    )
+    return replace(recording, name=source)
+
+
+def _by_ending(path: Path, hints: Hints) -> Recording | None:
+    ending = path.suffix.lower()
+    if ending == ".npy":
+        return _stack(path, arrays.npy_layout(path, hints))
+    if ending == ".npz":
+        member, layout = arrays.npz_layout(path, hints)
+        return _of(path, lambda: arrays.npz_frames(path, member, layout), count=layout.frames)
+    if ending in images.IMAGE_ENDINGS:
+        count = tiff.count_pages(path) if ending in tiff.TIFF_ENDINGS else None
+        return _of(path, lambda: images.image_frames(path, hints), count=count)
+    if ending == ".mat":
+        return _of(path, lambda: matlab.matlab_frames(path, hints))
+    if ending in datasets.HDF5_ENDINGS:
+        return _of(path, lambda: datasets.hdf5_frames(path, hints))
+    if ending == ".ser":
+        return _stack(path, ser.ser_layout(path, hints))
+    return None
+
+
+def _by_content(path: Path, hints: Hints) -> Recording:
+    with naming(path), path.open("rb") as file:
+        start = file.read(16)
+    if clips.is_clip(start):
+        return _clip(path, hints)
+    if start.startswith(flir.FLIR_MAGIC):
+        return Recording(str(path), lambda: flir.flir_frames(path, hints), timed=flir.has_times(path))
+    if path.suffix.lower() not in VIDEO_ENDINGS and (pair := envi.envi_pair(path)):
+        return _of(path, lambda: envi.envi_frames(*pair, hints))
+    if path.suffix.lower() in RAW_ENDINGS:
+        return _stack(path, arrays.raw_layout(path, hints))
+    if described := video.describe(path, start):
+        count, fps = described
+        return Recording(str(path), lambda: video.video_frames(path, hints), count, fps, timed=bool(fps))
+    raise InputError(f"{path} is in no format that Pinprick reads. Give {_FORMATS}")
+
+
+def _of(name: object, frames: Callable[[], Iterable[Array]], **known: Any) -> Recording:
+    return Recording(str(name), lambda: map(Frame, frames()), **known)
+
+
+def _stack(path: Path, layout: arrays.Layout) -> Recording:
+    return _of(path, lambda: arrays.stack_frames(path, layout), count=layout.frames)
+
+
+def _clip(path: Path, hints: Hints) -> Recording:
+    def frames() -> Iterator[Frame]:
+        first = last = None
+        for frame in clips.clip_frames(path, hints):
+            first = first or frame
+            missed = max(frame.number - last.number - 1, 0) if last else 0
+            yield Frame(frame.pixels, missed, frame.time_ns - first.time_ns)
+            last = frame
+
+    return Recording(str(path), frames, settings=clips.read_header(path).settings, timed=True)

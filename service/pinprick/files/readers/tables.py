@@ -1,0 +1,110 @@
+"""Truth and mask files: tables of numbers under named columns."""
+
+import csv
+import io
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.errors import InputError
+from pinprick.files.readers.images import IMAGE_ENDINGS, read_image
+from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.text import read_text
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_Cells = list[tuple[int, list[str]]]
+
+
+class Labels(NamedTuple):
+    targets: Array  # Rows of frame, x, y.
+    span: range  # From the first frame that is named to the last.
+
+
+def read_labels(path: Path) -> Labels:
+    """A row whose x and y are both blank says that its frame has no target."""
+    rows = _read_columns(path, ("frame", "x", "y"), whole=("frame",))
+    span = range(int(rows[:, 0].min()), int(rows[:, 0].max()) + 1) if len(rows) else range(0)
+    return Labels(rows[np.isfinite(rows[:, 1])], span)
+
+
+def read_mask(path: Path) -> list[list[int]]:
+    """Bad pixels as [x, y], from a table with those columns or an image that is not zero at them."""
+    if path.suffix.lower() in IMAGE_ENDINGS:
+        return list(np.argwhere(read_image(path, Hints()))[:, ::-1].tolist())
+    return list(_read_columns(path, ("x", "y"), whole=("x", "y")).astype(int).tolist())
+
+
+def _read_columns(path: Path, names: tuple[str, ...], whole: tuple[str, ...]) -> Array:
+    text = read_text(path, only_ascii_matters=True)
+    for delimiter in ",;\t| ":
+        try:
+            cells = _cells(path, text, delimiter, names)
+        except csv.Error as error:
+            raise InputError(f"{path} is not a table: {error}") from None
+        if cells is not None:
+            _check_decimal_marks(path, cells, delimiter)
+            rows = []
+            for line, row in cells:
+                given = row if any(row[-2:]) or len(names) == 2 else row[:1] if row[0] else []
+                numbers = [
+                    _number(f"{path}, line {line}", n, c, n in whole) for n, c in zip(names, given, strict=False)
+                ]
+                if numbers:
+                    rows.append(numbers + [math.nan] * (len(names) - len(numbers)))
+            return np.array(rows, float).reshape(-1, len(names))
+    raise InputError(f"{path} has no header row with the columns {', '.join(names)}")
+
+
+def _cells(path: Path, text: str, delimiter: str, names: tuple[str, ...]) -> _Cells | None:
+    """The wanted columns of each row under the header, with its line; None if this delimiter finds no header."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    header: list[str] | None = None
+    cells = []
+    for raw in reader:
+        row = [cell.strip() for cell in raw]
+        lowered = [cell.lower().lstrip("# \ufeff") for cell in row]
+        if set(names) <= set(lowered):
+            if doubled := [name for name in names if lowered.count(name) > 1]:
+                raise InputError(f"{path}, line {reader.line_num}: two columns are named {doubled[0]}")
+            header = lowered
+        elif header and any(row) and not _is_comment(row, len(header)):
+            places = [header.index(name) for name in names]
+            if len(row) <= max(places) or any(row[len(header) :]):
+                hint = "; with decimal commas, separate the columns by semicolons" if len(row) > len(header) else ""
+                raise InputError(f"{path}, line {reader.line_num}: {len(row)} values under {len(header)} columns{hint}")
+            cells.append((reader.line_num, [row[place] for place in places]))
+    return cells if header else None
+
+
+def _is_comment(row: list[str], columns: int) -> bool:
+    """A full row that starts with a spreadsheet's error, such as #N/A, is not one."""
+    return row[0].startswith("#") and not (len(row) >= columns and re.fullmatch(r"#[^\s\d]\S*", row[0]))
+
+
+def _check_decimal_marks(path: Path, cells: _Cells, delimiter: str) -> None:
+    """Refuse a mark that may as well separate thousands, unless the file's other numbers settle it."""
+    marked = {
+        mark: [(line, c) for line, row in cells for c in row if mark in c and _NUMBER.fullmatch(c)] for mark in ".,"
+    }
+    foreign = marked["," if delimiter != ";" else "."]
+    doubtful = foreign if foreign and all(_GROUPED.fullmatch(cell) for _, cell in foreign) else []
+    if doubtful or all(marked.values()):
+        line, cell = (doubtful or min(marked.values(), key=len))[0]
+        raise InputError(
+            f"{path}, line {line}: cannot tell whether {cell} has a decimal mark or a thousands separator; "
+            "save it with one kind of decimal mark and no thousands separators"
+        )
+
+
+def _number(place: str, name: str, cell: str, whole: bool) -> float:
+    plain = cell.replace("\u2212", "-")
+    if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
+        raise InputError(f"{place}: {name} is {cell[:40]!a}, which is not a plain number")
+    if whole and (not 0 <= value < 2**53 or value % 1 or _GROUPED.fullmatch(plain)):
+        raise InputError(f"{place}: {name} is {cell}; write a whole number from 0, with no separator")
+    return value

@@ -1,0 +1,117 @@
+"""Video files, through FFmpeg."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import av
+import av.logging
+import av.sidedata.sidedata
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.errors import InputError
+from pinprick.files.readers.colour import refuse_colour
+from pinprick.files.readers.luma import luma
+from pinprick.files.readers.reading import Frame, Hints, log, naming
+from pinprick.files.readers.stamps import Timeline
+
+_COLOUR_CHECK_FRAMES = 25
+_DAMAGE = re.compile(r"mismatch|error while decoding|concealing|bytestream|damaged|overread|invalid nal", re.IGNORECASE)
+"""In a decoder's complaints. It makes others of sound files."""
+_HOLE = re.compile(rb"\0{16}[^\0\1]")
+"""Zeros before a start code, or at the end, are padding."""
+_CONTAINER = re.compile(rb"\x1aE\xdf\xa3|RIFF|....(ftyp|moov|mdat)|FLV|OggS|YUV4MPEG|nut/|0&\xb2u", re.DOTALL)
+
+
+def describe(path: Path, start: bytes) -> tuple[int | None, float | None] | None:
+    """A video's number of frames and its rate, where it says. None if the file, which has this `start`, is no video."""
+    try:
+        with naming(path), av.open(f"file:{path}") as container:
+            stream = next(iter(container.streams.video), None)
+            guessed = container.format.name in ("tty", "image2", "bin", "hls", "concat", "dash")
+            if stream is None or guessed or not (stream.codec_context and stream.codec_context.width):
+                raise InputError(f"{path} holds no video that can be decoded")
+            return stream.frames or None, float(stream.average_rate) if stream.average_rate else None
+    except InputError:
+        if _CONTAINER.match(start):
+            raise
+        return None
+
+
+def video_frames(path: Path, hints: Hints) -> Iterator[Frame]:
+    """A file's luma, up to the first damage. FFmpeg passes over much of that with only a line in its log."""
+    with naming(path), _complaints() as early:
+        container = av.open(f"file:{path}")
+    with naming(path), container:
+        # Opening reads some way ahead, so what is wrong there is told before the frames that come before it.
+        broken = [text for _, origin, text in early if origin.startswith("matroska")]
+        if broken and not all("prematurely" in text for text in broken):
+            raise InputError(f"{path} is damaged in its first frames")
+        stream = container.streams.video[0]
+        hints.check_size(path, (stream.codec_context.height, stream.codec_context.width))
+        timeline = Timeline(float(stream.average_rate or 0))
+        packets, count, reached = container.demux(stream), 0, 0
+        while True:
+            with _complaints() as complaints:
+                packet = next(packets, None)
+                spoiled = packet is not None and _is_spoiled(packet, stream.codec_context.name)
+                frames = [] if packet is None or spoiled else packet.decode()
+            harm = any(origin == container.format.name or _DAMAGE.search(text) for _, origin, text in complaints)
+            if harm or spoiled or any(frame.is_corrupt for frame in frames):
+                raise InputError(f"{path} is cut off or damaged after {count} frames")
+            if packet is None:
+                break
+            reached = max(reached + (packet.size > 0), (packet.dts or 0) + 1)
+            for frame in frames:
+                hints.check_size(path, (frame.height, frame.width))
+                if count == 0 and _is_turned(frame):
+                    log.warning("%s is tagged as rotated or flipped; places are in the picture as stored", path)
+                yield timeline.frame(grey(frame, count, str(path)), stamp_of(frame))
+                count += 1
+        if broken:
+            raise InputError(f"{path} is cut off after {count} frames")
+        # An AVI counts dropped frames, which have no packet, but its times count them too.
+        if container.format.name == "avi" and reached < stream.frames:
+            raise InputError(f"{path} is cut off: it holds {count} of its {stream.frames} frames")
+
+
+@contextmanager
+def _complaints() -> Iterator[list[tuple[int, str, str]]]:
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.ERROR)
+    av.logging.set_skip_repeated(False)
+    try:
+        with av.logging.Capture(local=False) as lines:  # A decoder's own threads complain too.
+            yield lines
+    finally:
+        av.logging.set_level(level)
+
+
+def _is_spoiled(packet: av.Packet, codec: str) -> bool:
+    """H.264 and H.265 have no checksum, but a run of zeros inside a unit is what a lost sector leaves."""
+    if packet.is_corrupt:
+        return True
+    content = bytes(packet)
+    return codec in ("h264", "hevc") and bytes(16) in content and _HOLE.search(content) is not None
+
+
+def _is_turned(frame: av.VideoFrame) -> bool:
+    matrix: Any = frame.side_data.get(av.sidedata.sidedata.Type.DISPLAYMATRIX)
+    if matrix is None:
+        return False
+    across, skew, _, _, down = np.frombuffer(matrix, np.int32)[:5]
+    return bool(skew or across < 0 or down < 0)
+
+
+def stamp_of(frame: av.VideoFrame) -> int | None:
+    """In nanoseconds."""
+    return None if frame.pts is None or not frame.time_base else round(frame.pts * frame.time_base * 10**9)
+
+
+def grey(frame: av.VideoFrame, count: int, name: str) -> Array:
+    if count % _COLOUR_CHECK_FRAMES == 0 and not frame.format.name.startswith("gray"):
+        refuse_colour(frame.to_ndarray(format="rgb24"), name)
+    return luma(frame, name)

@@ -1,0 +1,1 @@
+"""Tables, pictures, video and reports."""

@@ -1,0 +1,45 @@
+"""A sighting in one picture: its path over the scene, with the target enlarged."""
+
+import base64
+import io
+
+from PIL import Image, ImageDraw
+
+from pinprick.arrays import Array
+from pinprick.files.writers.png import levels, percentiles
+from pinprick_proto.sightings import Sighting
+
+_SIDE = 640
+_PATH = (255, 180, 84)
+
+
+def scene_jpeg(frame: Array) -> bytes:
+    scene = Image.fromarray(levels(frame, *percentiles(frame, 0.2, 99.9)))
+    scene.thumbnail((_SIDE, _SIDE))
+    return _jpeg(scene, 60)
+
+
+def postcard(sighting: Sighting, scene: bytes | None) -> bytes:
+    """A JPEG. Without a `scene` the path is on grey."""
+    height, width = sighting.shape
+    scale = _SIDE / max(height, width)
+    size = max(round(width * scale), 1), max(round(height * scale), 1)
+    card = Image.open(io.BytesIO(scene)).convert("RGB").resize(size) if scene else Image.new("RGB", size, (40, 44, 52))
+    pen, spots = ImageDraw.Draw(card), [((x + 0.5) * scale, (y + 0.5) * scale) for _, x, y in sighting.path]
+    x, y = spots[-1]
+    pen.line(spots, _PATH, 2)
+    pen.ellipse((x - 12, y - 12, x + 12, y + 12), outline=_PATH, width=2)
+    if sighting.thumbnail:
+        inset = Image.open(io.BytesIO(base64.b64decode(sighting.thumbnail))).convert("RGB")
+        inset = inset.resize((5 * inset.width, 5 * inset.height), Image.Resampling.NEAREST)
+        left = 0 if x > size[0] / 2 else size[0] - inset.width  # In the corner that is farthest from the target.
+        top = 0 if y > size[1] / 2 else size[1] - inset.height
+        card.paste(inset, (left, top))
+        pen.rectangle((left, top, left + inset.width - 1, top + inset.height - 1), outline=_PATH, width=2)
+    return _jpeg(card, 85)
+
+
+def _jpeg(image: Image.Image, quality: int) -> bytes:
+    file = io.BytesIO()
+    image.save(file, "JPEG", quality=quality)
+    return file.getvalue()

@@ -1,0 +1,118 @@
+"""Self-contained web pages of what `process` found."""
+
+import heapq
+import html
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import quote
+
+from pinprick.arrays import Array
+from pinprick.files.readers.recording import Recording
+from pinprick.files.writers.png import percentiles, picture, strip, thumbnail
+from pinprick.files.writers.tally import Tally
+
+if TYPE_CHECKING:
+    from pinprick.engine.result import Result
+    from pinprick.engine.tracking.sightings import Account
+
+_HERE = Path(__file__).parent
+_MOST_UNANNOUNCED = 60
+"""Only the likeliest of those are shown, which keeps the page small."""
+
+
+class Report(ExitStack):
+    """Keeps what it is given in a temporary file, so that memory stays level, and writes the page on exit."""
+
+    def __init__(self, path: Path, recording: Recording, tally: Tally) -> None:
+        super().__init__()
+        self._path = path
+        self._recording = recording
+        self._tally = tally
+        self._entries = self.enter_context(tempfile.TemporaryFile("w+", encoding="ascii", dir=path.parent))  # noqa: SIM115
+        self._unannounced: list[tuple[float, int, Account]] = []  # A heap.
+        self._state = ""
+        self._scene: tuple[float, int, Array] | None = None  # The frame with the most confident detection.
+        self.callback(self._write)
+
+    def add_frame(self, frame: int, result: "Result") -> None:
+        if result.state != self._state:
+            self._state = result.state
+            self._note({"frame": frame, "state": result.state})
+        merit = max((found.confidence or 0 for found in result.detections), default=0) + (result.state == "ok")
+        if self._scene is None or merit > self._scene[0]:
+            self._scene = merit, frame, result.raw
+
+    def add_sighting(self, account: "Account") -> None:
+        if account.sighting.announced:
+            self._show(account)
+            return
+        heapq.heappush(self._unannounced, (account.sighting.confidence or 0, -account.sighting.track, account))
+        if len(self._unannounced) > _MOST_UNANNOUNCED:
+            heapq.heappop(self._unannounced)
+
+    def _show(self, account: "Account") -> None:
+        pictures = {"thumbnail": thumbnail(account), "strip": strip(account)}
+        self._note(account.sighting.model_dump() | pictures | {"shown": [glimpse.seq for glimpse in account.glimpses]})
+
+    def _note(self, entry: dict[str, Any]) -> None:
+        self._entries.write(_script_safe(entry) + ",\n")
+
+    def _write(self) -> None:
+        if self._scene is None:
+            return
+        _, frame, raw = self._scene
+        for *_, account in self._unannounced:
+            self._show(account)
+        tally = self._tally
+        run = {
+            "name": self._recording.name,
+            "frames": tally.frames,
+            "unannounced": tally.unannounced,
+            "timed": self._recording.timed,
+            "summary": f"{tally.summary()}. {tally.reach() or ''}",
+            "warnings": [text for text in (tally.fault, tally.warning()) if text],
+            "scene": {"frame": frame, "shape": raw.shape, "picture": picture(raw, *percentiles(raw, 0.2, 99.9))},
+        }
+        before, after = _page("report.html").split("<!-- data -->")
+        with self._path.open("x", encoding="utf-8") as page:
+            page.write(f'{before}<script id="data" type="application/json">[\n')
+            self._entries.seek(0)
+            shutil.copyfileobj(self._entries, page)
+            page.write(f"{_script_safe(run)}]</script>\n<script>\n{_text('report.js')}</script>{after}")
+
+
+class Entry(NamedTuple):
+    """One recording of several."""
+
+    name: str
+    folder: str
+    tally: Tally
+
+
+def write_index(path: Path, entries: Iterable[Entry]) -> None:
+    rows = []
+    for name, folder, tally in entries:
+        title = html.escape(name)
+        if tally.frames:
+            title = f'<a href="./{quote(folder, errors="surrogateescape")}/report.html">{title}</a>'
+        trouble = html.escape(tally.fault or tally.warning() or "")
+        rows.append(f'<tr><td>{title}<td>{tally.sightings}<td>{tally.frames}<td class="warning">{trouble}</tr>')
+    path.write_text(_page("index.html").replace("<!-- data -->", "\n".join(rows)), "utf-8", errors="replace")
+
+
+def _page(name: str) -> str:
+    return _text(name).replace("<!-- style -->", f"<style>\n{_text('report.css')}</style>")
+
+
+def _text(name: str) -> str:
+    return (_HERE / name).read_text(encoding="utf-8")
+
+
+def _script_safe(entry: dict[str, Any]) -> str:
+    """JSON in which nothing can end the element that holds it."""
+    return json.dumps(entry, separators=(",", ":")).replace("<", "\\u003c")

@@ -1,0 +1,139 @@
+"""Output folders, and the files that `process` writes."""
+
+import csv
+import math
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pinprick.errors import InputError
+from pinprick.files.readers.recording import Recording
+from pinprick.files.writers.movie import MovieWriter
+from pinprick.files.writers.npy import NpyWriter
+from pinprick.files.writers.report import Report
+from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
+from pinprick.files.writers.tally import Tally
+from pinprick_proto import Detection
+
+if TYPE_CHECKING:
+    from pinprick.engine.result import Result
+    from pinprick.engine.tracking.sightings import Account
+
+RESULT_FILES = (
+    "detections.csv",
+    "frames.csv",
+    "sightings.csv",
+    "report.html",
+    "whitened.npy",
+    "velocity.npy",
+    "video.mp4",
+)
+_DETECTION_COLUMNS = (
+    *("frame", "x", "y", "snr", "amplitude", "cov_xx", "cov_xy", "cov_yy"),
+    *("track", "vx", "vy", "azimuth", "elevation"),
+    *("sighting", "confidence", "relative_vx", "relative_vy"),
+)
+_FRAME_COLUMNS = (
+    *("frame", "state", "detections", "capped", "sensitivity", "repeated"),
+    *("scene_shift_x", "scene_shift_y", "weather"),
+)
+
+
+def claim(folder: Path, names: Iterable[str], inputs: Iterable[str | Path], overwrite: bool) -> None:
+    """Make `folder` ready for files of these names. Refuses to replace an input, or an earlier result unasked."""
+    sources = [Path(source) for source in inputs if Path(source).exists()]
+    names = list(names)
+    taken = [path for name in names if (path := folder / name).exists()]
+    for path in taken:
+        if any(path.samefile(source) for source in sources):
+            raise InputError(f"{path} is an input, and would be overwritten; choose another --out")
+    if folder.is_dir() and any(name.endswith(".png") for name in names) and any(map(folder.samefile, sources)):
+        raise InputError(f"{folder} holds the input's frames, and pictures would mix with them; choose another --out")
+    if taken and not overwrite:
+        raise InputError(f"{taken[0]} exists; choose another --out, or pass --overwrite")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
+def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """A CSV file. Text that a spreadsheet would run as a formula gets a leading quote."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(map(as_text, rows))
+
+
+def as_text(row: Iterable[Any]) -> list[Any]:
+    return [f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row]
+
+
+class ResultWriter(ExitStack):
+    """Writes each result as it comes, so that a run that stops early keeps what it had.
+
+    Nothing in the folder is touched before the first result. The report is written at the end.
+    """
+
+    def __init__(self, folder: Path, recording: Recording, arrays: Iterable[str], video: bool) -> None:
+        super().__init__()
+        self.tally = Tally()
+        self._folder = folder
+        self._recording = recording
+        self._wanted = list(arrays)
+        self._wants_video = video
+
+    def write(self, result: "Result") -> None:
+        if not self.tally.frames:
+            self._open()
+        frame, counts = self.tally.frames, (len(result.detections), int(result.capped))
+        scene = *(result.scene_shift or (math.nan, math.nan)), int(result.weather)
+        self._frames.writerow(
+            [frame, result.state, *counts, result.sensitivity or math.nan, int(result.repeated), *scene]
+        )
+        self._detections.writerows([frame, *_cells(found)] for found in result.detections)
+        for name, writer in self._arrays.items():
+            writer.append(getattr(result, name))
+        if self._movie:
+            marks = [(found.x, found.y, found.track) for found in result.detections]
+            self._movie.write(result.raw, marks, "" if result.state == "ok" else result.state.replace("_", " "))
+        self._report.add_frame(frame, result)
+        self.tally.add(result)
+
+    def write_sighting(self, account: "Account") -> None:
+        self._sightings.writerow(file_row(account.sighting, self._recording.timed))
+        self._report.add_sighting(account)
+        if account.sighting.announced:
+            self.tally.sightings += 1
+        else:
+            self.tally.unannounced += 1
+
+    def _open(self) -> None:
+        for name in RESULT_FILES:  # All of them, so that two runs' files never mix.
+            (self._folder / name).unlink(missing_ok=True)
+        self._detections, self._frames, self._sightings = (
+            csv.writer(self.enter_context((self._folder / name).open("x", newline=""))) for name in RESULT_FILES[:3]
+        )
+        self._detections.writerow(_DETECTION_COLUMNS)
+        self._frames.writerow(_FRAME_COLUMNS)
+        self._sightings.writerow(FILE_COLUMNS)
+        self._arrays = {
+            name: NpyWriter(self.enter_context((self._folder / f"{name}.npy").open("xb"))) for name in self._wanted
+        }
+        self._report = self.enter_context(Report(self._folder / "report.html", self._recording, self.tally))
+        self._movie = None
+        if self._wants_video:
+            file = self.enter_context((self._folder / "video.mp4").open("xb"))
+            self._movie = self.enter_context(MovieWriter(file, self._recording.fps))
+
+
+def _cells(found: Detection) -> list[float]:
+    """Null is written as nan, so that every cell is a number and `numpy.loadtxt` reads the table."""
+    (xx, xy), (_, yy) = found.covariance
+    optional = (
+        *(found.track, *(found.velocity or (None, None)), found.azimuth, found.elevation),
+        *(found.sighting, found.confidence, *(found.relative_velocity or (None, None))),
+    )
+    known = [math.nan if value is None else value for value in optional]
+    return [found.x, found.y, found.snr, found.amplitude, xx, xy, yy, *known]

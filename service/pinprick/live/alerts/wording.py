@@ -1,0 +1,57 @@
+"""An alert's sentence and link."""
+
+import math
+
+from pinprick.config.hours import local_time
+from pinprick_proto.sightings import Alert, Sighting
+
+_WAYS = ("right", "down and right", "down", "down and left", "left", "up and left", "up", "up and right")
+_CAUSES = {
+    "waiting": "no frame has come from its camera",
+    "stale": "its camera has fallen silent",
+    "blank": "its picture is blank",
+    "frozen": "its picture is frozen",
+}
+_STILL = 2.0
+"""Pixels from a path's start to its end, under which it has no direction."""
+
+
+def worded(alert: Alert, time_zone: str, public_url: str | None) -> Alert:
+    page = f"review?sighting={alert.sighting.id}" if alert.sighting else f"review?stream={alert.stream}"
+    url = f"{public_url.rstrip('/')}/{'review' if alert.event == 'test' else page}" if public_url else None
+    return alert.model_copy(update={"text": _sentence(alert, time_zone), "url": url})
+
+
+def _sentence(alert: Alert, time_zone: str) -> str:
+    camera, sighting = f"Camera {alert.stream}", alert.sighting
+    if sighting and alert.event == "sighting_ended":
+        seconds = (sighting.end_ns - sighting.start_ns) / 1e9
+        return f"{camera} has lost sight of it after {seconds:.0f} s: last seen {_where(sighting)}."
+    if sighting:
+        when = local_time(sighting.start_ns, time_zone).strftime("%H:%M:%S %Z on %Y-%m-%d")
+        sure = min(math.floor(100 * (sighting.confidence or 0)), 99)
+        return f"{camera} saw something at {when}, {_where(sighting)}, {_way(sighting)}. Confidence {sure}%."
+    return {
+        "stream_blind": f"{camera} cannot see: {_CAUSES.get(alert.state or '', alert.state)}.",
+        "stream_recovered": f"{camera} can see again.",
+        "sightings_suppressed": f"{camera} saw {alert.suppressed} more in a minute, which got no alerts of their own.",
+        "weather": f"{camera} is full of snow, rain, insects or glints. It goes on announcing what differs from them.",
+        "test": "This is a test alert from Pinprick.",
+    }[alert.event]
+
+
+def _where(sighting: Sighting) -> str:
+    (_, x, y), (height, width) = sighting.path[-1], sighting.shape
+    row = ("top", "", "bottom")[min(max(int(3 * y / height), 0), 2)]
+    column = ("left", "", "right")[min(max(int(3 * x / width), 0), 2)]
+    place = f"at the {f'{row} {column}'.strip() or 'centre'} of the picture"
+    if sighting.end_bearing is None:
+        return place
+    return f"{place} (bearing {sighting.end_bearing[0]:.1f}°, elevation {sighting.end_bearing[1]:.1f}°)"
+
+
+def _way(sighting: Sighting) -> str:
+    (_, x0, y0), (_, x1, y1) = sighting.path[0], sighting.path[-1]
+    if math.hypot(x1 - x0, y1 - y0) < _STILL:
+        return "nearly still in it"
+    return f"moving {_WAYS[round(math.atan2(y1 - y0, x1 - x0) / (math.pi / 4)) % 8]}"
