@@ -76,6 +76,7 @@ def labels_of(examples: Array) -> Array:
     """A target that has neither moved nor grown is scenery so far, and is not held against the judge."""
     cue = dict(zip(NAMES, examples["cues"].T, strict=True))
     dormant = (cue["moved_long"] < 0.3) & (cue["growth"] < 0.12) & (cue["long_growth"] < 0.12)
+    dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
     return np.where(dormant & (examples["label"] == REAL), UNKNOWN, examples["label"])
 
 

@@ -1,5 +1,6 @@
 """The camera's end."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import zmq
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from pinprick_client.connection import Connection, CurveKeys, milliseconds
 from pinprick_client.errors import ClientTimeoutError
-from pinprick_proto import encode_frame, topic
+from pinprick_proto import Pointing, encode_frame, topic
 from pinprick_proto.messages import DEFAULT_INGEST
 
 
@@ -37,11 +38,21 @@ class FramePublisher(Connection):
                 f"no service listened at {endpoint} within {wait:g} s; is it running, with matching keys?"
             )
 
-    def send(self, frame: NDArray[Any], *, seq: int | None = None, time_ns: int | None = None) -> int:
-        """Send a copy of a 2-D array, and return its number: `seq`, or one more than the last."""
+    def send(
+        self,
+        frame: NDArray[Any],
+        *,
+        seq: int | None = None,
+        time_ns: int | None = None,
+        pointing: Pointing | Mapping[str, float] | None = None,
+    ) -> int:
+        """Send a copy of a 2-D array, and return its number: `seq`, or one more than the last.
+
+        `pointing` has the mount's `azimuth` and `elevation` in degrees, and perhaps `roll` and `field_of_view`.
+        """
         seq = self._next if seq is None else int(seq)
         while self._socket.poll(0):  # Notices from reconnections would pile up.
             self._socket.recv()
-        self._socket.send_multipart(encode_frame(self._stream, seq, frame, time_ns), copy=False)
+        self._socket.send_multipart(encode_frame(self._stream, seq, frame, time_ns, pointing), copy=False)
         self._next = seq + 1
         return seq

@@ -2,21 +2,27 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.measurement.nonlinear import CartesianToElevationBearing
 from stonesoup.reader.base import DetectionReader
+from stonesoup.types.angle import Bearing, Elevation
+from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 
-from pinprick_client.errors import ClientTimeoutError
+from pinprick_client.errors import ClientError, ClientTimeoutError
 from pinprick_client.subscribers import DetectionSubscriber
+from pinprick_proto import Detection as Found
 from pinprick_proto.messages import LOOKING
 
-__all__ = ["PinprickReader"]
+__all__ = ["PinprickBearingReader", "PinprickReader"]
 
 _EPOCH, _TICK = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_METADATA = {"snr", "amplitude", "track", "sighting", "confidence", "azimuth", "elevation"}
 
 
 class PinprickReader(DetectionReader):
@@ -47,20 +53,35 @@ class PinprickReader(DetectionReader):
             if last is not None and time <= last:
                 offset, time = offset + last + interval - time, last + interval
             last, interval = time, time - last if last else _TICK
-            yield (
-                time,
-                {
-                    Detection(
-                        [found.x, found.y],
-                        timestamp=time,
-                        measurement_model=LinearGaussian(self.ndim_state, self.mapping, np.array(found.covariance)),
-                        metadata={
-                            "snr": found.snr,
-                            "amplitude": found.amplitude,
-                            "seq": message.seq,
-                            "track": found.track,
-                        },
-                    )
-                    for found in message.detections
-                },
-            )
+            yield time, {self._detection(found, message.seq, time) for found in message.detections}
+
+    def _detection(self, found: Found, seq: int, time: datetime) -> Detection:
+        measured, model = self._measurement(found)
+        metadata = found.model_dump(include=_METADATA) | {"seq": seq}
+        return Detection(measured, timestamp=time, measurement_model=model, metadata=metadata)
+
+    def _measurement(self, found: Found) -> tuple[Any, Any]:
+        return [found.x, found.y], LinearGaussian(self.ndim_state, self.mapping, np.array(found.covariance))
+
+
+class PinprickBearingReader(PinprickReader):
+    """Likewise, with each detection as an elevation and a bearing, for a state in metres east, north and up.
+
+    Stone Soup's bearing is in radians, anticlockwise from east. Raises `ClientError` for a stream without bearings.
+    """
+
+    ndim_state: int = Property(default=6, doc="Length of the tracker's state.")
+    mapping: tuple[int, int, int] = Property(default=(0, 2, 4), doc="Where east, north and up lie in it.")  # type: ignore[assignment]
+    position: tuple[float, float, float] = Property(default=(0.0, 0.0, 0.0), doc="The camera's east, north and up.")
+
+    def _measurement(self, found: Found) -> tuple[Any, Any]:
+        if found.azimuth is None or found.elevation is None or found.angular_covariance is None:
+            raise ClientError("the stream has no bearings: set its field_of_view, or send that with its pointing")
+        (across, both), (_, up) = np.radians(np.radians(found.angular_covariance))
+        model = CartesianToElevationBearing(
+            ndim_state=self.ndim_state,
+            mapping=self.mapping,
+            noise_covar=np.array([[up, -both], [-both, across]]),
+            translation_offset=StateVector(self.position),
+        )
+        return StateVector([Elevation(np.radians(found.elevation)), Bearing(np.radians(90 - found.azimuth))]), model

@@ -10,7 +10,7 @@ from pinprick_proto.codec import (
     topic,
 )
 from pinprick_proto.errors import MessageError, PinprickError
-from pinprick_proto.messages import Detection, DetectionsMessage, FrameHeader, ImageHeader, State
+from pinprick_proto.messages import Detection, DetectionsMessage, FrameHeader, ImageHeader, Pointing, State
 from pinprick_proto.sightings import Alert, Outage, Sighting
 from pinprick_proto.status import StreamStatus
 
@@ -25,6 +25,7 @@ __all__ = [
     "MessageError",
     "Outage",
     "PinprickError",
+    "Pointing",
     "Sighting",
     "State",
     "StreamStatus",

@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
 
 from pinprick_proto.errors import MessageError
-from pinprick_proto.messages import STREAM_PATTERN, DetectionsMessage, FrameHeader, ImageHeader
+from pinprick_proto.messages import STREAM_PATTERN, DetectionsMessage, FrameHeader, ImageHeader, Pointing
 
 Part: TypeAlias = bytes | memoryview
 ImageKind: TypeAlias = Literal["whitened", "velocity"]
@@ -53,8 +54,17 @@ def topic(kind: str, stream: str | None = None) -> bytes:
     return f"{kind}/{stream}/".encode()
 
 
-def encode_frame(stream: str, seq: int, pixels: NDArray[Any], time_ns: int | None = None) -> list[bytes]:
-    """A camera's message. The pixels are copied, so the caller may reuse the array."""
+def encode_frame(
+    stream: str,
+    seq: int,
+    pixels: NDArray[Any],
+    time_ns: int | None = None,
+    pointing: Pointing | Mapping[str, float] | None = None,
+) -> list[bytes]:
+    """A camera's message. The pixels are copied, so the caller may reuse the array.
+
+    A bad `pointing` is sent as it is, so that the service names it and keeps the frame.
+    """
     dtype = pixels.dtype.name if pixels.dtype.str[0] != ">" else pixels.dtype.str
     _pixel_type(dtype)
     if pixels.ndim != 2:
@@ -65,7 +75,19 @@ def encode_frame(stream: str, seq: int, pixels: NDArray[Any], time_ns: int | Non
         header = FrameHeader.model_validate(fields | {"time_ns": None if time_ns is None else int(time_ns)})
     except ValidationError as error:
         raise MessageError(_first_fault(error)) from None
-    return [name, header.model_dump_json(exclude_none=True).encode(), pixels.tobytes()]
+    tree = header.model_dump(exclude_none=True) | ({} if pointing is None else {"pointing": pointing})
+    text = to_json(tree, exclude_none=True, inf_nan_mode="strings", fallback=_plain)
+    return [name, text, pixels.tobytes()]
+
+
+def _plain(value: Any) -> Any:
+    return (
+        value.tolist()
+        if isinstance(value, np.generic | np.ndarray)
+        else dict(value)
+        if isinstance(value, Mapping)
+        else str(value)
+    )
 
 
 def decode_frame(parts: Sequence[Part], limits: WireLimits | None = None) -> tuple[FrameHeader, NDArray[Any]]:

@@ -1,9 +1,11 @@
 """The headers of Pinprick's ZeroMQ messages. Readers ignore fields that they do not know."""
 
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 STREAM_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 DEFAULT_HTTP = "127.0.0.1:8000"
@@ -40,6 +42,32 @@ class _Message(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
+class Pointing(_Message):
+    """Where the centre of the full frame looks, in degrees."""
+
+    azimuth: float = Field(ge=-720, le=720, strict=True, description="Clockwise from north.")
+    elevation: float = Field(ge=-90, le=90, strict=True, description="Above the horizon.")
+    roll: float | None = Field(
+        None, ge=-360, le=360, strict=True, description="Clockwise, from behind. Null: as before."
+    )
+    field_of_view: float | None = Field(
+        None,
+        gt=0,
+        le=170,
+        strict=True,
+        description="Across the frame's width. Null: as before, or the stream's setting.",
+    )
+
+
+def as_pointing(given: Any) -> Pointing:
+    """From a `Pointing` or a mapping of its fields. Raises `ValueError`, which names the fault."""
+    try:
+        return Pointing.model_validate(dict(given) if isinstance(given, Mapping) else given)
+    except ValidationError as error:
+        fault = error.errors(include_input=False)[0]
+        raise ValueError(f"{'.'.join(['pointing', *map(str, fault['loc'])])}: {fault['msg']}") from None
+
+
 class FrameHeader(_Message):
     """The second part of a camera's `frame/STREAM/` message; the third is the pixels, in C order."""
 
@@ -49,6 +77,20 @@ class FrameHeader(_Message):
     dtype: str = Field(max_length=16, description="A NumPy name (little-endian) or code, such as >u2.")
     shape: tuple[Side, Side] = Field(description="Rows, columns.")
     time_ns: Nanoseconds | None = Field(None, description="When the frame was taken. Default: its arrival.")
+    pointing: Pointing | None = Field(None, description="The mount's, if it has a fresh reading.")
+    pointing_fault: SkipJsonSchema[str | None] = Field(None, exclude=True)
+    """Why the `pointing` that was sent has been left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spare_the_frame(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        try:
+            pointing = None if given.get("pointing") is None else as_pointing(given["pointing"])
+        except ValueError as error:
+            return given | {"pointing": None, "pointing_fault": str(error)}
+        return given | {"pointing": pointing, "pointing_fault": None}
 
 
 class _ResultHeader(_Message):
@@ -83,6 +125,12 @@ class Detection(_Message):
     sighting: int | None = Field(
         None, description="The first track of the same object. A near object has several. Null until confirmed."
     )
+    angular_covariance: tuple[tuple[float, float], tuple[float, float]] | None = Field(
+        None, description="Of (azimuth, elevation), in degrees², with the pose's own error. Null without bearings."
+    )
+    angular_velocity: tuple[float, float] | None = Field(
+        None, description="Its track's rates of azimuth and elevation, in degrees a frame. Null at the track's start."
+    )
 
 
 class DetectionsMessage(_ResultHeader):
@@ -99,6 +147,7 @@ class DetectionsMessage(_ResultHeader):
     scene_shift: tuple[float, float] | None = Field(
         None, description="How far the scene at the frame's centre has moved since the last message, in pixels."
     )
+    pointing: Pointing | None = Field(None, description="The pose that gave the bearings. Null without those.")
 
 
 class ImageHeader(_ResultHeader):

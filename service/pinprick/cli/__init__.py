@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pinprick.cli import bench, demo, evaluate, history, operate, paper, process, serve, streams
+from pinprick.cli import bench, demo, evaluate, history, operate, paper, process, sapient, serve, streams
 from pinprick.cli.terminal import WarnOnce, plain
 from pinprick.config.trust import go_direct
 from pinprick.errors import PinprickError
@@ -16,7 +16,7 @@ from pinprick_proto import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, process.process],
-    "Run it live": [serve.serve, streams.publish, streams.watch],
+    "Run it live": [serve.serve, streams.publish, streams.watch, sapient.sapient],
     "Operate a running service": [
         operate.status,
         history.sightings,

@@ -1,10 +1,13 @@
 """`pinprick process`."""
 
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pinprick.cli import options
+from pinprick.config.machine import usable_cores
 
 
 def process(
@@ -31,6 +34,10 @@ def process(
     byte_order: options.ByteOrder = None,
     threads: Annotated[int, typer.Option(min=1, help="Threads to share the work among.")] = 1,
     overwrite: options.Overwrite = False,
+    pointing: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A mount's table of frame or seconds, azimuth and elevation.")
+    ] = None,
+    jobs: options.Jobs = None,
 ) -> None:
     """Find targets in recordings, and write a report and tables of them."""
     hints = options.hints_from(locals())
@@ -39,11 +46,13 @@ def process(
     changes = options.changes_from(assignments, mask, preset=preset, threshold=threshold)
     job = Job(
         hints=hints,
-        settings_for=lambda recording: options.config_from(config, changes, stream, recording.settings),
+        settings_for=partial(options.config_from, config, changes, stream),
         arrays=[name for name, wanted in (("whitened", whitened), ("velocity", velocity)) if wanted],
         video=video,
         threads=threads,
         overwrite=overwrite,
-        other_inputs=[path for path in (mask, config) if path],
+        other_inputs=[path for path in (mask, config, pointing) if path],
+        pointing=pointing,
+        workers=jobs or usable_cores() // threads,
     )
     process_all(sources, out, job)

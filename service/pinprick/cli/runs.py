@@ -2,42 +2,41 @@
 
 import re
 import time
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from pinprick.cli.batch import in_parallel, recordings_of
 from pinprick.cli.terminal import plain, progress, warm_up, warn
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.pipeline import Processor
-from pinprick.engine.result import Result
-from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.errors import FrameError, InputError
-from pinprick.files.readers.folders import recordings_in
+from pinprick.files.readers.pointing import pointed_frames
 from pinprick.files.readers.reading import Hints
 from pinprick.files.readers.recording import Recording, open_recording
 from pinprick.files.writers.report import Entry, write_index
 from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
 from pinprick.files.writers.tally import Tally
-
-_UNTIMED_NS = 40_000_000
-"""A recording without times is taken to have 25 frames a second, for `min_seconds`."""
+from pinprick.study.replay import follow
 
 
 class Job(NamedTuple):
     hints: Hints
-    settings_for: Callable[[Recording], StreamConfig]
+    settings_for: Callable[[Mapping[str, Any]], StreamConfig]  # From those that a clip was recorded with.
     arrays: list[str]
     video: bool
     threads: int
     overwrite: bool
     other_inputs: list[Path]
+    pointing: Path | None = None
+    workers: int = 1
 
 
 def process_all(sources: list[str], out: Path, job: Job) -> None:
-    inside = {source: recordings_in(Path(source), job.hints, out) for source in sources if Path(source).is_dir()}
-    recordings = [path for source in sources for path in [*map(str, inside.get(source, []))] or [source]]
-    if len(sources) > 1 or any(inside.values()):
+    recordings = [path for source in sources for path in recordings_of(source, job.hints, out)]
+    if job.pointing and len(recordings) > 1:
+        raise InputError(f"--pointing is for one recording, and there are {len(recordings)}")
+    if len(sources) > 1 or recordings != sources:
         _process_several(recordings, out, job)
         return
     started, tally = time.monotonic(), process_one(open_recording(sources[0], job.hints), out, job)
@@ -54,12 +53,11 @@ def process_all(sources: list[str], out: Path, job: Job) -> None:
 
 def _process_several(sources: list[str], out: Path, job: Job) -> None:
     claim(out, ["index.html"], sources, job.overwrite)
-    entries = []
-    for source, folder in zip(sources, _folder_names(sources), strict=True):
-        try:
-            tally = process_one(open_recording(source, job.hints), out / folder, job)
-        except InputError as error:
-            tally = Tally(fault=str(error))
+    entries, folders = [], _folder_names(sources)
+    warm_up(job.settings_for({}))  # Here, or each worker would compile.
+    pairs = [(source, out / folder) for source, folder in zip(sources, folders, strict=True)]
+    tallies = in_parallel(partial(_tally_of, job), pairs, job.workers)
+    for source, folder, tally in zip(sources, folders, tallies, strict=True):
         entries.append(Entry(source, folder, tally))
         write_index(out / "index.html", entries)  # Each time, so that a run that is stopped keeps its index.
         if tally.frames:
@@ -69,6 +67,13 @@ def _process_several(sources: list[str], out: Path, job: Job) -> None:
     print(f"Open {plain(out / 'index.html')}")
     if failed := sum(bool(entry.tally.fault) for entry in entries):
         raise InputError(f"{failed} of {len(entries)} recordings could not be read to the end")
+
+
+def _tally_of(job: Job, pair: tuple[str, Path]) -> Tally:
+    try:
+        return process_one(open_recording(pair[0], job.hints), pair[1], job)
+    except InputError as error:
+        return Tally(fault=str(error))
 
 
 def _folder_names(sources: list[str]) -> list[str]:
@@ -88,28 +93,17 @@ def _folder_names(sources: list[str]) -> list[str]:
 
 def process_one(recording: Recording, out: Path, job: Job) -> Tally:
     """Raises if nothing could be begun. A later fault is in the tally, with the results before it kept."""
-    settings = job.settings_for(recording)
+    settings = job.settings_for(recording.settings)
+    frames = pointed_frames(recording, job.pointing) if job.pointing else recording.frames()
     claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
     warm_up(settings)
-    processor, collector, times = Processor(settings, threads=job.threads), Collector(), deque[int]()
     with ResultWriter(out, recording, job.arrays, job.video) as writer:
-
-        def keep(ended: Iterable[Draft]) -> None:
-            for draft in ended:
-                writer.write_sighting(draft.account("", "", ongoing=False))
-
-        def write(results: Iterable[Result]) -> None:
-            for result in results:
-                changes = collector.add(result, writer.tally.frames, times.popleft(), settings)
-                writer.write(result)
-                keep(changes.ended)
-
         try:
-            for index, frame in enumerate(progress(recording.frames(), "Processing", recording.count)):
-                times.append(index * _UNTIMED_NS if frame.time_ns is None else frame.time_ns)
-                write(processor.push(frame.pixels, frame.missed, overlap=True))
+            for result, changes in follow(progress(frames, "Processing", recording.count), settings, job.threads):
+                if result:
+                    writer.write(result)
+                for draft in changes.ended:
+                    writer.write_sighting(draft.account("", "", ongoing=False))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
-        write(processor.flush())
-        keep(collector.close())
     return writer.tally

@@ -71,7 +71,8 @@ def publish(
     with FramePublisher(stream, to, wait=wait, keys=options.keys_from(key, service_key)) as camera:
         for frame in progress(paced(frames, fps), "Publishing", None if loop else recording.count):
             missed += frame.missed
-            camera.send(frame.pixels, seq=sent + missed, time_ns=frame.time_ns if recording.live else time.time_ns())
+            time_ns = frame.time_ns if recording.live else time.time_ns()
+            camera.send(frame.pixels, seq=sent + missed, time_ns=time_ns, pointing=frame.pointing)
             sent += 1
     print(f"sent {sent} frames as {stream}")
 

@@ -77,7 +77,7 @@ class StreamConfig(Checked):
     )
 
     min_confidence: float = _setting(
-        "Sightings", 0.9, "A sighting is announced when its confidence reaches this. 0 announces all.", ge=0, le=1
+        "Sightings", 0.95, "A sighting is announced when its confidence reaches this. 0 announces all.", ge=0, le=1
     )
     armed: bool = _setting("Sightings", True, "Announce sightings. If false they are only kept.")
     hours: list[Hours] = _setting(
@@ -90,14 +90,25 @@ class StreamConfig(Checked):
     )
     clips: bool = _setting("Sightings", False, "Keep the raw frames of each announced sighting.")
     clip_frames_before: int = _setting("Sightings", 96, "Frames in a clip before its track began.", ge=8, le=2000)
+
     field_of_view: float | None = _setting(
-        "Sightings", None, "Degrees across the whole frame's width. Null: no bearings.", gt=0, le=170
+        "Pointing",
+        None,
+        "Degrees across the whole frame's width. Null: no bearings, unless frames bring one.",
+        gt=0,
+        le=170,
     )
     azimuth: float = _setting(
-        "Sightings", 0, "Of the frame's centre, in degrees clockwise from north.", ge=-360, le=360
+        "Pointing", 0, "Of a fixed camera's centre, in degrees clockwise from north.", ge=-360, le=360
     )
-    elevation: float = _setting("Sightings", 0, "Of the frame's centre, in degrees above the horizon.", ge=-90, le=90)
-    roll: float = _setting("Sightings", 0, "Degrees that the camera is turned clockwise, from behind.", ge=-180, le=180)
+    elevation: float = _setting("Pointing", 0, "Likewise, in degrees above the horizon.", ge=-90, le=90)
+    roll: float = _setting("Pointing", 0, "Degrees that the camera is turned clockwise, from behind.", ge=-180, le=180)
+    pointing_error: float = _setting(
+        "Pointing", 0, "Standard deviation of the camera's own azimuth and elevation, in degrees.", ge=0, le=90
+    )
+    pointing_lag: int = _setting(
+        "Pointing", 0, "Frames by which a mount's readings trail the picture. Results wait that long.", ge=0, le=60
+    )
 
     crop: Region | None = _setting("Sensor", None, "The part of the frame to process. Null: all of it.")
     mask: list[tuple[Coordinate, Coordinate]] = _setting(

@@ -21,6 +21,7 @@ from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.pan import PanFinder
+from pinprick.engine.tracking.mount import Aim
 from pinprick.engine.tracking.paths import Paths
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
@@ -102,7 +103,7 @@ def _tracks() -> None:
     config, image, flow = StreamConfig(dim_search=False), next(_planes()), np.zeros((2, *_GRID), np.float32)
     table = np.full((1, peaks.COLUMNS), 20.0)
     search = Search(table, Evidence(image, image), lambda: image, NO_PLANE, flow, flow, None, 1.0)
-    Tracker(config, View(config, _SIZE), Team(), count(1)).follow(search, 1, 1.0)
+    Tracker(config, View(config, _SIZE), Team(), count(1)).follow(search, 0, 1, 1.0, Aim())
 
 
 def _pan() -> None:

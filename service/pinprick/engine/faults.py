@@ -28,5 +28,6 @@ class Fault(StrEnum):
     TWO_CAMERAS = auto()
     CLOCK_STEPPED_BACK = auto()
     STALE = auto()
+    BAD_POINTING = auto()
 
     PROCESSOR_ERROR = auto()

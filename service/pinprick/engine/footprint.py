@@ -10,6 +10,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.kernels.compiler import whole_lanes
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.pipeline import Chain
+from pinprick.engine.tracking.mount import Mount
 
 _LONGEST_SIDE = 1024
 """A larger frame is reckoned in proportion, so that one too large to hold is refused without allocating."""
@@ -25,7 +26,7 @@ def footprint(config: StreamConfig, shape: tuple[int, ...], dtype: np.dtype[Any]
     rows, columns = config.window(shape)
     size = rows.stop - rows.start, columns.stop - columns.start
     trial = min(size[0], _LONGEST_SIDE), min(size[1], _LONGEST_SIDE)
-    chain = Chain(config.model_copy(update={"crop": None}), trial, Team(), Counter(), count())
+    chain = Chain(config.model_copy(update={"crop": None}), trial, Team(), Counter(), count(), Mount())
     held = (_array_bytes(chain, set()) + chain.stages.filter.passing_bytes()) * _area(size) // _area(trial)
     together = 1 if config.preset == "adaptive" else config.block_shape().synthesis_frames
     frames = config.frames_of_delay() + together + 2

@@ -1,7 +1,8 @@
 """The engine's front, for the service, for files and for the library alike."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+import warnings
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from typing import Any
 
@@ -15,8 +16,10 @@ from pinprick.engine.kernels.team import Team
 from pinprick.engine.reporter import Reporter
 from pinprick.engine.result import Result
 from pinprick.engine.stages import Handover, Seen, Stages
+from pinprick.engine.tracking.mount import Mount
 from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
+from pinprick_proto.messages import Pointing, as_pointing
 
 
 class Chain:
@@ -29,11 +32,12 @@ class Chain:
         team: Team,
         faults: Counter[str],
         track_numbers: Iterator[int] | None,
+        mount: Mount,
     ) -> None:
         view = View(config, shape)
         self._team = team
         self.stages = Stages(config, view, team, faults, detect=track_numbers is not None)
-        self.reporter = Reporter(config, view, faults, track_numbers)
+        self.reporter = Reporter(config, view, faults, track_numbers, mount)
 
     def configure(self, config: StreamConfig) -> list[Result]:
         """Take settings that keep the filter's history. Returns a result that was under way."""
@@ -75,14 +79,18 @@ class Processor:
         self._chain: Chain | None = None
         self._layout: object = None
         self._index = -1
+        self._mount = Mount()
+        self._held: deque[tuple[Array, int, int]] = deque()  # Frames, with index and missed, whose pointing is to come.
 
-    def push(self, frame: ArrayLike, missed: int = 0, overlap: bool = False) -> list[Result]:
+    def push(
+        self, frame: ArrayLike, missed: int = 0, overlap: bool = False, pointing: Pointing | None = None
+    ) -> list[Result]:
         """`overlap` says that another call will follow at once, so that this frame's result can wait for it."""
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
         raw, results = _checked(frame), []
         if self._chain is None or self._layout != (raw.shape, raw.dtype):
-            fresh = Chain(self.config, raw.shape, self.team, self.faults, self._track_numbers)
+            fresh = Chain(self.config, raw.shape, self.team, self.faults, self._track_numbers, self._mount)
             if self._chain:
                 self.faults[Fault.FORMAT_CHANGED] += 1
             results = self.flush()
@@ -90,16 +98,28 @@ class Processor:
             self._layout = raw.shape, raw.dtype
         self._index += 1 + int(missed)
         overlap = overlap and self.team.size > 1 and self._track_numbers is not None
-        return results + self._chain.report(self._chain.stages.push(raw, self._index, int(missed)), overlap)
+        lag = self.config.pointing_lag
+        if pointing and self._track_numbers:
+            self._mount.readings[self._index - lag] = pointing
+        self._held.append((raw, self._index, int(missed)))
+        return results + self._chain.report(self._release(self._chain, self._index - lag), overlap)
+
+    def _release(self, chain: Chain, last: int) -> Iterator[Handover]:
+        while self._held and self._held[0][1] <= last:
+            yield from chain.stages.push(*self._held.popleft())
 
     def flush(self) -> list[Result]:
         results = self.settle()
         self._chain = None
+        self._mount.restart()
         return results
 
     def settle(self) -> list[Result]:
         """The results still owed, keeping what history the filter can."""
-        return self._chain.report(self._chain.stages.settle()) if self._chain else []
+        if self._chain is None:
+            return []
+        held = self._chain.report(self._release(self._chain, self._index)) if self._held else []
+        return held + self._chain.report(self._chain.stages.settle())
 
     def end_tracks(self) -> None:
         """For a gap of unknown length, which no track can be said to cross."""
@@ -134,14 +154,24 @@ class Whitener:
         config = stream_config({"preset": preset, **settings})
         self._processor = Processor(config, detect=self._DETECTS, threads=threads)
 
-    def push(self, frame: ArrayLike, *, missed: int = 0) -> list[Result]:
+    def push(
+        self, frame: ArrayLike, *, missed: int = 0, pointing: Pointing | Mapping[str, float] | None = None
+    ) -> list[Result]:
         """Take one 2-D array of numbers, and return the results that it completed, oldest first.
 
         `missed` is how many frames were lost just before this one. A new size or type starts the filter
         again. The caller may reuse a writable array afterwards. Raises `FrameError` and changes nothing if
         the array cannot be a frame.
+
+        `pointing` has a mount's `azimuth` and `elevation` in degrees, and perhaps `roll` and `field_of_view`. A bad
+        one is left out with a warning.
         """
-        return self._processor.push(frame, missed, self._overlap)
+        reading = None
+        try:
+            reading = None if pointing is None else as_pointing(pointing)
+        except ValueError as error:
+            warnings.warn(f"{error}; the frame is taken without it", stacklevel=2)
+        return self._processor.push(frame, missed, self._overlap, reading)
 
     def flush(self) -> list[Result]:
         """Return the results still owed. The next frame starts the filter again."""

@@ -1,4 +1,4 @@
-"""What an operator says of places in the frame: where to ignore, and which way they lie."""
+"""Which places in the frame lie in the regions that an operator has drawn."""
 
 import numpy as np
 
@@ -29,17 +29,3 @@ def _within(places: Array, corners: Array) -> Array:
     spans = (y0 > y) != (y1 > y)
     to_the_right = ((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0)
     return (spans & to_the_right).sum(1) % 2 == 1
-
-
-def bearings(places: Array, shape: tuple[int, ...], config: StreamConfig) -> Array:
-    """Rows of azimuth and elevation in degrees, through a pinhole with square pixels. Needs `field_of_view`."""
-    assert config.field_of_view
-    focal = shape[1] / 2 / np.tan(np.radians(config.field_of_view) / 2)
-    across, down = (places - (np.array(shape[::-1]) - 1) / 2).T
-    roll, tilt = np.radians([config.roll, config.elevation])
-    right = across * np.cos(roll) - down * np.sin(roll)
-    above = -across * np.sin(roll) - down * np.cos(roll)
-    ahead = focal * np.cos(tilt) - above * np.sin(tilt)
-    up = focal * np.sin(tilt) + above * np.cos(tilt)
-    azimuth = (config.azimuth + np.degrees(np.arctan2(right, ahead))) % 360
-    return np.c_[azimuth, np.degrees(np.arctan2(up, np.hypot(right, ahead)))]

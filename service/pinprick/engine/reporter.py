@@ -19,6 +19,7 @@ from pinprick.engine.health import Health
 from pinprick.engine.kernels.team import Errand, Team
 from pinprick.engine.result import Result, Workings
 from pinprick.engine.stages import Blind, Break, Copy, Seen
+from pinprick.engine.tracking.mount import Mount
 from pinprick.engine.tracking.tracker import NOTHING, Tracker
 from pinprick.engine.view import View
 from pinprick_proto import State
@@ -28,9 +29,11 @@ class Reporter:
     """Makes results in the order in which they are asked for, and keeps them until `take`."""
 
     def __init__(
-        self, config: StreamConfig, view: View, faults: Counter[str], track_numbers: Iterator[int] | None
+        self, config: StreamConfig, view: View, faults: Counter[str], track_numbers: Iterator[int] | None, mount: Mount
     ) -> None:
+        self._config = config
         self._view = view
+        self._mount = mount
         self._faults = faults
         self._team = Team()
         self._detector = Detector(config, view.size, self._team) if track_numbers else None
@@ -58,6 +61,7 @@ class Reporter:
 
     def configure(self, config: StreamConfig) -> None:
         self.wait()
+        self._config = config
         if self._detector and self._tracker:
             self._detector.configure(config)
             self._tracker.configure(config)
@@ -69,6 +73,8 @@ class Reporter:
 
     def add(self, handover: Blind | Copy | Break) -> None:
         self.wait()
+        if not isinstance(handover, Break):
+            self._mount.pass_by(handover.frame, self._config, self._view)
         if isinstance(handover, Blind):
             self._add(self._blind(handover))
         elif isinstance(handover, Copy):
@@ -79,6 +85,7 @@ class Reporter:
         elif handover == Break.CUT and self._detector and self._tracker:
             self._detector.forget()
             self._tracker.forget()
+            self._mount.lose_track()
 
     def search(self, seen: Seen, pattern: Floats | None, threads: int, aside: bool) -> None:
         """With `aside` a helper does it, and the picture's planes must stay unchanged until the next call."""
@@ -112,7 +119,8 @@ class Reporter:
             capped=False,
             _velocity=partial(nothing, (*blind.raw.shape, 2)),
             weather=self._weather(),
-            _workings=Workings(self._followed(blind.time)),
+            pointing=self._mount.pointing(),
+            _workings=Workings(self._followed(blind.time), mounted=self._mount.mounted),
         )
 
     def _result(self, seen: Seen, pattern: Floats | None) -> Result:
@@ -126,7 +134,8 @@ class Reporter:
             elapsed = max(picture.time - self._time, 1)
             self._time = picture.time
             search = self._detector.detect(output, partial(view.take, picture.raw), elapsed, picture.clean.step)
-            findings = self._tracker.follow(search, elapsed, float(scale))
+            aim = self._mount.aim(picture.frame, self._config, view, search.scene, period)
+            findings = self._tracker.follow(search, picture.frame, elapsed, float(scale), aim)
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
                 state = State.DEGRADED
@@ -143,6 +152,7 @@ class Reporter:
             _velocity=lambda: view.place(velocity() if scale == 1 else velocity() * scale, np.nan),
             scene_shift=findings.scene_shift,
             weather=self._weather(),
-            _workings=Workings(self._followed(picture.time), findings.peaks, findings.sizes),
+            pointing=self._mount.pointing(),
+            _workings=Workings(self._followed(picture.time), findings.peaks, findings.sizes, self._mount.mounted),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

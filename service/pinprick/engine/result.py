@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick_proto import Detection
+from pinprick_proto import Detection, Pointing
 
 
 def no_peaks() -> Array:
@@ -22,6 +22,7 @@ class Workings(NamedTuple):
     followed: frozenset[int] = frozenset()  # The sightings that have not ended.
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
+    mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.
 
 
 def workings(result: "Result") -> Workings:
@@ -55,6 +56,8 @@ class Result:
     """How far the scene at the frame's centre has moved since the last result that had one, in pixels."""
     weather: bool = field(default=False, kw_only=True)
     """Whether the view is full of like things, such as snow, rain, insects or glints."""
+    pointing: Pointing | None = field(default=None, kw_only=True)
+    """The pose that gave the bearings, or None without those."""
     _pattern: Callable[[], Floats] | None = field(default=None, repr=False)
     _workings: Workings = field(default=Workings(), repr=False)
 

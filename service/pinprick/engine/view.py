@@ -42,6 +42,9 @@ class View:
             return places + self._corner
         return (places + 0.5) * self.repeat - 0.5 + self._corner
 
+    def from_sensor(self, places: Array) -> Array:
+        return (places - self._corner + 0.5) / self.repeat - 0.5
+
     def pixels_of(self, sensor_pixels: Sequence[tuple[int, int]]) -> Array:
         """Rows of x and y in the view, which may lie outside it."""
         return (np.array(sensor_pixels, np.intp).reshape(-1, 2) - self._corner) // self.repeat

@@ -1,7 +1,8 @@
 """Clips: raw frames with their times and settings, in a tar archive. One that was cut off still opens.
 
 `clip.json` comes first. Then each frame is named INDEX_SEQ_TIMENS, where a gap in INDEX is missed frames. It is a
-`.npy` (format 1), or a `.step`, which `_packed` describes (format 2). `cut.txt` says why a clip stops early.
+`.npy` (format 1), or a `.step`, which `_packed` describes (format 2). `pointing.json` is the pose of the frame that
+follows it, and `cut.txt` says why a clip stops early.
 """
 
 import io
@@ -19,11 +20,12 @@ from pinprick.arrays import Array
 from pinprick.errors import InputError
 from pinprick.files.readers.arrays import read_npy_header
 from pinprick.files.readers.reading import Hints, log, naming
+from pinprick_proto import Pointing
 
 FORMAT = 2
 ENDING = ".clip.tar"
 _HEADER, _MOST_HEADER_BYTES = "clip.json", 2**22
-_CUT = "cut.txt"
+_CUT, _POINTING = "cut.txt", "pointing.json"
 _FRAME = re.compile(r"(\d{1,20})_(\d{1,20})_(-?\d{1,19})\.(npy|step)")
 
 
@@ -39,6 +41,7 @@ class ClipFrame(NamedTuple):
     seq: int
     time_ns: int
     pixels: Array
+    pointing: Pointing | None = None
 
 
 class ClipWriter:
@@ -50,7 +53,11 @@ class ClipWriter:
 
     def write(self, frame: ClipFrame) -> None:
         """A frame that cannot be written whole is left out."""
-        self._put(_entry(f"{frame.number:09}_{frame.seq}_{frame.time_ns}.step", _packed(frame.pixels, self._before)))
+        pointing = _entry(_POINTING, frame.pointing.model_dump_json().encode()) if frame.pointing else b""
+        self._put(
+            pointing
+            + _entry(f"{frame.number:09}_{frame.seq}_{frame.time_ns}.step", _packed(frame.pixels, self._before))
+        )
         self._before = frame.pixels
 
     def close(self, cut: str | None = None) -> None:
@@ -124,7 +131,7 @@ def read_header(path: Path) -> ClipHeader:
 
 
 def clip_frames(path: Path, hints: Hints) -> Iterator[ClipFrame]:
-    count, pixels = 0, None
+    count, pixels, pointing = 0, None, None
     with naming(path), tarfile.open(path, "r:") as archive:
         archive.next()
         while member := archive.next():
@@ -132,6 +139,9 @@ def clip_frames(path: Path, hints: Hints) -> Iterator[ClipFrame]:
             name, file = _FRAME.fullmatch(member.name), archive.extractfile(member) if member.isreg() else None
             if file and member.name == _CUT:
                 log.warning("%s was cut short: %a", path, file.read(200).decode(errors="replace"))
+                continue
+            if file and member.name == _POINTING:
+                pointing = Pointing.model_validate_json(file.read(1000))
                 continue
             if not name or not file:
                 raise InputError(f"{path} holds {member.name!a}, which is no frame of a clip")
@@ -143,8 +153,8 @@ def clip_frames(path: Path, hints: Hints) -> Iterator[ClipFrame]:
                 pixels = np.frombuffer(file.read(shape[0] * shape[1] * dtype.itemsize), dtype).reshape(shape)
             else:
                 pixels = _unpacked(file, shape, dtype, pixels)
-            yield ClipFrame(int(name[1]), int(name[2]), int(name[3]), pixels)
-            count += 1
+            yield ClipFrame(int(name[1]), int(name[2]), int(name[3]), pixels, pointing)
+            count, pointing = count + 1, None
         with path.open("rb") as raw:
             raw.seek(archive.offset)
             if raw.read(2 * tarfile.BLOCKSIZE) != bytes(2 * tarfile.BLOCKSIZE):

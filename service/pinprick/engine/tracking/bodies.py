@@ -14,8 +14,10 @@ _RADII = (5.0, 12.0, 27.0, 60.0)
 """Of the rings that are tried in turn as the background."""
 _LEVEL = 0.4
 """A body's outline, as a share of its contrast."""
-_STEEP = 0.07
+_STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
+_POINTED = 0.45
+"""A point falls by more than this share within two pixels, of its fall within five. A smooth dome falls by less."""
 MOST_PIXELS = 12000
 
 
@@ -122,8 +124,12 @@ def flood(planes: Planes, row: int, column: int, sign: int, top: float, contrast
                 room.queue[count], room.marks[y + down, x + across] = (y + down) * width + x + across, 1
                 count += 1
             elif value <= level:
-                fall += sign * planes.image[y, x] - value
-                outline += 1
+                # Between the next pixels in and out, whose noise had no part in placing the outline.
+                inner = pixel(planes.image, planes, complex(x - across, y - down))
+                drop = sign * (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
+                if not np.isnan(drop):
+                    fall += drop
+                    outline += 1
     for i in range(count):
         room.marks[room.queue[i] // width, room.queue[i] % width] = 0
     middle, reach = complex(left + right, upper + lower) / 2, complex(right - left + 1, lower - upper + 1) / 2
@@ -140,12 +146,17 @@ def body_at(planes: Planes, spot: complex, sign: int, least: float, room: Room) 
     row, column, top = summit(planes, spot, sign)
     body, tried = Body(spot, 0j, least, 0, False, 0.0), 0.0
     most = int(0.45 * max(planes.height, planes.width))
+    point = top - ring_median(planes.image, planes, complex(column, row), 2.3, sign, room.ring)
+    pointed = point > _POINTED * (top - ring_median(planes.image, planes, spot, _RADII[0], sign, room.ring))
     for radius in _RADII:
         contrast = top - ring_median(planes.image, planes, spot, radius, sign, room.ring)
         if not contrast > least or (body.closed and contrast < 1.3 * tried):
             continue
         wider = flood(planes, row, column, sign, top, contrast, min(int(3 * radius), most), room)
-        if not tried or (wider.closed and wider.steepness > _STEEP):
+        steep = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
+        if not tried and wider.closed and not steep and point > least:  # A point on a wisp of cloud.
+            wider = flood(planes, row, column, sign, top, point, int(3 * radius), room)
+        if not tried or (wider.closed and steep):
             body = wider
         tried = contrast
     return body

@@ -41,7 +41,7 @@ DOSSIER = np.dtype(
     # Where it was when its surroundings were last noted, and what was there.
     + [("anchor", np.complex128), ("anchor_offset", np.complex128), ("anchor_radius", np.float64)]
     + [("anchor_height", np.float64), ("around", np.float64, _AROUND)]
-    + [("familiarity", np.float64), ("taught", np.int64)]
+    + [("taught", np.int64)]
 )
 """The running sums behind a track's cues."""
 

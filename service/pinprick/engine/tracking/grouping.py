@@ -1,10 +1,10 @@
 """Gathers the tracks on one object into one sighting, and lets go of one that turns out to be another."""
 
-import numpy as np
+from typing import NamedTuple
 
 from pinprick.arrays import Array
-from pinprick.engine.kernels.compiler import stage
-from pinprick.engine.tracking.bodies import Planes, pixel
+from pinprick.engine.kernels.compiler import large_stage, stage
+from pinprick.engine.tracking.bodies import Planes, pixel, ring_median
 from pinprick.engine.tracking.kalman import Record
 from pinprick.engine.tracking.track import CONFIRMED, DUE, LOST, is_detected, length, place
 
@@ -12,10 +12,16 @@ MOST_GROUPED = 96
 """Tracks. More are a crowd, in which each is a sighting."""
 _SOLID = 5.0
 """Pixels across, from which a body has room for a second peak."""
-_WIDE = 12.0
+_WIDE = 15.0
 """From this size on, the peaks of a body need not move alike."""
-_PARTING = 20
+_PARTING, _PARTING_IF_DOUBTFUL = 20, 6
 """Looks in a row away from the rest, after which a track is an object of its own."""
+
+
+class Scale(NamedTuple):
+    gain: float  # The matched filter's response to a point of height 1.
+    noise: float  # About a pixel's.
+    ring: Array  # Scratch.
 
 
 @stage
@@ -28,31 +34,54 @@ def _covers(track: Record, other: Record) -> bool:
 
 
 @stage
-def _bridged(one: Record, other: Record, planes: Planes, gain: float) -> bool:
-    """Whether something wider than either changes between them, as a drone's body does between its motors."""
+def _swallows(track: Record, other: Record) -> bool:
+    """Whatever their motion. What is doubtful cannot take in a likely target that crosses it."""
+    return track.size >= _WIDE and (track.best > 0.5 or other.best < 0.5) and _covers(track, other)
+
+
+@stage
+def _near_a_point(tracks: Array, spot: complex) -> bool:
+    for track in tracks:
+        if is_detected(track) and track.size < _SOLID and length(place(track) - spot) < 1.2 + track.size / 2:
+            return True
+    return False
+
+
+@large_stage
+def _bridged(tracks: Array, one: Record, other: Record, planes: Planes, scale: Scale) -> bool:
+    """Whether something that is no point stands out between them and moves, as a drone's body between its motors."""
     way = place(other) - place(one)
-    distance, sign = length(way), np.sign(one.height)
-    needed = max(0.3 * distance, 2 * max(one.size, other.size), 5.0)
+    distance, sign = length(way), 1 if one.height > 0 else -1
+    needed = max(0.2 * distance, 4.0)
     if not needed + 4 < distance < 0.4 * max(planes.height, planes.width):
         return False
-    level, run = 0.12 * min(abs(one.height), abs(other.height)) / gain, 0
-    for step in range(3, int(distance) - 2):
-        run = run + 1 if sign * pixel(planes.error, planes, place(one) + way * step / distance) > level else 0
+    height = min(abs(one.height), abs(other.height)) / scale.gain
+    background = ring_median(planes.image, planes, place(one) + way / 2, 0.5 * distance + 5, sign, scale.ring)
+    run = 0.0
+    for step in range(2, int(distance) - 1):
+        spot = place(one) + way * step / distance
+        stands_out = sign * pixel(planes.image, planes, spot) - background > 0.15 * height
+        moves = abs(pixel(planes.error, planes, spot)) > max(0.05 * height, 5 * scale.noise)
+        # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
+        run = max(run + (1 if moves else -0.5), 0) if stands_out and not _near_a_point(tracks, spot) else 0
         if run >= needed:
             return True
     return False
 
 
 @stage
-def _linked(one: Record, other: Record, planes: Planes, gain: float) -> bool:
+def _linked(tracks: Array, one: Record, other: Record, planes: Planes, scale: Scale) -> bool:
+    if _swallows(one, other) or _swallows(other, one):
+        return True
     if one.height * other.height < 0:
-        return max(one.size, other.size) >= _WIDE and (_covers(one, other) or _covers(other, one))
+        return False
     drift = length(one.course + one.flow - other.course - other.flow)
-    doubt = one.course_error + other.course_error
+    doubt, speed = one.course_error + other.course_error, min(length(one.course), length(other.course))
     if _covers(one, other) or _covers(other, one):
-        return max(one.size, other.size) >= _WIDE or drift < 0.3 + 0.5 * length(one.course) + 2 * doubt
+        return drift < 0.3 + 0.5 * speed + 2 * min(doubt, 0.6)
     steady = is_detected(one) and is_detected(other) and min(one.strength, other.strength) > 10
-    return steady and drift < 0.1 + 0.2 * length(one.course) + min(doubt, 0.3) and _bridged(one, other, planes, gain)
+    alike = drift < 0.1 + 0.2 * speed + min(doubt, 0.3)
+    return steady and alike and _bridged(tracks, one, other, planes, scale)
 
 
 @stage
@@ -66,13 +95,13 @@ def _outranks(one: Record, other: Record) -> bool:
 
 
 @stage
-def _find_leaders(tracks: Array, rows: Array, leaders: Array, bright: Planes, dark: Planes, gain: float) -> None:
+def _find_leaders(tracks: Array, rows: Array, leaders: Array, bright: Planes, dark: Planes, scale: Scale) -> None:
     """For each of `rows`, the row of the highest in rank that it is linked to, directly or not."""
     for i in range(len(rows)):
         leaders[i] = rows[i]
         planes = bright if tracks[rows[i]].height > 0 else dark
         for j in range(i):
-            if leaders[i] != leaders[j] and _linked(tracks[rows[i]], tracks[rows[j]], planes, gain):
+            if leaders[i] != leaders[j] and _linked(tracks, tracks[rows[i]], tracks[rows[j]], planes, scale):
                 high, low = leaders[i], leaders[j]
                 if _outranks(tracks[low], tracks[high]):
                     high, low = low, high
@@ -92,10 +121,10 @@ def _strays(tracks: Array, rows: Array, leaders: Array, i: int) -> bool:
 
 
 @stage
-def group(tracks: Array, bright: Planes, dark: Planes, gain: float, work: Array) -> None:
+def group(tracks: Array, bright: Planes, dark: Planes, scale: Scale, work: Array) -> None:
     """Give each confirmed track its sighting. An announced sighting never joins another.
 
-    `gain` is the matched filter's for a point, and `work` is scratch of two rows.
+    `work` is scratch of two rows.
     """
     count = 0
     for row, track in enumerate(tracks):
@@ -106,7 +135,7 @@ def group(tracks: Array, bright: Planes, dark: Planes, gain: float, work: Array)
             work[0, count] = row
             count += 1
     rows, leaders = work[0, :count], work[1, :count]
-    _find_leaders(tracks, rows, leaders, bright, dark, gain)
+    _find_leaders(tracks, rows, leaders, bright, dark, scale)
     for i in range(count):
         track, leader = tracks[rows[i]], tracks[leaders[i]]
         if not is_detected(track):
@@ -115,7 +144,7 @@ def group(tracks: Array, bright: Planes, dark: Planes, gain: float, work: Array)
             track.sighting, track.announced = leader.sighting, leader.announced
         track.apart = track.apart + 1 if _strays(tracks, rows, leaders, i) else 0
     for i in range(count):
-        if tracks[rows[i]].apart > _PARTING:
+        if tracks[rows[i]].apart > (_PARTING if tracks[rows[i]].best > 0.5 else _PARTING_IF_DOUBTFUL):
             # A number stands for one sighting alone, so it needs a new one.
             tracks[rows[i]].number = tracks[rows[i]].sighting = DUE
             tracks[rows[i]].announced = tracks[rows[i]].apart = 0

@@ -19,7 +19,7 @@ from pinprick.engine.tracking.cues import (
     observe,
 )
 from pinprick.engine.tracking.forest import Forest, log_odds
-from pinprick.engine.tracking.grouping import MOST_GROUPED, group
+from pinprick.engine.tracking.grouping import MOST_GROUPED, Scale, group
 from pinprick.engine.tracking.haunts import Haunts, doubt
 from pinprick.engine.tracking.kalman import Record
 from pinprick.engine.tracking.track import CONFIRMED, FREE, is_detected, place
@@ -29,7 +29,7 @@ _MOST_LOOKS = 24
 """In one frame. With more tracks, they take turns."""
 _EAGER, _LOOK_EVERY = 24, 3
 """A track is looked at in each of its first so many detections, and then in every third."""
-FIRST_ODDS, ODDS_RATE = -3.0, 0.35
+FIRST_ODDS, ODDS_RATE = -3.0, 0.25
 """The logarithm of the odds is averaged over a few looks, so that one lucky look announces nothing."""
 _BLANK_DOSSIER, _BLANK_CUES = np.zeros(1, DOSSIER), np.zeros(1, CUES)
 
@@ -63,17 +63,17 @@ class Judge:
         numbers = cues.view(np.float32).reshape(ROOM, len(NAMES))
         self.files = _Files(np.zeros(ROOM, DOSSIER), cues, numbers, _BLANK_DOSSIER, _BLANK_CUES)
         self.forest = forest.shipped()
-        self.haunts = Haunts(size)
+        self.haunts = Haunts()
         self._room = room_for(size)
         self._work = np.zeros((2, MOST_GROUPED), np.int64)
         self._turn = 0
 
     def study(self, tracks: Array, peaks: Array, sight: Sight, passers: Array) -> None:
         """Give the tracks their bodies, confidences and sightings."""
-        self.haunts.update(sight.time)
+        self.haunts.fade(sight.time)
         _keep_files(tracks, peaks, self.files, sight.scene, sight.elapsed)
-        self._turn = _look(tracks, self.files, sight, passers, self.forest, self.haunts.visits, self._room, self._turn)
-        _settle(tracks, sight, self._work)
+        self._turn = _look(tracks, self.files, sight, passers, self.forest, self.haunts.table, self._room, self._turn)
+        _settle(tracks, sight, self._work, self._room.ring)
 
 
 @kernel
@@ -101,7 +101,7 @@ def _take_body(track: Record, body: Body) -> None:
 
 @kernel
 def _look(
-    tracks: Array, files: _Files, sight: Sight, passers: Array, trees: Forest, visits: Array, room: Room, turn: int
+    tracks: Array, files: _Files, sight: Sight, passers: Array, trees: Forest, haunts: Array, room: Room, turn: int
 ) -> int:
     """Judge the tracks that are due, beginning at the row `turn`. Returns where to begin next time."""
     looks, noise = 0, 0.5 * sight.noise / sight.gain
@@ -123,7 +123,7 @@ def _look(
         describe_motion(track, dossier, cues)
         describe_look(track, dossier, cues, body, planes, noise, room)
         describe_company(tracks, files.dossiers, row, cues, passers, sight.time)
-        odds = log_odds(trees, files.numbers[row]) - doubt(visits, track, dossier, cues)
+        odds = log_odds(trees, files.numbers[row]) - doubt(haunts, track, dossier, cues)
         dossier.odds += ODDS_RATE * (odds - dossier.odds)
         track.confidence = 1 / (1 + np.exp(-dossier.odds))
         track.best = max(track.best, track.confidence)
@@ -131,9 +131,9 @@ def _look(
 
 
 @kernel
-def _settle(tracks: Array, sight: Sight, work: Array) -> None:
+def _settle(tracks: Array, sight: Sight, work: Array, ring: Array) -> None:
     """Gather the tracks into sightings, and mark those that have reached `min_confidence`."""
-    group(tracks, sight.bright, sight.dark, sight.gain, work)
+    group(tracks, sight.bright, sight.dark, Scale(sight.gain, 0.5 * sight.noise / sight.gain, ring), work)
     for track in tracks:
         if track.state == CONFIRMED and not track.announced and track.confidence >= sight.min_confidence:
             for other in tracks:

@@ -15,12 +15,14 @@ from pinprick.engine.detection.merge import merge, vouch
 from pinprick.engine.kernels.cells import typical
 from pinprick.engine.kernels.matched import spot_gains
 from pinprick.engine.kernels.team import Team
-from pinprick.engine.places import bearings, ignored
+from pinprick.engine.places import ignored
 from pinprick.engine.result import no_peaks
+from pinprick.engine.tracking.angles import Angles
 from pinprick.engine.tracking.bodies import Planes
 from pinprick.engine.tracking.crowd import Crowd
 from pinprick.engine.tracking.judge import Judge, Sight
 from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking.mount import Aim
 from pinprick.engine.tracking.paths import Paths, least_score
 from pinprick.engine.tracking.track import FREE
 from pinprick.engine.tracking.tracks import LONGEST_GAP, MOST_PEAKS, Step, Tracks
@@ -50,7 +52,9 @@ class Tracker:
         self.tracks = Tracks(track_numbers)
         self._crowd = Crowd(view.size)
         self.judge = Judge(view.size)
+        self._angles = Angles()
         self._time = 0  # Pictures.
+        self._aim = Aim()
         self._paths: list[Paths] = []
         self._config = config
         self.configure(config)
@@ -63,10 +67,12 @@ class Tracker:
         self._config = config
 
     def forget(self) -> None:
-        """The scene is another."""
-        self.tracks.forget()
+        """The scene is another. A mount's readings say where the old one has gone."""
+        if not self._aim.exact:
+            self.tracks.forget()
+        if not self._aim.mounted:
+            self.judge.haunts.forget()
         self._crowd.forget()
-        self.judge.haunts.forget()
         for paths in self._paths:
             paths.forget()
 
@@ -83,9 +89,14 @@ class Tracker:
         numbers = table["sighting"][table["state"] != FREE].tolist() if elapsed <= LONGEST_GAP else ()
         return frozenset(numbers) - {0}
 
-    def follow(self, search: Search, elapsed: int, pace: float) -> Findings:
+    def follow(self, search: Search, frame: int, elapsed: int, pace: float, aim: Aim) -> Findings:
         """`elapsed` is in pictures. `pace` turns the view's pixels a picture into the sensor's pixels a frame."""
         config, table = self._config, self._with_paths(search, elapsed)
+        self._aim = aim
+        if aim.unseen is not None:
+            search = search._replace(scene=aim.unseen, flow=aim.unseen if aim.exact else search.flow)
+        if aim.mounted and aim.pose:
+            self.judge.haunts.turn_to(aim.pose, self._view)
         if config.ignore or config.ignore_polygons:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[_strongest_first(table)]
@@ -98,7 +109,7 @@ class Tracker:
         tracks = [self.tracks.table[row] if row >= 0 else None for row in rows[kept].tolist()]
         tracks = [track if track is not None and track["number"] else None for track in tracks]
         return Findings(
-            self._describe(table[kept], tracks, pace),
+            self._describe(table[kept], tracks, frame, pace),
             len(kept) < len(order),
             *self._reach(search),
             partial(_scored, table, self._view),
@@ -140,18 +151,20 @@ class Tracker:
             found.append(paths.measure(scores, error, float(self._config.threshold)))
         return np.concatenate([search.peaks, vouch(search.peaks, np.concatenate(found))])
 
-    def _describe(self, table: Array, tracks: list[Record | None], pace: float) -> list[Detection]:
+    def _describe(self, table: Array, tracks: list[Record | None], frame: int, pace: float) -> list[Detection]:
         if not len(table):
             return []
         table[:, :2] = self._view.to_sensor(table[:, :2])
         table[:, peaks.HEIGHT] /= spot_gains(self._config.psf_sigma).height
         table[:, peaks.XX : peaks.YY + 1] *= self._view.repeat**2
-        known = self._config.field_of_view is not None
-        angles = (
-            bearings(table[:, :2], self._view.shape, self._config).tolist() if known else [(None, None)] * len(table)
+        numbers = [0 if track is None else int(track["number"]) for track in tracks]
+        covariances = table[:, [[peaks.XX, peaks.XY], [peaks.XY, peaks.YY]]]
+        self._angles.keep_only(self.tracks.table["number"])
+        angles = self._angles.describe(
+            table[:, :2], covariances, numbers, frame, self._aim, self._config.pointing_error
         )
         detections = []
-        for peak, track, (azimuth, elevation) in zip(table.tolist(), tracks, angles, strict=True):
+        for peak, track, angular in zip(table.tolist(), tracks, angles, strict=True):
             x, y, snr, height, xx, xy, yy, *_ = peak
             detection = Detection(
                 x=x,
@@ -159,8 +172,7 @@ class Tracker:
                 snr=snr,
                 amplitude=height,
                 covariance=((xx, xy), (xy, yy)),
-                azimuth=azimuth,
-                elevation=elevation,
+                **angular,
                 **({} if track is None else _of_a_track(track, pace)),
             )
             detections.append(detection)

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
+from pinprick_proto import Pointing
 from pinprick_proto.codec import WireLimits
 
 log = logging.getLogger("pinprick.files")
@@ -76,6 +77,7 @@ class Frame(NamedTuple):
     pixels: Array
     missed: int = 0  # Frames that the recording says were lost just before it.
     time_ns: int | None = None  # From the recording's start, if it holds times.
+    pointing: Pointing | None = None
 
 
 @contextmanager

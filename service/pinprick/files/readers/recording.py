@@ -121,7 +121,7 @@ def _clip(path: Path, hints: Hints) -> Recording:
         for frame in clips.clip_frames(path, hints):
             first = first or frame
             missed = max(frame.number - last.number - 1, 0) if last else 0
-            yield Frame(frame.pixels, missed, frame.time_ns - first.time_ns)
+            yield Frame(frame.pixels, missed, frame.time_ns - first.time_ns, frame.pointing)
             last = frame
 
     return Recording(str(path), frames, settings=clips.read_header(path).settings, timed=True)

@@ -1,9 +1,10 @@
-"""Truth and mask files: tables of numbers under named columns."""
+"""Truth, mask and pointing files: tables of numbers under named columns."""
 
 import csv
 import io
 import math
 import re
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,17 +19,25 @@ from pinprick.files.readers.text import read_text
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _Cells = list[tuple[int, list[str]]]
+_Names = tuple[str, ...]
+
+
+class NoHeaderError(InputError):
+    pass
 
 
 class Labels(NamedTuple):
-    targets: Array  # Rows of frame, x, y.
+    targets: Array  # Rows of frame, x, y, width, height and object. A point has no width, and the object may be NaN.
     span: range  # From the first frame that is named to the last.
 
 
 def read_labels(path: Path) -> Labels:
     """A row whose x and y are both blank says that its frame has no target."""
-    rows = _read_columns(path, ("frame", "x", "y"), whole=("frame",))
+    rows = read_columns(path, ("frame", "x", "y"), ("width", "height", "object"), whole=("frame",))
     span = range(int(rows[:, 0].min()), int(rows[:, 0].max()) + 1) if len(rows) else range(0)
+    rows[:, 3:5] = np.nan_to_num(rows[:, 3:5])
+    if (rows[:, 3:5] < 0).any():
+        raise InputError(f"{path} has a box with a negative width or height")
     return Labels(rows[np.isfinite(rows[:, 1])], span)
 
 
@@ -36,40 +45,55 @@ def read_mask(path: Path) -> list[list[int]]:
     """Bad pixels as [x, y], from a table with those columns or an image that is not zero at them."""
     if path.suffix.lower() in IMAGE_ENDINGS:
         return list(np.argwhere(read_image(path, Hints()))[:, ::-1].tolist())
-    return list(_read_columns(path, ("x", "y"), whole=("x", "y")).astype(int).tolist())
+    return list(read_columns(path, ("x", "y"), whole=("x", "y")).astype(int).tolist())
 
 
-def _read_columns(path: Path, names: tuple[str, ...], whole: tuple[str, ...]) -> Array:
+def read_columns(path: Path, names: _Names, optional: _Names = (), whole: _Names = ()) -> Array:
+    """NaN stands for an `optional` column that is missing or blank, and for the rest of a row that has only a key.
+
+    Of three names or more, the first is the key.
+    """
     text = read_text(path, only_ascii_matters=True)
     for delimiter in ",;\t| ":
         try:
-            cells = _cells(path, text, delimiter, names)
+            cells = _cells(path, text, delimiter, names, optional)
         except csv.Error as error:
             raise InputError(f"{path} is not a table: {error}") from None
         if cells is not None:
             _check_decimal_marks(path, cells, delimiter)
-            rows = []
-            for line, row in cells:
-                given = row if any(row[-2:]) or len(names) == 2 else row[:1] if row[0] else []
-                numbers = [
-                    _number(f"{path}, line {line}", n, c, n in whole) for n, c in zip(names, given, strict=False)
-                ]
-                if numbers:
-                    rows.append(numbers + [math.nan] * (len(names) - len(numbers)))
-            return np.array(rows, float).reshape(-1, len(names))
-    raise InputError(f"{path} has no header row with the columns {', '.join(names)}")
+            rows = [_row(f"{path}, line {line}", row, names, optional, whole) for line, row in cells if any(row)]
+            return np.array(rows, float).reshape(-1, len(names) + len(optional))
+    raise NoHeaderError(f"{path} has no header row with the columns {', '.join(names)}")
 
 
-def _cells(path: Path, text: str, delimiter: str, names: tuple[str, ...]) -> _Cells | None:
+def _row(place: str, cells: list[str], names: _Names, optional: _Names, whole: _Names) -> list[float]:
+    only_key = len(names) > 2 and not any(cells[1 : len(names)])
+    needed = names[:1] if only_key else names
+    return [
+        _label(cell)
+        if name == "object"
+        else _number(place, name, cell, name in whole)
+        if cell or name in needed
+        else math.nan
+        for name, cell in zip(names + optional, cells, strict=True)
+    ]
+
+
+def _label(cell: str) -> float:
+    """Any text may name an object."""
+    return float(zlib.crc32(cell.encode(errors="replace"))) if cell else math.nan
+
+
+def _cells(path: Path, text: str, delimiter: str, names: _Names, optional: _Names) -> _Cells | None:
     """The wanted columns of each row under the header, with its line; None if this delimiter finds no header."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     header: list[str] | None = None
     cells = []
     for raw in reader:
         row = [cell.strip() for cell in raw]
-        lowered = [cell.lower().lstrip("# \ufeff") for cell in row]
+        lowered = [re.sub(r"[ -]", "_", cell.lower().lstrip("# \ufeff")) for cell in row]
         if set(names) <= set(lowered):
-            if doubled := [name for name in names if lowered.count(name) > 1]:
+            if doubled := [name for name in names + optional if lowered.count(name) > 1]:
                 raise InputError(f"{path}, line {reader.line_num}: two columns are named {doubled[0]}")
             header = lowered
         elif header and any(row) and not _is_comment(row, len(header)):
@@ -77,7 +101,8 @@ def _cells(path: Path, text: str, delimiter: str, names: tuple[str, ...]) -> _Ce
             if len(row) <= max(places) or any(row[len(header) :]):
                 hint = "; with decimal commas, separate the columns by semicolons" if len(row) > len(header) else ""
                 raise InputError(f"{path}, line {reader.line_num}: {len(row)} values under {len(header)} columns{hint}")
-            cells.append((reader.line_num, [row[place] for place in places]))
+            named = dict(zip(header, row, strict=False))
+            cells.append((reader.line_num, [named.get(name, "") for name in names + optional]))
     return cells if header else None
 
 

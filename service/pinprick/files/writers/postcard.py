@@ -21,16 +21,22 @@ def scene_jpeg(frame: Array) -> bytes:
 
 def postcard(sighting: Sighting, scene: bytes | None) -> bytes:
     """A JPEG. Without a `scene` the path is on grey."""
-    height, width = sighting.shape
+    return path_over(scene, sighting.shape, [(x, y) for _, x, y in sighting.path], sighting.thumbnail)
+
+
+def path_over(
+    scene: bytes | None, shape: tuple[int, ...], path: list[tuple[float, float]], thumbnail: str = ""
+) -> bytes:
+    height, width = shape
     scale = _SIDE / max(height, width)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     card = Image.open(io.BytesIO(scene)).convert("RGB").resize(size) if scene else Image.new("RGB", size, (40, 44, 52))
-    pen, spots = ImageDraw.Draw(card), [((x + 0.5) * scale, (y + 0.5) * scale) for _, x, y in sighting.path]
+    pen, spots = ImageDraw.Draw(card), [((x + 0.5) * scale, (y + 0.5) * scale) for x, y in path]
     x, y = spots[-1]
     pen.line(spots, _PATH, 2)
     pen.ellipse((x - 12, y - 12, x + 12, y + 12), outline=_PATH, width=2)
-    if sighting.thumbnail:
-        inset = Image.open(io.BytesIO(base64.b64decode(sighting.thumbnail))).convert("RGB")
+    if thumbnail:
+        inset = Image.open(io.BytesIO(base64.b64decode(thumbnail))).convert("RGB")
         inset = inset.resize((5 * inset.width, 5 * inset.height), Image.Resampling.NEAREST)
         left = 0 if x > size[0] / 2 else size[0] - inset.width  # In the corner that is farthest from the target.
         top = 0 if y > size[1] / 2 else size[1] - inset.height

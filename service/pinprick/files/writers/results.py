@@ -33,11 +33,14 @@ _DETECTION_COLUMNS = (
     *("frame", "x", "y", "snr", "amplitude", "cov_xx", "cov_xy", "cov_yy"),
     *("track", "vx", "vy", "azimuth", "elevation"),
     *("sighting", "confidence", "relative_vx", "relative_vy"),
+    *("cov_azimuth", "cov_azimuth_elevation", "cov_elevation", "azimuth_rate", "elevation_rate"),
 )
 _FRAME_COLUMNS = (
     *("frame", "state", "detections", "capped", "sensitivity", "repeated"),
     *("scene_shift_x", "scene_shift_y", "weather"),
 )
+_DECIMALS = {"x": 3, "y": 3, "azimuth": 6, "elevation": 6, "seconds": 6}
+_DIGITS = 5
 
 
 def claim(folder: Path, names: Iterable[str], inputs: Iterable[str | Path], overwrite: bool) -> None:
@@ -62,12 +65,23 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]
     """A CSV file. Text that a spreadsheet would run as a formula gets a leading quote."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows(map(as_text, rows))
+        names = list(header)
+        writer.writerow(names)
+        writer.writerows(as_text(names, row) for row in rows)
 
 
-def as_text(row: Iterable[Any]) -> list[Any]:
-    return [f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row]
+def as_text(columns: Iterable[str], row: Iterable[Any]) -> list[Any]:
+    return [_cell(column, value) for column, value in zip(columns, row, strict=True)]
+
+
+def _cell(column: str, value: Any) -> Any:
+    """A place, an angle or a time has so many decimals, and any other measure so many digits."""
+    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
+        return f"'{value}"
+    if not isinstance(value, float):
+        return value
+    decimals = _DECIMALS.get(column.removeprefix("start_").removeprefix("end_"))
+    return float(f"{value:.{_DIGITS}g}") if decimals is None else round(float(value), decimals)
 
 
 class ResultWriter(ExitStack):
@@ -89,10 +103,9 @@ class ResultWriter(ExitStack):
             self._open()
         frame, counts = self.tally.frames, (len(result.detections), int(result.capped))
         scene = *(result.scene_shift or (math.nan, math.nan)), int(result.weather)
-        self._frames.writerow(
-            [frame, result.state, *counts, result.sensitivity or math.nan, int(result.repeated), *scene]
-        )
-        self._detections.writerows([frame, *_cells(found)] for found in result.detections)
+        row = [frame, result.state, *counts, result.sensitivity or math.nan, int(result.repeated), *scene]
+        self._frames.writerow(as_text(_FRAME_COLUMNS, row))
+        self._detections.writerows(as_text(_DETECTION_COLUMNS, [frame, *_cells(found)]) for found in result.detections)
         for name, writer in self._arrays.items():
             writer.append(getattr(result, name))
         if self._movie:
@@ -102,7 +115,7 @@ class ResultWriter(ExitStack):
         self.tally.add(result)
 
     def write_sighting(self, account: "Account") -> None:
-        self._sightings.writerow(file_row(account.sighting, self._recording.timed))
+        self._sightings.writerow(as_text(FILE_COLUMNS, file_row(account.sighting, self._recording.timed)))
         self._report.add_sighting(account)
         if account.sighting.announced:
             self.tally.sightings += 1
@@ -131,9 +144,11 @@ class ResultWriter(ExitStack):
 def _cells(found: Detection) -> list[float]:
     """Null is written as nan, so that every cell is a number and `numpy.loadtxt` reads the table."""
     (xx, xy), (_, yy) = found.covariance
+    (across, both), (_, up) = found.angular_covariance or ((None, None), (None, None))
     optional = (
         *(found.track, *(found.velocity or (None, None)), found.azimuth, found.elevation),
         *(found.sighting, found.confidence, *(found.relative_velocity or (None, None))),
+        *(across, both, up, *(found.angular_velocity or (None, None))),
     )
     known = [math.nan if value is None else value for value in optional]
     return [found.x, found.y, found.snr, found.amplitude, xx, xy, yy, *known]

@@ -128,7 +128,7 @@ def make_history_router(journal: Journal) -> APIRouter:
                 page = journal.database.sightings(
                     _continued(period._replace(limit=500, **kinds), page.next if page else None)
                 )
-                yield _csv([as_text(live_row(current(sighting))) for sighting in page.sightings])
+                yield _csv([as_text(LIVE_COLUMNS, live_row(current(sighting))) for sighting in page.sightings])
 
         download = {"Content-Disposition": 'attachment; filename="sightings.csv"'}
         return StreamingResponse(lines(), media_type="text/csv", headers=download)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.result import Result
+from pinprick.engine.result import Result, workings
 from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.files.clips import ClipFrame
 from pinprick.live.history.clip_store import Take
@@ -48,7 +48,8 @@ class Lookout:
 
     def see(self, result: Result, stamp: Stamp, config: StreamConfig) -> None:
         self._time_zone = config.time_zone
-        self._recorder.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw), config)
+        pointing = result.pointing if workings(result).mounted else None
+        self._recorder.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw, pointing), config)
         self.note_state(result.state)
         if result.weather and not self._weather and config.armed:
             self._journal.note_weather(self._stream)

@@ -69,7 +69,9 @@ class Recorder:
             if self._ended and self._ended.sent - self._ended.taken > len(self._recent) + _BACKLOG:
                 self._store.fail("a clip was left out, since the disk is too slow")
                 return None
-            header = ClipHeader(stream=self._stream, run=run, settings=config.model_dump(mode="json"))
+            # Each frame is stored with its own pose.
+            settings = config.model_dump(mode="json") | {"pointing_lag": 0}
+            header = ClipHeader(stream=self._stream, run=run, settings=settings)
             take = self._store.begin(Take(f"{self._stream}-{sighting}{ENDING}", header, wanted[0].number, len(wanted)))
             self._takes[take] = set()
             for frame in wanted:

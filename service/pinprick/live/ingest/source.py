@@ -9,6 +9,7 @@ from functools import partial
 import zmq
 
 from pinprick.config.service import ServiceSettings
+from pinprick.engine.faults import Fault
 from pinprick.live.ingest.imagezmq import ImagezmqReader
 from pinprick.live.network import Network, check_connectable
 from pinprick.live.streams.registry import Registry
@@ -81,7 +82,9 @@ class Sources:
 
     def _read(self, parts: Sequence[Part]) -> None:
         header, pixels = decode_frame(parts, self._limits)
-        self._registry.offer(header.stream, pixels, header.seq, header.time_ns)
+        self._registry.offer(header.stream, pixels, header.seq, header.time_ns, header.pointing)
+        if header.pointing_fault and (stream := self._registry.get(header.stream)):
+            stream.note(Fault.BAD_POINTING, f"{header.pointing_fault}; the frame was taken without it")
 
     def _open(
         self, network: Network, kind: int, endpoint: str, role: str, bind: bool, **options: bool

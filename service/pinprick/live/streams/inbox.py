@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from pinprick.arrays import Array
+from pinprick_proto import Pointing
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Arrival:
     missed: int
     restart: bool
     arrived: float
+    pointing: Pointing | None = None
 
 
 class Inbox:

@@ -17,6 +17,7 @@ from pinprick.live.history.recorder import frames_held
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.settings import Draft, InForce, SettingsBook
 from pinprick.live.streams.stream import Layout, Stream
+from pinprick_proto import Pointing
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
@@ -62,7 +63,9 @@ class Registry:
             self._streams[name].expected = True
             return True
 
-    def offer(self, name: str, pixels: Array, seq: int | None, time_ns: int | None) -> None:
+    def offer(
+        self, name: str, pixels: Array, seq: int | None, time_ns: int | None, pointing: Pointing | None = None
+    ) -> None:
         """Queue a frame, or reject it if it does not fit its stream's settings or the limits."""
         with self._lock:
             try:
@@ -73,7 +76,7 @@ class Registry:
             except (FrameError, LimitError) as error:
                 self.reject(name, str(error))
                 return
-            if stream.offer(pixels, seq, time_ns):
+            if stream.offer(pixels, seq, time_ns, pointing):
                 stream.reserved = need
 
     def reject(self, name: str | None, reason: str) -> None:
@@ -164,7 +167,7 @@ class Registry:
         """The bytes that a stream would hold. Raises if the frame is too small or there is no room."""
         shape, frame = layout.shape, math.prod(layout.shape) * layout.dtype.itemsize
         queue = max(frame, min(int(self._settings.queue_mb * 1e6), frame * self._settings.queue_frames))
-        need = footprint(config, shape, layout.dtype) + queue + frames_held(config) * frame
+        need = footprint(config, shape, layout.dtype) + queue + (frames_held(config) + config.pointing_lag) * frame
         others = sum(other.reserved for other in self._streams.values() if other is not stream)
         if need + others > self._memory:
             raise LimitError(

@@ -15,7 +15,7 @@ from pinprick_proto import Detection, DetectionsMessage, ImageHeader, State
 from pinprick_proto.messages import LOOKING
 
 _TRAIL_FRAMES = 25
-_FINDINGS = ("detections", "capped", "sensitivity", "repeated", "scene_shift")
+_FINDINGS = ("detections", "capped", "sensitivity", "repeated", "scene_shift", "pointing")
 
 
 class Snapshot(NamedTuple):
@@ -58,7 +58,7 @@ class Runner:
             self._publish(self._processor.flush())
             self._lookout.interrupt()
         self._processor.team.size = threads
-        self._publish(self._processor.push(arrival.pixels, arrival.missed, overlap=backlog))
+        self._publish(self._processor.push(arrival.pixels, arrival.missed, backlog, arrival.pointing))
 
     def fall_silent(self, seconds: float) -> None:
         """Publish what is owed, and tell trackers that the next frame has not come."""

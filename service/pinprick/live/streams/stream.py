@@ -17,7 +17,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
 from pinprick.engine.conditioning.hints import hints
 from pinprick.engine.faults import Fault
-from pinprick.engine.result import Result
+from pinprick.engine.result import Result, workings
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.lookout import Lookout
 from pinprick.live.publishing.outlet import Outlet
@@ -26,11 +26,12 @@ from pinprick.live.streams.meter import Meter
 from pinprick.live.streams.order import FrameOrder, Refusal
 from pinprick.live.streams.runner import Runner
 from pinprick.live.streams.settings import SettingsBook
-from pinprick_proto import State, StreamStatus
+from pinprick_proto import Pointing, State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
 _FAR_SECONDS = 60
+_LENS_HINT = "its pointing gives no bearings: send field_of_view with it, or set field_of_view"
 _SHARED_PIXELS = 200_000
 """Smaller frames take longer to share among threads than to process."""
 
@@ -78,7 +79,7 @@ class Stream:
         self._clock_ahead = 0.0  # Seconds.
         self._error: str | None = None
 
-    def offer(self, pixels: Array, seq: int | None, time_ns: int | None) -> bool:
+    def offer(self, pixels: Array, seq: int | None, time_ns: int | None, pointing: Pointing | None) -> bool:
         """Queue a frame, and return whether it was admitted. Without a number it is the next; without a time, now."""
         now = time.monotonic()
         with self._lock:
@@ -89,7 +90,8 @@ class Stream:
                 self.touched = self._heard = now
                 self.layout = Layout(pixels.shape, pixels.dtype)
                 self._stale = False
-                dropped = self._inbox.put(Arrival(stamp, pixels, step.missed, step.restart or self._interrupted, now))
+                restart = step.restart or self._interrupted
+                dropped = self._inbox.put(Arrival(stamp, pixels, step.missed, restart, now, pointing))
                 self._interrupted = False
                 self._counts.update(received=1, missed=step.missed, dropped=dropped, waiting=1 - dropped)
                 self._schedule()
@@ -217,11 +219,12 @@ def _clock_hint(seconds_ahead: float) -> str:
 
 
 def _of_the_sensor(result: Result, config: StreamConfig) -> dict[str, Any]:
+    lensless = workings(result).mounted and not result.pointing and not config.field_of_view
     outside = int(np.count_nonzero(result.mask == OUTSIDE))
     return {
         "masked_pixels": int(np.count_nonzero(result.mask)) - outside,
         "outside_pixels": outside,
         "pattern_deviation": 0.0 if result.pattern is None else float(result.pattern[::3, ::3].std()),
-        "hints": hints(result.raw, config),
+        "hints": hints(result.raw, config) + ([_LENS_HINT] if lensless else []),
         "weather": result.weather,
     }

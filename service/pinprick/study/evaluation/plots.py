@@ -17,7 +17,7 @@ def draw_curves(path: Path, curves: Mapping[str, Array], chosen: Mapping[str, tu
         (line,) = axes.plot(np.maximum(curve[:, 2], least), curve[:, 1], label=preset)
         axes.plot(max(chosen[preset][1], least), chosen[preset][0], "o", color=line.get_color())
     axes.set(xscale="log", xlim=(least, 10), ylim=(0, 1.02), xlabel="False detections a frame", ylabel="Pd")
-    axes.set_title("One threshold for all recordings; dots mark the one in force", fontsize=10)
+    axes.set_title("Lines estimate, from one run at a low threshold. Dots are real runs", fontsize=10)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
     figure.savefig(path)
@@ -37,4 +37,21 @@ def draw_injection(path: Path, tables: Mapping[str, Array], snrs: Sequence[float
         ):
             panel.set(title=preset, xlabel=label, ylabel="Pd", ylim=(-0.02, 1.02))
             panel.grid(alpha=0.3)
+    figure.savefig(path)
+
+
+def draw_alerts(path: Path, curves: Mapping[str, Array]) -> None:
+    """Each curve has rows of `min_confidence`, the share of objects announced, and false alerts an hour."""
+    figure, (announced, false) = panels(1, 2, 4.6, 3.4)
+    for preset, curve in curves.items():
+        places = [f"{least:g}" for least in curve[:, 0]]
+        announced.plot(places, curve[:, 1], "o-", label=preset)
+        false.plot(places, curve[:, 2], "o-")
+    announced.set(xlabel="min_confidence", ylabel="Share of objects announced", ylim=(0, 1.02))
+    false.set_yscale("symlog", linthresh=10)
+    false.set(xlabel="min_confidence", ylabel="False alerts an hour", ylim=(0, None))
+    for panel in (announced, false):
+        panel.grid(alpha=0.3)
+        panel.tick_params(labelsize=8)
+    announced.legend(loc="lower left")
     figure.savefig(path)

@@ -44,14 +44,14 @@ def low_peaks(frames: Iterable[Array], config: StreamConfig) -> list[Array]:
 
 
 def match(peaks: Sequence[Array], truth: Array, scored: range) -> Outcome:
-    """Compare each frame's `peaks` with `truth`'s rows of frame, x, y."""
-    places = defaultdict(list)
-    for frame, x, y in truth:
-        places[int(frame)].append((x, y))
+    """Compare each frame's `peaks` with `truth`'s rows of frame, x, y, and perhaps width and height."""
+    boxes = defaultdict(list)
+    for frame, x, y, *sides in truth[:, :5].tolist():
+        boxes[int(frame)].append((x, y, *(sides or (0, 0))))
     targets, false = [], []
     for frame in scored:
-        found = peaks[frame]
-        distances = np.linalg.norm(found[:, :2] - np.reshape(places[frame], (-1, 1, 2)), axis=2)
+        found, here = peaks[frame], np.reshape(boxes[frame], (-1, 1, 4))
+        distances = np.linalg.norm((abs(found[:, :2] - here[..., :2]) - here[..., 2:] / 2).clip(0), axis=2)
         targets += [found[near, 2].max(initial=0) for near in distances <= HIT_PIXELS]
         false += list(found[(distances > FALSE_PIXELS).all(0), 2])
     return Outcome(len(scored), np.array(targets), np.array(false))

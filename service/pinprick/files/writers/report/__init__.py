@@ -1,11 +1,12 @@
-"""Self-contained web pages of what `process` found."""
+"""Self-contained web pages of what `process` and `evaluate` found."""
 
+import base64
 import heapq
 import html
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -103,6 +104,29 @@ def write_index(path: Path, entries: Iterable[Entry]) -> None:
         trouble = html.escape(tally.fault or tally.warning() or "")
         rows.append(f'<tr><td>{title}<td>{tally.sightings}<td>{tally.frames}<td class="warning">{trouble}</tr>')
     path.write_text(_page("index.html").replace("<!-- data -->", "\n".join(rows)), "utf-8", errors="replace")
+
+
+class Section(NamedTuple):
+    """A part of the page of scores. A table's first row is its header, and each picture has a caption."""
+
+    title: str
+    words: str = ""
+    table: Sequence[Sequence[str]] = ()
+    pictures: Sequence[tuple[str, bytes]] = ()
+
+
+def write_scores(path: Path, sections: Iterable[Section]) -> None:
+    parts = []
+    for title, words, table, pictures in sections:
+        parts.append(f"<br><h2>{html.escape(title)}</h2><p>{html.escape(words)}</p><table>")
+        for number, row in enumerate(table):
+            parts.append("<tr>" + "".join(f"<{'td' if number else 'th'}>{html.escape(cell)}" for cell in row))
+        parts.append('</table><div class="pictures gallery">')
+        for caption, image in pictures:
+            source = f"data:image/{'png' if image[1:4] == b'PNG' else 'jpeg'};base64,{base64.b64encode(image).decode()}"
+            parts.append(f'<figure><img src="{source}" alt=""><figcaption>{html.escape(caption)}</figcaption></figure>')
+        parts.append("</div>")
+    path.write_text(_page("scores.html").replace("<!-- data -->", "\n".join(parts)), "utf-8", errors="replace")
 
 
 def _page(name: str) -> str:

@@ -1,0 +1,97 @@
+"""`pinprick sapient`."""
+
+import contextlib
+import hashlib
+import re
+import time
+import uuid
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pinprick.cli import options
+from pinprick.cli.serve import on_signals
+from pinprick.cli.terminal import warn
+from pinprick.config.stream import StreamConfig
+from pinprick.errors import SettingsError, StartError
+from pinprick.live.sapient.messages import Site
+from pinprick.live.sapient.reports import Reports
+from pinprick_client import ApiError, ClientError, ClientTimeoutError, ControlClient, DetectionSubscriber
+from pinprick_client.control import DEFAULT_URL
+from pinprick_proto.messages import DEFAULT_DETECTIONS
+
+_TICK_SECONDS, _ASKING_SECONDS = 0.05, 10.0
+
+
+def sapient(
+    to: Annotated[str, typer.Option(metavar="HOST:PORT", help="The command system, or its middleware.")],
+    stream: Annotated[str, typer.Option(metavar="NAME", help="A stream that has bearings.")],
+    site: Annotated[
+        str, typer.Option(metavar="LATITUDE,LONGITUDE[,METRES]", help="Where the camera stands, in WGS 84.")
+    ],
+    source: Annotated[
+        str, typer.Option("--from", metavar="ENDPOINT", help="The service's detections.")
+    ] = DEFAULT_DETECTIONS,
+    url: options.Url = DEFAULT_URL,
+    node_id: Annotated[
+        uuid.UUID | None, typer.Option(metavar="UUID", help="Default: one made from the stream and the site.")
+    ] = None,
+    ca_file: options.CaFile = None,
+    key: options.OwnKey = None,
+    service_key: options.ServiceKey = None,
+) -> None:
+    """Report a stream's confident tracks to a command system, by SAPIENT (BSI Flex 335 v2)."""
+    address, place, asked_to_stop = _address(to), _site(site), on_signals()
+    try:
+        from pinprick.live.sapient.bridge import Bridge
+    except ImportError:
+        raise StartError('sapient needs its extra: in Pinprick\'s folder, run pip install ".[sapient]"') from None
+    node_id = node_id or uuid.UUID(bytes=hashlib.sha256(f"{stream} {place}".encode()).digest()[:16], version=4)
+    reports, asked = Reports(stream, StreamConfig().min_confidence), -_ASKING_SECONDS
+    with (
+        DetectionSubscriber(stream, source, keys=options.keys_from(key, service_key)) as subscriber,
+        contextlib.closing(
+            Bridge(address, str(node_id), stream, place, lambda words: warn(f"{to}: {words}"))
+        ) as bridge,
+    ):
+        revision = None
+        while not asked_to_stop():
+            try:
+                message = subscriber.receive(_TICK_SECONDS)
+            except ClientTimeoutError:
+                bridge.step(reports.condition(), 0, [])
+                continue
+            if message.config_revision != revision and time.monotonic() - asked > _ASKING_SECONDS:
+                revision, asked = message.config_revision, time.monotonic()
+                _ask_service(reports, stream, url, ca_file)
+            due = reports.take(message)
+            bridge.step(reports.condition(), *due)
+
+
+def _ask_service(reports: Reports, stream: str, url: str, ca_file: Path | None) -> None:
+    """For what its messages do not say."""
+    try:
+        with ControlClient(url, ca_file=ca_file, timeout=0.3) as client:
+            reports.min_confidence = client.get_config(stream).settings["min_confidence"]
+            shape = client.status(stream).shape
+            reports.aspect = shape[0] / shape[1] if shape else None
+    except (ClientError, ApiError) as error:
+        warn(f"cannot read the stream's settings, so min_confidence is {reports.min_confidence:g}: {error}")
+
+
+def _address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:tcp://)?\[?([^\s/\]]+)\]?:(\d{1,5})", text.strip())
+    if not match or not 0 < int(match[2]) < 65536:
+        raise SettingsError(f"--to must be HOST:PORT, not {text!r}")
+    return match[1], int(match[2])
+
+
+def _site(text: str) -> Site:
+    with contextlib.suppress(ValueError, TypeError):
+        site = Site(*map(float, text.replace("\u2212", "-").split(",")))
+        if abs(site.latitude) <= 90 and abs(site.longitude) <= 180 and abs(site.metres or 0) < 1e5:
+            return site
+    raise SettingsError(
+        f"--site must be degrees north and east, and perhaps metres, such as 59.91,10.75,40; not {text!r}"
+    )

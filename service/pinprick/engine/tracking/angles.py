@@ -1,0 +1,53 @@
+"""Detections' bearings, with their covariance and their rates."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.engine.pose import bearings, wrapped
+from pinprick.engine.tracking.mount import Aim
+
+_STEP = 0.01
+"""Pixels, for the slopes of the bearing."""
+_RATE_SPAN = 9
+"""Detections."""
+
+
+class Angles:
+    def __init__(self) -> None:
+        self._recent: dict[int, deque[tuple[int, Array]]] = {}  # Each track's last frames and bearings.
+
+    def keep_only(self, tracks: Array) -> None:
+        if self._recent:
+            self._recent = {number: self._recent[number] for number in tracks.tolist() if number in self._recent}
+
+    def describe(
+        self, places: Array, covariances: Array, tracks: list[int], frame: int, aim: Aim, pointing_error: float
+    ) -> list[dict[str, Any]]:
+        """The angular fields of each detection. Its track is 0 if it has none."""
+        if aim.pose is None:
+            return [{}] * len(places)
+        angles, *nudged = (
+            bearings(aim.pose.rays(places + step)) for step in np.array([(0, 0), (_STEP, 0), (0, _STEP)])
+        )
+        slopes = np.stack([wrapped(other - angles) / _STEP for other in nudged], -1)
+        spread = slopes @ (covariances + aim.variance * np.eye(2)) @ slopes.swapaxes(1, 2) + pointing_error**2 * np.eye(
+            2
+        )
+        return [
+            {
+                "azimuth": float(bearing[0]),
+                "elevation": float(bearing[1]),
+                "angular_covariance": ((across, both), (both, up)),
+                "angular_velocity": self._rate(track, frame, bearing) if track else None,
+            }
+            for bearing, ((across, both), (_, up)), track in zip(angles, spread.tolist(), tracks, strict=True)
+        ]
+
+    def _rate(self, track: int, frame: int, bearing: Array) -> list[float] | None:
+        recent = self._recent.setdefault(track, deque(maxlen=_RATE_SPAN))
+        recent.append((frame, bearing))
+        then, earlier = recent[0]
+        return (wrapped(bearing - earlier) / (frame - then)).tolist() if frame > then else None

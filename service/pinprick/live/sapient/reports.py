@@ -1,0 +1,71 @@
+"""Turns a stream's messages into its condition, and into reports of confident objects."""
+
+import time
+from dataclasses import dataclass
+
+from pinprick.errors import SettingsError
+from pinprick.live.sapient.messages import Condition, Content, detection, new_ulid
+from pinprick_proto import DetectionsMessage, State
+from pinprick_proto.messages import LOOKING
+
+NO_BEARINGS = "has no bearings. Set its field_of_view, azimuth and elevation, or send pointing with its frames"
+_GAP_NS = 100_000_000
+"""Between reports. Middleware takes those less than 0.08 s apart for a mistake."""
+_FRESH_NS = 500_000_000
+"""A frame's time is used if it is this recent. Middleware refuses what is 0.9 s old, or in the future."""
+_SILENT_SECONDS, _UNAIMED_SECONDS, _FORGOTTEN_SECONDS = 5.0, 3.0, 60.0
+
+
+@dataclass
+class _Object:
+    id: str
+    seen: float
+
+
+class Reports:
+    def __init__(self, stream: str, min_confidence: float) -> None:
+        self.min_confidence = min_confidence
+        self.aspect: float | None = None
+        self._stream = stream
+        self._newest: DetectionsMessage | None = None
+        self._heard = 0.0
+        self._aimed = False  # Whether it has ever had bearings.
+        self._first_look: float | None = None
+        self._objects: dict[tuple[str, int], _Object] = {}
+        self._reported_ns = 0
+
+    def condition(self) -> Condition:
+        message = self._newest
+        if message is None or time.monotonic() - self._heard > _SILENT_SECONDS:
+            return Condition("no results come from Pinprick")
+        blind = message.state if message.state not in LOOKING else None if message.pointing else "no pointing"
+        return Condition(blind, message.state == State.DEGRADED, message.pointing, self.aspect)
+
+    def take(self, message: DetectionsMessage) -> tuple[int, list[Content]]:
+        """The reports that are due, and their time. An object that has once been confident goes on being reported."""
+        self._newest, self._heard = message, time.monotonic()
+        self._check_bearings(message)
+        in_view = {}
+        for found in sorted(message.detections, key=lambda found: -(found.track or 0)):  # The oldest track wins.
+            key = message.run, found.sighting or 0
+            if (
+                found.sighting
+                and found.angular_covariance
+                and (key in self._objects or (found.confidence or 0) >= self.min_confidence)
+            ):
+                self._objects.setdefault(key, _Object(new_ulid(), 0)).seen = self._heard
+                in_view[key] = found
+        self._objects = {key: one for key, one in self._objects.items() if self._heard - one.seen < _FORGOTTEN_SECONDS}
+        now = time.time_ns()
+        time_ns = message.time_ns if now - _FRESH_NS < message.time_ns <= now else now
+        if not in_view or message.repeated or -2 * _FRESH_NS < time_ns - self._reported_ns < _GAP_NS:
+            return time_ns, []
+        self._reported_ns = time_ns
+        return time_ns, [detection(found, self._objects[key].id) for key, found in in_view.items()]
+
+    def _check_bearings(self, message: DetectionsMessage) -> None:
+        self._aimed |= message.pointing is not None
+        if not self._aimed and message.state in LOOKING:
+            self._first_look = self._first_look or self._heard
+            if self._heard - self._first_look > _UNAIMED_SECONDS:
+                raise SettingsError(f"stream {self._stream} {NO_BEARINGS}")

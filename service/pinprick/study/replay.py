@@ -1,0 +1,36 @@
+"""Takes a recording through the pipeline, and gathers its sightings as the service would."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.pipeline import Processor
+from pinprick.engine.result import Result
+from pinprick.engine.tracking.sightings import Changes, Collector
+from pinprick.errors import FrameError, InputError
+from pinprick.files.readers.reading import Frame
+
+UNTIMED_FPS = 25
+"""What a recording without times is taken to have."""
+
+
+def follow(frames: Iterable[Frame], config: StreamConfig, threads: int = 1) -> Iterator[tuple[Result | None, Changes]]:
+    """Each frame's result, and lastly None with the sightings still open. A fault is raised after all that."""
+    processor, collector, times, numbers = Processor(config, threads=threads), Collector(), deque[int](), count()
+    fault = None
+
+    def gathered(results: list[Result]) -> Iterator[tuple[Result, Changes]]:
+        for result in results:
+            yield result, collector.add(result, next(numbers), times.popleft(), config)
+
+    try:
+        for index, frame in enumerate(frames):
+            times.append(index * 10**9 // UNTIMED_FPS if frame.time_ns is None else frame.time_ns)
+            yield from gathered(processor.push(frame.pixels, frame.missed, overlap=True, pointing=frame.pointing))
+    except (InputError, FrameError) as error:
+        fault = error
+    yield from gathered(processor.flush())
+    yield None, Changes([], [], collector.close())
+    if fault:
+        raise fault
