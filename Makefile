@@ -32,6 +32,7 @@ docs: $(VENV)/.installed
 # SHARED is the folder that holds the recordings: see docs/confidence.md.
 judge: $(VENV)/.installed-dev
 	$(BIN)/python -m training.fit --shared $(SHARED)
+	$(BIN)/python -m training.validate --shared $(SHARED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -45,10 +45,10 @@ def print_table(header, rows):
 
 
 @contextmanager
-def service(*flags, **environment):
-    """`pinprick serve` on free loopback ports, ready."""
+def service(*flags, inside=(), **environment):
+    """`pinprick serve` on free loopback ports, ready. `inside` is a command to run it under."""
     ports = [part for name in ("ingest", "detections", "frames") for part in (f"--{name}", "tcp://127.0.0.1:*")]
-    command = [sys.executable, "-m", "pinprick", "serve", "--http", "127.0.0.1:0", *ports, *map(str, flags)]
+    command = [*inside, sys.executable, "-m", "pinprick", "serve", "--http", "127.0.0.1:0", *ports, *map(str, flags)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | environment) as process:
         try:
             addresses = json.loads(process.stderr.readline())

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common import arguments, print_table, run_parts, spread
+from common import arguments, from_tests, print_table, run_parts, spread
 from pinprick import Pipeline
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
@@ -18,25 +18,23 @@ from pinprick.live.history.lookout import Lookout
 from pinprick.live.streams.inbox import Stamp
 from pinprick.study.evaluation.capacity import there_and_back
 from pinprick.study.simulation.clouds import CloudCamera
-from pinprick_proto import Sighting
 from speed import alternate, timed
 
 
-def made_up(number):
-    numbers = dict.fromkeys(("track", "first_seq", "last_seq", "detections", "peak_snr", "amplitude", "speed"), 1)
-    times = dict.fromkeys(("start_ns", "end_ns"), number * 10**9)
-    return Sighting(id=number, stream=f"cam{number % 4}", shape=(9, 9), path=[(1, 1, 1)] * 8, **times, **numbers)
-
-
 def pages(options):
-    """The newest page, and one of one stream from the middle."""
+    """The newest page, one of one stream from the middle, and those of filters that few or none pass."""
+    records = from_tests("records")
     with tempfile.TemporaryDirectory() as folder:
         cases = {}
         for size in (1000, 10**6):
             database = Database(Path(folder, str(size)))
             for first in range(0, size, 1000):
-                database.write(map(made_up, range(first, first + 1000)), [], {})
-            queries = [Query(), Query("cam1", until_ns=size * 10**9 // 2)] * 50
+                numbers = range(first, first + 1000)
+                database.write(
+                    records.batch(records.made_up(i, f"cam{i % 4}", announced=i < 500, kept=i < 99) for i in numbers)
+                )
+            queries = [Query(), Query("cam1", until_ns=size * 10**9 // 2), Query(announced=True), Query(kept=True)]
+            queries = [*queries, Query("cam2", verdict="real")] * 20
             cases[size] = timed(lambda d=database, q=queries: list(map(d.sightings, q)), len(queries))
         times = alternate(cases, options.rounds)
     row = [spread(times[1000]), spread(times[10**6]), spread(times[10**6] / times[1000])]
@@ -49,6 +47,7 @@ def rate(options):
     for clips in (False, True):
         with tempfile.TemporaryDirectory() as folder:
             journal, stopping = Journal(ServiceSettings(state_dir=folder, max_clips_mb=20000)), threading.Event()
+            journal.open(lambda *_: False, list)
             threads = [
                 threading.Thread(target=journal.run, args=(stopping,)),
                 threading.Thread(target=journal.clips.run),

@@ -55,7 +55,10 @@ def with_evidence(change, original=adaptive.AdaptiveFilter._complete):
 
 
 def without_lending(original=tracks.Tracks.follow):
-    return patch.object(tracks.Tracks, "follow", lambda *given: original(*given[:-1], False))
+    def follow(self, peaks, flow, step, passers):
+        return original(self, peaks, flow, step._replace(lend=False), passers)
+
+    return patch.object(tracks.Tracks, "follow", follow)
 
 
 def one_scale(original=detector.Detector.__init__):

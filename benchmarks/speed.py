@@ -23,6 +23,9 @@ from pinprick.engine.kernels.access import get, put
 from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.lanes import LANES
 from pinprick.engine.motion import coarse, tracker
+from pinprick.engine.tracking.judge import Judge
+from pinprick.engine.tracking.tracker import Tracker
+from pinprick.engine.tracking.tracks import Tracks
 from pinprick.engine.whitening import adaptive, block
 from pinprick.study.evaluation.capacity import there_and_back
 from pinprick.study.simulation.scene import spot
@@ -47,7 +50,7 @@ def streaming(make, scene, frames=64, streams=1):
     def feed(pair, count=frames):
         for frame in islice(pair[1], count):
             pair[0].push(frame)
-        pair[0]._processor._stages._reporter.wait()  # With overlap, the last search would go untimed.
+        pair[0]._processor._chain.reporter.wait()  # With overlap, the last search would go untimed.
 
     def work():
         with ThreadPoolExecutor(streams) as pool:
@@ -105,18 +108,20 @@ def threads(options):
 
 
 def crowd(options):
-    """The same cloud, empty and with 100 targets that move every way."""
+    """The same cloud, empty and with targets that move every way. The judge's share is of a frame's time."""
     empty, random = reference_tool(options.shared, "baselines").drifting_scene(64), np.random.default_rng(0)
-    starts = np.stack(np.meshgrid(np.linspace(90, 550, 10), np.linspace(90, 420, 10)), -1).reshape(-1, 2)
-    velocities, rows = random.uniform(-1.2, 1.2, starts.shape), []
-    spots = np.float32([sum(spot(empty.shape[1:], x, y, 0.9) for x, y in starts + t * velocities) for t in range(64)])
-    for height in (30, 300):
-        scene, pipeline = np.uint16(empty + height * spots + 0.5), Pipeline()
-        found = np.mean([len(result.detections) for frame in scene for result in pipeline.push(frame)][32:])
+    rows = []
+    for side, height in ((2, 300), (10, 30), (10, 300), (20, 300)):
+        starts = np.stack(np.meshgrid(np.linspace(90, 550, side), np.linspace(90, 420, side)), -1).reshape(-1, 2)
+        velocities, spent = random.uniform(-1.2, 1.2, starts.shape), Counter()
+        spots = [sum(spot(empty.shape[1:], x, y, 0.9) for x, y in starts + t * velocities) for t in range(64)]
+        scene = np.uint16(empty + height * np.float32(spots) + 0.5)
         cases = {"empty": streaming(Pipeline, empty, 126), "full": streaming(Pipeline, scene, 126)}
         times = alternate(cases, options.rounds)
-        rows.append([height, f"{found:.0f}", spread(times["full"]), spread(times["full"] / times["empty"])])
-    print_table(["Height of 100 targets", "Detections a frame", "ms a frame", "Over the empty frame's"], rows)
+        with patch.object(Judge, "study", clocked(Judge.study, "judge", spent)):
+            whole = cases["full"]() * 126 / 1e3
+        rows.append([side**2, height, spread(times["full"] / times["empty"]), f"{spent['judge'] / whole:.1%}"])
+    print_table(["Targets", "Height", "Time over the empty frame's", "The judge's share"], rows)
 
 
 def sizes(options):
@@ -147,13 +152,17 @@ STAGES = {
         "learning the sensor's faults": (conditioner.Conditioner, "learn"),
         "slopes": (tracker.MotionTracker, "_describe"),
         "coarse shift": (coarse.CoarseShift, "between"),
+        "pan finder": (tracker.PanFinder, "between"),
         "comparison with the last frame": (tracker, "compare"),
         "solving for motion and light": (tracker.Link, "correct"),
         "prediction from five frames": (adaptive, "predict"),
         "blend": (adaptive.AdaptiveFilter, "_residual"),
         "matched filters": (scale.Scale, "match"),
         "peaks": (scale.Scale, "find"),
-        "dim search": (dim.DimSearch, "advance"),
+        "dim search: scores": (dim.DimScores, "advance"),
+        "dim search: paths": (Tracker, "_with_paths"),
+        "tracks": (Tracks, "follow"),
+        "judge": (Judge, "study"),
     },
     "3d-sat": {
         "conditioning": (conditioner.Conditioner, "load"),

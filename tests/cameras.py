@@ -21,12 +21,13 @@ class Camera:
 
     scheme = None
 
-    def __init__(self, frames, fps=50):
+    def __init__(self, frames, fps=50, tls=None):
         self.frames, self.fps = frames, fps
         self.hanging = False
+        self.tls, self.requests = tls, []
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
-        self.address = f"{self.scheme}://{LOGIN}@127.0.0.1:{self.port}/ir"
+        self.address = f"{self.scheme}{'s' if tls else ''}://{LOGIN}@127.0.0.1:{self.port}/ir"
 
     @contextlib.contextmanager
     def switched_on(self):
@@ -51,7 +52,7 @@ class Camera:
 
     def _session(self, peer, off):
         peer.settimeout(5)
-        with peer, contextlib.suppress(OSError):
+        with contextlib.suppress(OSError), self.tls.wrap_socket(peer, server_side=True) if self.tls else peer as peer:
             if self.greet(peer):
                 for data in self.pictures():
                     if off.wait(1 / self.fps):
@@ -68,7 +69,8 @@ class MjpegCamera(Camera):
     scheme = "http"
 
     def greet(self, peer):
-        if not authorised(peer.recv(4096).decode()):
+        self.requests.append(peer.recv(4096).decode())
+        if not authorised(self.requests[-1]):
             peer.sendall(b'HTTP/1.0 401 Unauthorized\r\nWWW-Authenticate: Basic realm="ir"\r\n\r\n')
             return False
         peer.sendall(b"HTTP/1.0 200 OK\r\nContent-Type: multipart/x-mixed-replace; boundary=f\r\n\r\n")
@@ -86,6 +88,9 @@ class MjpegCamera(Camera):
 class RtspCamera(Camera):
     scheme = "rtsp"
     SDP = "v=0\r\ns=ir\r\nt=0 0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n"
+
+    def stamp(self, number):
+        return number
 
     def greet(self, peer):
         while request := peer.recv(4096).decode():
@@ -107,7 +112,7 @@ class RtspCamera(Camera):
         coder.options = {"tune": "zerolatency", "preset": "veryfast", "qp": "4", "threads": "1"}
         for t, frame in enumerate(itertools.cycle(self.frames)):
             picture = av.VideoFrame.from_ndarray(frame, "gray").reformat(format="yuv420p")
-            picture.pts = t
+            picture.pts = t = self.stamp(t)
             coded = b"".join(map(bytes, coder.encode(picture)))
             units, data = [unit.rstrip(b"\0") for unit in coded.split(b"\0\0\1")[1:]], b""
             for unit in units:  # Over TCP, one packet can hold a whole unit.

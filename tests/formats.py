@@ -43,6 +43,23 @@ def matlab_5(path, video):
     scipy.io.savemat(path, {"rate": 25.0, "video": np.moveaxis(video, 0, 2)}, do_compression=True)
 
 
+def matlab_struct(path, video):
+    scipy.io.savemat(path, {"run": {"rate": 25.0, "inner": {"frames": video.transpose(1, 2, 0)}}})
+
+
+def matlab_movie(path, video):
+    movie = np.array([(frame, np.empty((0, 0))) for frame in video], [("cdata", object), ("colormap", object)])
+    scipy.io.savemat(path, {"movie": movie})
+
+
+def matlab_73_movie(path, video):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        frames = [file.create_dataset(f"#refs#/{number}", data=frame.T).ref for number, frame in enumerate(video)]
+        file.create_dataset("movie/cdata", data=np.array(frames)[:, None], dtype=h5py.ref_dtype)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
 def matlab_73(path, video):
     """MATLAB's (rows, columns, frames), which HDF5 lists in reverse."""
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -68,10 +85,11 @@ def envi(path, video, interleave="bsq"):
     )
 
 
-def flir(path, video, order="<"):
+def flir(path, video, order="<", pack=None):
     with path.open("wb") as file:
         for frame in video:
-            raw = struct.pack(f"{order}3H26x", 2, *frame.shape[::-1]) + frame.astype(f"{order}u2").tobytes()
+            raw = struct.pack(f"{order}3H26x", 2, *frame.shape[::-1])
+            raw += pack(frame.astype(np.uint16)) if pack else frame.astype(f"{order}u2").tobytes()
             file.write(struct.pack(f"{order}4s16s3I32x", b"FFF", b"test", 100, 64, 3))
             for kind, offset, size in ((32, 160, 40), (1, 200, len(raw)), (0, 0, 0)):
                 file.write(struct.pack(f"{order}2H4I12x", kind, 2 if order == "<" else 1, 100, 1, offset, size))
@@ -126,6 +144,10 @@ WRITERS = [
     ("bip.img", ANY, lambda path, video: envi(path, video, "bip")),
     ("a.seq", ANY, flir),
     ("big.seq", ANY, lambda path, video: flir(path, video, ">")),
+    ("a.csq", ANY, lambda path, video: flir(path, video, pack=imagecodecs.jpegls_encode)),
+    ("struct.mat", ANY, matlab_struct),
+    ("movie.mat", ANY, matlab_movie),
+    ("movie73.mat", ANY, matlab_73_movie),
     ("a.pgm", ANY, pgm),
     ("a.clip.tar", ANY, clip),
     ("lzw.tif", ANY, tiff_pages),

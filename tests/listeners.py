@@ -3,8 +3,10 @@
 import json
 import shutil
 import socket
+import ssl
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -16,32 +18,75 @@ from live import eventually, free_endpoint
 
 
 @contextmanager
-def webhook(refusals=0, hangs=False):
-    """It answers 503 to its first `refusals`."""
-    alerts, over, left = [], threading.Event(), [refusals]
+def webhook(answer=lambda _: 204, port=0, certificate=None):
+    """`answer` takes each body, and gives a status, perhaps with headers, or None to hang. Those taken are `alerts`."""
+    alerts, tries, over = [], [], threading.Event()
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if hangs:
+            tries.append(time.monotonic())
+            if (reply := answer(body)) is None:
                 over.wait(60)
                 return
-            left[0] -= 1
-            if left[0] < 0:
+            status, headers = reply if isinstance(reply, tuple) else (reply, {})
+            if status < 300:
                 alerts.append(body)
-            self.send_response(204 if left[0] < 0 else 503)
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
             self.end_headers()
 
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as server:
+        if certificate:
+            server.socket = serving_tls(certificate).wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        place = f"127.0.0.1:{server.server_port}/hook/s3cret"
+        url = f"http{'s' if certificate else ''}://{place}?key=s3cret"
         try:
-            yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}/hook/s3cret?key=s3cret", alerts=alerts)
+            yield SimpleNamespace(url=url, apprise=f"json://{place}", alerts=alerts, tries=tries)
         finally:
             over.set()
             server.shutdown()
+
+
+def in_turn(*replies):
+    """An `answer` that gives these, and then takes everything."""
+    left = iter(replies)
+    return lambda _: next(left, 204)
+
+
+def events(hook):
+    return [alert["event"] for alert in hook.alerts]
+
+
+def self_signed(folder, name="IP:127.0.0.1"):
+    """A certificate's file. Its key is beside it."""
+    path = folder / f"{name.partition(':')[2]}.pem"
+    request = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=test",
+        "-addext",
+        f"subjectAltName={name}",
+    ]
+    subprocess.run(
+        ["openssl", *request, "-out", path, "-keyout", path.with_suffix(".key")], check=True, capture_output=True
+    )
+    return path
+
+
+def serving_tls(certificate):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, certificate.with_suffix(".key"))
+    return context
 
 
 def free_port():
@@ -49,16 +94,18 @@ def free_port():
 
 
 @contextmanager
-def broker(folder, port):
-    """A real mosquitto, with a subscriber. Yields the (topic, alert) pairs that it gets."""
+def broker(folder, port, topics="#", settings=""):
+    """A real mosquitto, with a subscriber. Yields the (topic, payload) pairs that it gets."""
     if not (program := shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")):
         pytest.skip("needs mosquitto")
-    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n")
+    (folder / "mosquitto.conf").write_text(
+        f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n{settings}\n"
+    )
     messages, subscribed = [], threading.Event()
     listener = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    listener.on_connect = lambda *_: listener.subscribe("#", 1)
+    listener.on_connect = lambda *_: listener.subscribe(topics, 1)
     listener.on_subscribe = lambda *_: subscribed.set()
-    listener.on_message = lambda *given: messages.append((given[2].topic, json.loads(given[2].payload)))
+    listener.on_message = lambda *given: messages.append((given[2].topic, given[2].payload))
 
     def listens():
         with socket.socket() as probe:

@@ -4,7 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from pinprick import Pipeline
+from pinprick.config.stream import StreamConfig
 from pinprick.engine.kernels.planes import plane
+from pinprick.files.readers.reading import Frame
+from pinprick.study.replay import follow
 from pinprick.study.simulation.scene import spot
 
 
@@ -94,3 +97,26 @@ def assert_equals_twin(ours, twin):
     for values, expected in zip(ours, twin, strict=True):
         np.testing.assert_array_equal(np.isnan(values), np.isnan(expected))
         assert (np.abs(values - expected)[np.isfinite(expected)] <= 0.1).mean() >= 0.998
+
+
+def with_snow(video, seed=0):
+    """A flake enters every second frame, and falls at 2 to 5 px a frame."""
+    random, video = np.random.default_rng(seed), video.astype(float)
+    for born in range(-40, len(video), 2):
+        x, fall, height = random.uniform((0, 2, 30), (video.shape[2], 5, 120))
+        during = slice(max(born, 0), max(born + int(video.shape[1] / fall), 0))
+        ages = np.arange(len(video))[during] - born
+        if len(ages):
+            video[during] = with_target(video[during], np.c_[x + 2 * np.sin(ages / 5 + born), fall * ages], height, 1.0)
+    return video.round().astype(np.uint16)
+
+
+def sightings_in(video, **settings):
+    """All of them, by the code that `process` uses. A frame may be a `Frame`."""
+    frames = (frame if isinstance(frame, Frame) else Frame(frame) for frame in video)
+    ended = [draft for _, changes in follow(frames, StreamConfig(**settings)) for draft in changes.ended]
+    return sorted((draft.account("", "", ongoing=False).sighting for draft in ended), key=lambda one: one.track)
+
+
+def announced(video, **settings):
+    return [sighting for sighting in sightings_in(video, **settings) if sighting.announced]

@@ -37,7 +37,7 @@ FOLDS = (
     ("plain", "fence", "park"),
     ("runway", "sky"),
 )
-_NEAR_FRAMES = 45
+NEAR_FRAMES = 45
 """An unlabelled thing's path is known only in part, so what is at its places this soon or late is not called false."""
 
 
@@ -103,7 +103,7 @@ def _recorded(clip: Path) -> Film:
         places = np.interp(film.times, frames, x + 1j * y)
         during = (film.times >= frames[0]) & (film.times <= frames[-1])
         film.label(np.where(during, places, np.nan), 4, role, sure=role == "faint")
-        around = (film.times > frames[0] - _NEAR_FRAMES) & (film.times < frames[-1] + _NEAR_FRAMES)
+        around = (film.times > frames[0] - NEAR_FRAMES) & (film.times < frames[-1] + NEAR_FRAMES)
         film.label(np.where(around, places, np.nan), 8, "unsure", sure=False)
     return film
 

@@ -1,11 +1,17 @@
 """What a release stored opens whole. `state.json` was written by that release's own service."""
 
+import io
 import json
 import shutil
+import sqlite3
+import tarfile
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from pinprick.files.readers.recording import open_recording
 from pinprick_client import DetectionSubscriber, FramePublisher
 from scenes import drifting, path, with_target
 
@@ -40,3 +46,25 @@ def test_stored_settings_reach_the_frames(serve, tmp_path, state):
             found += tracker.receive().detections
     assert sum(d.amplitude < 0 for d in found) >= 10
     assert all(d.x < 50 for d in found)  # It is ignored from there on.
+
+
+def test_a_stored_stream_follows_the_file_in_settings_that_its_release_did_not_have(serve, tmp_path):
+    shutil.copy(Path(__file__).parent / "78e5cb1/state.json", tmp_path)
+    control = serve(state_dir=tmp_path, defaults={"clips": True, "min_confidence": 0.5}).control
+    assert [control.get_config("plain").settings[name] for name in ("clips", "min_confidence")] == [True, 0.5]
+
+
+def test_the_history_and_clip_of_c04aa67_open_whole_and_can_be_marked(serve, tmp_path):
+    shutil.copytree(Path(__file__).parent / "c04aa67", state := tmp_path / "state")
+    with closing(sqlite3.connect(f"file:{state}/history.sqlite?immutable=1", uri=True)) as old:
+        ((body,),) = old.execute("SELECT body FROM sightings")
+        outages = old.execute("SELECT id, stream, state, start_ns FROM outages").fetchall()
+    control = serve(state_dir=state, history_days=36500).control
+    (sighting,) = control.sightings(announced=True, verdict="none")
+    assert json.loads(body).items() <= sighting.model_dump(mode="json").items()
+    assert set(outages) <= {(o.id, o.stream, o.state, o.start_ns) for o in control.outages()}
+    assert control.set_verdict(sighting.id, "real").verdict == "real"
+    control.save_clip(sighting.id, clip := tmp_path / "a.clip.tar")
+    with tarfile.open(clip) as archive:
+        stored = [np.load(io.BytesIO(archive.extractfile(member).read())) for member in archive.getmembers()[1:]]
+    np.testing.assert_array_equal(list(open_recording(str(clip))), stored)

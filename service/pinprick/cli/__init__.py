@@ -1,5 +1,6 @@
 """The `pinprick` command. Each command imports its heavy parts when it runs, so that the rest start quickly."""
 
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -8,12 +9,15 @@ from typing import Annotated
 import typer
 
 from pinprick.cli import bench, demo, evaluate, history, operate, paper, process, sapient, serve, streams
+from pinprick.cli.help import Command, Group
 from pinprick.cli.terminal import WarnOnce, plain
 from pinprick.config.trust import go_direct
 from pinprick.errors import PinprickError
 from pinprick_proto import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_COLLECT_AFTER = 50_000
+"""Objects. Imports make many, and hardly any garbage."""
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, process.process],
     "Run it live": [serve.serve, streams.publish, streams.watch, sapient.sapient],
@@ -31,7 +35,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
 app.add_typer(operate.config, name="config", rich_help_panel="Operate a running service")
 for group, commands in _GROUPS.items():
     for command in commands:
-        app.command(rich_help_panel=group)(command)
+        app.command(cls=Command, rich_help_panel=group)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,6 +54,7 @@ def _common(
 
 
 def main() -> None:
+    gc.set_threshold(_COLLECT_AFTER)
     logging.basicConfig(handlers=[WarnOnce()])
     go_direct()
     try:
@@ -58,3 +63,5 @@ def main() -> None:
         sys.exit(f"pinprick: {plain(error)}")
     except OSError as error:
         sys.exit(f"pinprick: {plain(error.filename or 'cannot read or write')}: {error.strerror or error}")
+    finally:
+        gc.freeze()  # Or the interpreter's end would search all of Numba for cycles.

@@ -10,6 +10,7 @@ import typer
 import zmq.auth
 
 from pinprick.cli import options
+from pinprick.cli.help import Command, Group
 from pinprick.cli.terminal import plain, print_table, warn
 from pinprick.config.explain import near_match
 from pinprick.config.layers import BUILT_IN
@@ -19,7 +20,7 @@ from pinprick_client.control import DEFAULT_URL
 from pinprick_proto import StreamStatus
 from pinprick_proto.codec import is_stream_name
 
-config = typer.Typer(help="Get, set or reset a running stream's settings.", no_args_is_help=True)
+config = typer.Typer(cls=Group, help="Get, set or reset a running stream's settings.", no_args_is_help=True)
 
 _Stream = Annotated[str, typer.Argument(help="The stream's name.")]
 
@@ -82,7 +83,7 @@ def delete(stream: _Stream, url: options.Url = DEFAULT_URL, ca_file: options.CaF
     print(f"deleted {stream}")
 
 
-@config.command("get")
+@config.command("get", cls=Command)
 def get_config(stream: _Stream, url: options.Url = DEFAULT_URL, ca_file: options.CaFile = None) -> None:
     """Print a stream's settings as JSON, and on standard error where they come from."""
     with ControlClient(url, ca_file=ca_file) as client:
@@ -104,7 +105,7 @@ def get_config(stream: _Stream, url: options.Url = DEFAULT_URL, ca_file: options
             )
 
 
-@config.command("reset")
+@config.command("reset", cls=Command)
 def reset_config(
     stream: _Stream,
     keys: Annotated[list[str] | None, typer.Argument(metavar="KEY...", help="Default: all.")] = None,
@@ -116,7 +117,7 @@ def reset_config(
         print(f"{stream} is at revision {client.reset_config(stream, keys or []).revision}")
 
 
-@config.command("set")
+@config.command("set", cls=Command)
 def set_config(
     stream: _Stream,
     assignments: Annotated[

@@ -56,7 +56,10 @@ Jobs = Annotated[
 ]
 Size = Annotated[str, typer.Option(metavar="WIDTHxHEIGHT", help="The frame size.")]
 Url = Annotated[
-    str, typer.Option(envvar="PINPRICK_URL", help="The service. Its token is read from PINPRICK_API_TOKEN.")
+    str,
+    typer.Option(
+        "--url", metavar="URL", envvar="PINPRICK_URL", help="The service. Its token is read from PINPRICK_API_TOKEN."
+    ),
 ]
 CaFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A PEM certificate to trust for HTTPS.")]
 OwnKey = Annotated[Path | None, typer.Option("--key", metavar="FILE", help="This peer's .key_secret, for CURVE.")]

@@ -17,7 +17,7 @@ from threading import Thread
 from pinprick.config.machine import usable_cores, usable_memory
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.exercises import PARTS, parts_for
-from pinprick.engine.kernels.cache import NotCompiled, only_loading
+from pinprick.engine.kernels.cache import NotCompiled, only_loading, say_nothing
 from pinprick.engine.kernels.compiler import kept_on_disk
 
 Progress = Callable[[int, int], None]
@@ -31,7 +31,7 @@ def load_kernels(*configs: StreamConfig) -> list[str]:
     """Load the kernels that some settings need, or all. Returns the parts that are not yet compiled."""
     needed = set().union(*map(parts_for, configs)) or set(PARTS)
     for name in needed - _loaded:
-        with contextlib.suppress(NotCompiled), only_loading():
+        with contextlib.suppress(NotCompiled), only_loading(), _seldom_collecting():
             if kept_on_disk():
                 _run(name)
     return [name for name in PARTS if name in needed - _loaded]
@@ -45,6 +45,7 @@ def compile_kernels(*configs: StreamConfig, progress: Progress = lambda *_: None
     missing = load_kernels(*configs)
     if not missing:
         return
+    say_nothing()
     waiting, done = deque(missing), set[str]()
 
     def finish(name: str) -> None:

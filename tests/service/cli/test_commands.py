@@ -5,9 +5,12 @@ import subprocess
 import numpy as np
 import pytest
 from PIL import Image
+from typer.testing import CliRunner
 
 from live import COMMAND, eventually, free_endpoint, pinprick
+from pinprick.cli import app
 from pinprick_client import ControlClient
+from promises import surface
 from scenes import run, stack
 
 
@@ -117,3 +120,12 @@ def test_injection_ends_in_a_conclusion(scene, tmp_path):
     said = pinprick(*command, "--false-rate", 2).stdout
     assert 1.5 < float(re.search(r"the dimmest target .* is ([\d.]+) times", said)[1]) < 8
     assert re.search(r"For at most 2 a frame, use threshold [45]", said)
+
+
+def test_help_shows_no_python_types():
+    commands = [flag.split()[1:] for flag in surface.flags() if " -" not in flag]
+    for command in commands:
+        assert not re.search(
+            r"<(bool|list|str|int|float|path)", CliRunner().invoke(app, [*command, "--help"]).output, re.I
+        )
+    assert len(commands) > 15

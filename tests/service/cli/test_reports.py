@@ -7,6 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from live import pinprick
+from pinprick.config.stream import StreamConfig
 from pinprick.engine.tracking.sightings import Collector
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.report import Report
@@ -19,7 +20,7 @@ HOSTILE = "<img src=x onerror=boom()> <!--<script> #?é"
 def account_of(video):
     collector, drafts = Collector(), []
     for result in run(video):
-        drafts += collector.add(result, result.index, 0).ended
+        drafts += collector.add(result, result.index, 0, StreamConfig()).ended
     (draft,) = drafts + collector.close()
     return draft.account("", "", ongoing=False), result
 
@@ -80,9 +81,16 @@ def test_a_folder_makes_one_run_with_an_index_and_a_bad_file_stops_no_other(tmp_
 def test_a_run_that_could_hardly_look_says_so(tmp_path):
     video = passage()
     video[30:] = video[29]
-    for name, frames, words in (("one", video[0], "never warmed up"), ("frozen", video, "could not look in 81 of 110")):
+    cases = {
+        "never warmed up": video[0],
+        "could not look in 81 of 110": video,
+        "too few to rule a target out": video[:9],
+    }
+    for name, (words, frames) in zip("abc", cases.items(), strict=True):
         np.save(tmp_path / f"{name}.npy", frames)
-        assert words in pinprick("process", tmp_path / f"{name}.npy", "--out", tmp_path / name).stderr
+        done = pinprick("process", tmp_path / f"{name}.npy", "--out", tmp_path / name)
+        assert words in done.stderr
+        assert ("would typically have been found" in done.stdout) == (frames is video)
 
 
 def test_labels_for_part_of_a_recording(tmp_path):
@@ -93,4 +101,53 @@ def test_labels_for_part_of_a_recording(tmp_path):
     command = "evaluate", tmp_path, "--preset", "adaptive", "--out", tmp_path / "out", "--overwrite"
     whole, part = pinprick(*command), pinprick(*command, "--labelled-only")
     assert ("frames 30 to 59" in whole.stderr, part.stderr) == (True, "")
-    assert [float(done.stdout.splitlines()[1].split()[3]) > 0 for done in (whole, part)] == [True, False]
+    assert [float(done.stdout.splitlines()[5].split()[3]) > 0 for done in (whole, part)] == [True, False]
+
+
+def test_a_report_stays_small_however_many_are_not_announced(tmp_path, page):
+    account, result = account_of(passage())
+    with Report(tmp_path / "report.html", Recording("many", list), Tally(frames=110, unannounced=4400)) as report:
+        report.add_frame(0, result)
+        report.add_sighting(account)
+        for track in range(2, 4402):
+            doubtful = {"track": track, "announced": False, "reason": "low_confidence", "confidence": track / 1e4}
+            report.add_sighting(account._replace(sighting=account.sighting.model_copy(update=doubtful)))
+    assert (tmp_path / "report.html").stat().st_size < 1.5e6
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("article:visible")).to_have_count(1)
+    page.click("#rest-count")
+    expect(page.locator("#others article").first).to_be_visible()
+
+
+def test_evaluate_takes_a_folder_with_boxes_and_goes_on_past_a_bad_label(tmp_path, page):
+    (folder := tmp_path / "night").mkdir()
+    on_it = "".join(f"{45 + t},{24 + 1.3 * t},{60 - 0.4 * t},12,12\n" for t in range(40))
+    elsewhere = "".join(f"{45 + t},110,10,4,4\n" for t in range(40))
+    for name, rows in (("found", on_it), ("missed & <b>", elsewhere), ("bad", on_it + "110,1,1,1,1\n")):
+        np.save(folder / f"{name}.npy", passage())
+        (folder / f"{name}.csv").write_text(f"frame,x,y,width,height\n{rows}")
+    videos, tables = sorted(folder.glob("*.npy")), sorted(folder.glob("*.csv"))
+    for inputs in ([folder], [*videos, "--truth", *tables], [*videos, "--truth", folder]):
+        done = pinprick(
+            "evaluate", *inputs, "--preset", "adaptive", "--out", tmp_path / "out", "--overwrite", check=False
+        )
+        assert "bad.npy names frame 110" in done.stderr
+        _, _, announced, seconds, _, each, false, an_hour = done.stdout.splitlines()[1].split()
+        assert (announced, each, false, round(float(an_hour))) == ("0.5", "1", "1", round(3600 / (220 / 25)))
+        assert 0.1 < float(seconds) < 1
+    rows = list(csv.DictReader((tmp_path / "out/recordings.csv").read_text().splitlines()))
+    pinprick("process", videos[-1], "--out", tmp_path / "plain")
+    detections = len((tmp_path / "plain/detections.csv").read_text().splitlines()) - 1
+    assert [float(row["pd"]) > 0.9 for row in rows] == [True, False]
+    assert round(float(rows[1]["false_per_frame"]) * (110 - 28)) == detections
+    page.goto((tmp_path / "out/scores.html").as_uri())
+    expect(page.locator("figcaption", has_text="missed & <b>")).to_have_count(2)
+    assert all(page.evaluate("[...document.images].map((image) => image.naturalWidth)"))
+
+
+def test_tables_print_no_more_than_is_known_and_keep_small_values(tmp_path):
+    np.save(tmp_path / "a.npy", passage() * 1e-9)
+    pinprick("process", tmp_path / "a.npy", "--out", tmp_path / "out")
+    row = list(csv.DictReader((tmp_path / "out/detections.csv").read_text().splitlines()))[-1]
+    assert max(map(len, row.values())) <= 11
+    assert 6e-8 < float(row["amplitude"]) < 9e-8

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -87,3 +88,13 @@ def test_no_helper_is_started_without_the_memory_for_it(uncompiled, monkeypatch)
     here = []
     warmup.compile_kernels(progress=lambda *_: here.append(len(uncompiled)), aside=True)
     assert here == [0, 1, 2]
+
+
+def test_the_library_says_once_that_it_is_compiling(tmp_path):
+    code = "import numpy as np; from pinprick.engine.kernels import cells\n"
+    code += "cells.typical(np.ones((2, 2), 'f4')); cells.mean(np.ones((2, 2), 'f4'))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [
+        subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True) for _ in range(2)
+    ]
+    assert [(run.returncode, run.stderr.count("compiling")) for run in runs] == [(0, 1), (0, 0)]

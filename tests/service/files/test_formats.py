@@ -18,7 +18,7 @@ from pinprick.files.readers.recording import open_recording
 from scenes import drifting
 
 EACH = pytest.mark.parametrize(("name", "depths", "write"), formats.WRITERS, ids=[row[0] for row in formats.WRITERS])
-UNCOUNTED = (".seq", ".pgm", ".nut")
+UNCOUNTED = (".seq", ".csq", ".pgm", ".nut")
 """These do not say how many frames they hold, so a cut between two cannot be seen."""
 
 

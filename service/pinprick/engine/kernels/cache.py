@@ -5,6 +5,7 @@ import hashlib
 import logging
 import pickle
 import re
+import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
 from functools import cache
@@ -12,15 +13,22 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _log = logging.getLogger(__name__)
 _ENGINE = Path(__file__).parents[1]
 _DIGEST_BYTES = 32
 _only_loading = ContextVar("only_loading", default=False)
+_told = threading.Event()
 
 
 class NotCompiled(Exception):
     """A kernel is not on disk, and `only_loading` forbids compiling it."""
+
+
+def say_nothing() -> None:
+    """For a caller that shows the compiling in its own way."""
+    _told.set()
 
 
 @contextlib.contextmanager
@@ -72,12 +80,17 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, context)
+            # Numba's own method first loads all that compiling needs, which takes a second.
+            rtsys.initialize(context)
+            compiled = self._load_overload(signature, context)
         except Exception:  # Unpickling raises all kinds.
             _log.debug("a cached kernel cannot be loaded, and is compiled again")
             compiled = None
         if compiled is None and _only_loading.get():
             raise NotCompiled(self._name)
+        if compiled is None and not _told.is_set():
+            _told.set()
+            _log.warning("Pinprick is compiling its kernels. That takes about a minute, on the first run only")
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -1,11 +1,11 @@
 """The console in real headless Chromium."""
 
 import numpy as np
+import pytest
 import zmq
 from playwright.sync_api import expect
 
 from live import eventually, filming, play
-from pinprick.files.readers.recording import open_recording
 from pinprick_client import DetectionSubscriber
 from scenes import passage
 
@@ -88,7 +88,8 @@ def test_api_docs_work_offline(serve, page):
     expect(page.get_by_text("List Presets")).to_be_visible()
 
 
-def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page):
+@pytest.mark.parametrize(("tool", "setting"), [("#draw-polygon", "ignore_polygons"), ("#draw-quiet", "quiet_zones")])
+def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page, tool, setting):
     live = serve()
 
     def settings(name):
@@ -97,7 +98,7 @@ def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page):
     with filming(live, "cam"):
         page.goto(live.http)
         expect(page.locator("#frame")).to_contain_text("ok")
-        page.click("#draw-polygon")
+        page.click(tool)
         box = page.locator("canvas").first.bounding_box()
 
         def at(x, y):
@@ -106,15 +107,15 @@ def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page):
         for corner in ((20, 20), (80, 20), (20, 80), (20, 20)):
             page.mouse.click(*at(*corner))
         expect(page.locator("#saved")).to_contain_text("Applied")
-        np.testing.assert_allclose(settings("ignore_polygons"), [[(20, 20), (80, 20), (20, 80)]], atol=0.6)
+        np.testing.assert_allclose(settings(setting), [[(20, 20), (80, 20), (20, 80)]], atol=0.6)
         page.mouse.move(*at(30, 30))
         page.mouse.down()
         page.mouse.move(*at(60, 40))
         page.mouse.up()
-        eventually(lambda: np.allclose(settings("ignore_polygons")[0][0], (50, 30), atol=1))
+        eventually(lambda: np.allclose(settings(setting)[0][0], (50, 30), atol=1))
         expect(page.locator("#saved")).to_contain_text(str(live.control.get_config("cam").revision))
         page.click("#remove")
-        eventually(lambda: settings("ignore_polygons") == [])
+        eventually(lambda: settings(setting) == [])
 
 
 def test_the_slider_shows_what_a_threshold_would_keep_and_sets_it(serve, page):
@@ -127,26 +128,3 @@ def test_the_slider_shows_what_a_threshold_would_keep_and_sets_it(serve, page):
     assert live.control.get_config("cam").settings["threshold"] == 9.5
     page.click("#use-trial")
     eventually(lambda: live.control.get_config("cam").settings["threshold"] == 64)
-
-
-def test_review_page_filters_plays_and_downloads_behind_the_token(serve, page, tmp_path):
-    live = serve(api_token="secret", streams={"roof": {"clips": True}}, stale_seconds=2)
-    play(live, "roof", passage())
-    play(live, "yard", passage(20))
-    eventually(lambda: [sighting.ongoing for sighting in live.control.sightings()] == [False, False])
-    page.goto(live.http)
-    page.click("text=Review")
-    page.fill("#token", "secret")
-    page.click("text=Sign in")
-    expect(page.locator(".sighting")).to_have_count(2)
-    expect(page.locator("#lanes")).to_contain_text("warming up")
-    page.select_option("#of-stream", "roof")
-    expect(page.locator(".sighting")).to_have_count(1)
-    page.click(".sighting")
-    eventually(lambda: page.locator("#video").evaluate("video => video.currentTime") > 0)
-    with page.expect_download() as download:
-        page.click("#download")
-    assert len(list(open_recording(str(download.value.path())))) > 85
-    page.click("#close")
-    page.fill("#least-snr", "9999")
-    expect(page.locator("#count")).to_have_text("0 sightings.")

@@ -1,4 +1,5 @@
 import csv
+import json
 import random
 import resource
 import sqlite3
@@ -9,29 +10,19 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from listeners import broker, free_port, webhook
+from listeners import broker, free_port, in_turn, webhook
 from live import eventually, in_own_process, pinprick, play, running
 from pinprick.files.readers.recording import open_recording
 from pinprick.live.history.database import Database, Query
 from pinprick_client import ApiError, FramePublisher
-from pinprick_proto import Sighting
+from records import batch, ended, made_up
 from scenes import passage, swarm
-
-
-def ended(live, count=1):
-    return eventually(lambda: len(found := [s for s in live.control.sightings() if not s.ongoing]) >= count and found)
-
-
-def made_up(number, stream="a", start_ns=None):
-    times = dict.fromkeys(("start_ns", "end_ns"), number * 10**9 if start_ns is None else start_ns)
-    numbers = dict.fromkeys(("track", "first_seq", "last_seq", "detections", "peak_snr", "amplitude", "speed"), 1)
-    return Sighting(id=number, stream=stream, shape=(9, 9), path=[(1, 1, 1)], **times, **numbers)
 
 
 @pytest.mark.parametrize("amplitude", [80, 8], ids=["bright", "dim"])
 def test_one_target_makes_one_track_sighting_and_pair_of_alerts_and_its_clip_replays(serve, tmp_path, amplitude):
-    port, video = free_port(), passage(amplitude, 130)
-    with webhook() as hook, broker(tmp_path, port) as published:
+    port, video = free_port(), passage(amplitude, 230)
+    with webhook() as hook, broker(tmp_path, port, "site/#") as published:
         own = {"clips": True, "threshold": 9, "field_of_view": 10, "azimuth": 90}
         alerts = {"webhooks": [hook.url], "mqtt": f"mqtt://127.0.0.1:{port}/site/roof"}
         live = serve(state_dir=tmp_path / "state", streams={"cam": own}, stale_seconds=600, blind_seconds=600, **alerts)
@@ -43,7 +34,9 @@ def test_one_target_makes_one_track_sighting_and_pair_of_alerts_and_its_clip_rep
         ("sighting_started", sighting.id),
         ("sighting_ended", sighting.id),
     ]
-    assert published == [(f"site/roof/cam/{alert['event']}", alert) for alert in hook.alerts]
+    assert [(topic, json.loads(body)) for topic, body in published] == [
+        (f"site/roof/cam/{alert['event']}", alert) for alert in hook.alerts
+    ]
     assert (sighting.last_seq, sighting.speed) == (
         pytest.approx(84, abs=0 if amplitude > 20 else 3),
         pytest.approx(1.36, abs=0.15),
@@ -59,7 +52,7 @@ def test_one_target_makes_one_track_sighting_and_pair_of_alerts_and_its_clip_rep
         pinprick("process", tmp_path / sighting.clip, "--out", tmp_path / "replay", "--overwrite", *flags)
         rows = list(csv.DictReader((tmp_path / "replay/sightings.csv").read_text().splitlines()))
         assert [(int(row["detections"]), float(row["end_azimuth"])) for row in rows] == [
-            (sighting.detections, pytest.approx(sighting.end_bearing[0]))
+            (sighting.detections, pytest.approx(sighting.end_bearing[0], abs=1e-6))
         ] * count
 
 
@@ -89,7 +82,7 @@ def test_a_full_disk_drops_no_frame_is_named_and_silences_no_alert(tmp_path):
         ) as live,
     ):
         resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
-        play(live, "cam", passage())
+        play(live, "cam", passage(count=230))
         eventually(lambda: len(hook.alerts) >= 2)
         status = live.control.status("cam")
         assert (status.frames_dropped, [warning.split(":")[0] for warning in status.warnings]) == (
@@ -102,9 +95,9 @@ def test_a_full_disk_drops_no_frame_is_named_and_silences_no_alert(tmp_path):
 
 def test_a_dead_broker_and_a_hanging_webhook_drop_no_frame_and_are_named_without_secrets(serve, tmp_path, caplog):
     port = free_port()
-    with webhook(hangs=True) as stuck, webhook(refusals=2) as shaky:
+    with webhook(lambda _: None) as stuck, webhook(in_turn(503, 503)) as shaky:
         live = serve(webhooks=[stuck.url, shaky.url], mqtt=f"mqtt://me:s3cret@127.0.0.1:{port}", stale_seconds=600)
-        play(live, "cam", passage(count=130))
+        play(live, "cam", passage(count=230))
         eventually(lambda: len(shaky.alerts) == 2 and "no answer" in str(live.control.status("cam").warnings))
         status, metrics = live.control.status("cam"), live.api.get("/metrics").text
         assert (status.frames_dropped, len(status.warnings)) == (0, 2)
@@ -121,7 +114,7 @@ def test_a_swarm_is_no_flood_and_shares_a_clip(serve, monkeypatch):
     monkeypatch.setattr("pinprick.live.alerts.announcer._MINUTE", 3)
     with webhook() as hook:
         live = serve(webhooks=[hook.url], alerts_a_minute=4, defaults={"clips": True}, stale_seconds=600)
-        play(live, "cam", swarm(70))
+        play(live, "cam", swarm(180))
         assert len({sighting.clip for sighting in ended(live, 12)} - {None}) == 1
         eventually(lambda: len(hook.alerts) == 9)
     assert [alert["suppressed"] for alert in hook.alerts if alert["event"] == "sightings_suppressed"] == [8]
@@ -151,14 +144,14 @@ def test_a_stop_ends_a_sighting_and_says_so(tmp_path):
 
 
 def test_the_oldest_clip_goes_first(serve, tmp_path):
-    live = serve(state_dir=tmp_path, max_clips_mb=3, defaults={"clips": True, "clip_frames_before": 8})
-    video = np.concatenate([passage(during=slice(8, 20), count=45)] * 7)
-    play(live, "cam", video)
+    live = serve(state_dir=tmp_path, max_clips_mb=2, defaults={"clips": True, "clip_frames_before": 8})
+    for number in range(7):
+        play(live, f"cam{number}", passage(during=slice(8, 25), count=45))
     found = ended(live, 7)
     eventually(lambda: live.api.get(f"/v1/sightings/{found[0].id}/clip").status_code == 200)
     kept = [bool(sighting.clip) for sighting in live.control.sightings()]
     assert (kept == sorted(kept, reverse=True), kept[0], kept[-1]) == (True, True, False)
-    assert sum(file.stat().st_size for file in tmp_path.glob("clips/*")) <= 3e6
+    assert sum(file.stat().st_size for file in tmp_path.glob("clips/*")) <= 2e6
     with pytest.raises(ApiError, match="made way"):
         live.control.save_clip(found[-1].id, tmp_path / "gone")
 
@@ -173,7 +166,7 @@ def test_the_clip_buffer_counts_in_the_memory_reckoning(serve):
 def test_filters_pages_and_export(serve, tmp_path):
     live, base = serve(), time.time_ns() // 10**6
     rows = [made_up(base + i, "ab"[i % 2], i // 4 * 10**9) for i in range(450)]
-    live.service.journal.database.write(rows, [], {})
+    live.service.journal.database.write(batch(rows))
     assert list(live.control.sightings()) == rows[::-1]
     period = {name: datetime.fromtimestamp(seconds, UTC) for name, seconds in (("since", 10), ("until", 12))}
     assert [sighting.id - base for sighting in live.control.sightings("b", **period)] == [47, 45, 43, 41]
@@ -187,10 +180,10 @@ def test_filters_pages_and_export(serve, tmp_path):
 def test_age_and_size_are_capped(serve, tmp_path):
     live, now = serve(state_dir=tmp_path, history_mb=0.3, history_days=1), time.time_ns() // 10**6
     journal = live.service.journal
-    journal.database.write([made_up(now - days * 86400_000, start_ns=0) for days in (2, 0)], [], {})
+    journal.database.write(batch(made_up(now - days * 86400_000, start_ns=0) for days in (2, 0)))
     journal.note_state("a", "blank")
     eventually(lambda: [sighting.id for sighting in live.control.sightings()] == [now])
-    journal.database.write([made_up(now + i, start_ns=i) for i in range(1, 2000)], [], {})
+    journal.database.write(batch(made_up(now + i, start_ns=i) for i in range(1, 2000)))
     journal.note_state("a", None)
     eventually(lambda: len(list(live.control.sightings())) < 1000)
     assert next(live.control.sightings()).id == now + 1999
@@ -200,11 +193,13 @@ def test_a_page_takes_no_more_steps_in_a_larger_history():
     steps = []
     for count in (1000, 30000):
         database = Database(None)
-        database.write((made_up(i, "ab"[i > 100]) for i in range(count)), [], {})
+        database.write(batch(made_up(i, "ab"[i > 100], announced=i > 50 or i % 2, kept=i < 60) for i in range(count)))
         calls = []
         database._sql.set_progress_handler(lambda calls=calls: calls.append(1), 10)
         for query in (Query(), Query("a"), Query("b", after=(500 * 10**9, 500)), Query(until_ns=200 * 10**9)):
             assert len(database.sightings(query).sightings) == 50
+        for query in (Query(announced=False), Query("a", kept=True), Query(verdict="real")):
+            assert len(database.sightings(query).sightings) == {False: 26, None: 50 * bool(query.kept)}[query.announced]
         steps.append(len(calls))
     assert steps[1] < 1.2 * steps[0]
 

@@ -2,15 +2,22 @@
 
 import json
 import subprocess
+import sys
+from itertools import count
+from types import SimpleNamespace
 
+import av
 import numpy as np
 import pytest
 
 from cameras import MjpegCamera, RtspCamera
-from live import COMMAND, eventually, in_own_process, settled
+from listeners import free_port, self_signed, serving_tls
+from live import COMMAND, eventually, in_own_process, running, settled
 from pinprick import SettingsError
 from pinprick.config.addresses import without_secrets
 from pinprick.config.service import load_settings
+from pinprick.errors import InputError
+from pinprick.files.readers import live as reader
 from pinprick.files.readers.recording import open_recording
 from pinprick_client import DetectionSubscriber
 from scenes import drifting, path, with_target
@@ -121,3 +128,75 @@ def test_bad_source_is_refused_without_repeating_it(source):
     with pytest.raises(SettingsError, match=r"cameras\.north") as error:
         load_settings({"cameras": {"north": source}}, {})
     assert "hunter2" not in str(error.value)
+
+
+def test_a_cameras_certificate_is_checked_before_it_gets_the_password(serve, tmp_path, monkeypatch):
+    own, site = self_signed(tmp_path, "DNS:factory.invalid"), self_signed(tmp_path)
+    with MjpegCamera(FRAMES, tls=serving_tls(own)).switched_on() as camera:
+        for certificates in ({}, {"a": site}):
+            with running(cameras={"a": camera.address}, camera_certificates=certificates) as live:
+                assert "is not trusted" in eventually(lambda live=live: live.control.status("a").camera.last_error)
+        assert not camera.requests
+        with running(cameras={"a": camera.address}, camera_certificates={"a": own}) as live:
+            eventually(lambda: live.control.status("a").frames_processed)
+    monkeypatch.setenv("SSL_CERT_FILE", str(site))
+    with (
+        MjpegCamera(FRAMES, tls=serving_tls(site)).switched_on() as camera,
+        running(cameras={"a": camera.address}) as live,
+    ):
+        eventually(lambda: live.control.status("a").frames_processed)
+
+
+def test_frames_that_a_camera_skips_are_counted_as_missed(serve):
+    camera = RtspCamera(FRAMES)
+    camera.stamp = lambda number: number + 3 * (number >= 50)
+    with camera.switched_on():
+        control = serve(cameras={"a": camera.address}).control
+        assert eventually(lambda: control.status("a").frames_missed) == 3
+
+
+def test_sound_without_a_picture_ends_the_connection(tmp_path, monkeypatch):
+    with av.open(str(tmp_path / "a.nut"), "w") as file:
+        video, sound = (
+            file.add_stream("ffv1", 25, height=32, width=32, pix_fmt="gray"),
+            file.add_stream("pcm_s16le", 8000, layout="mono"),
+        )
+        file.mux(video.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32), np.uint8), "gray")))
+        for second in range(30):
+            block = av.AudioFrame.from_ndarray(np.zeros((1, 8000), np.int16), "s16", "mono")
+            block.sample_rate, block.pts = 8000, 8000 * second
+            file.mux(sound.encode(block))
+    monkeypatch.setattr(reader, "_open", lambda *_: av.open(str(tmp_path / "a.nut")))
+    monkeypatch.setattr(reader, "time", SimpleNamespace(monotonic=count().__next__, time_ns=lambda: 0))
+    with pytest.raises(InputError, match="data but no picture"):
+        list(reader.live_frames(reader.Source("rtsp://camera.invalid"), "it"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="V4L2")
+def test_a_device_is_asked_for_16_bits_first_unless_it_is_told_otherwise(monkeypatch):
+    asked = []
+
+    def refuse(device, options, **_):
+        asked.append((device, options))
+        raise av.InvalidDataError(1, "not offered")
+
+    monkeypatch.setattr(av, "open", refuse)
+    for source in ("2?video_size=160x120", "/dev/video1?input_format=yuyv422"):
+        with pytest.raises(InputError):
+            next(reader.live_frames(reader.Source(source), "it"))
+    size = {"video_size": "160x120"}
+    assert asked == [
+        ("/dev/video2", size | {"input_format": "gray16le"}),
+        ("/dev/video2", size),
+        ("/dev/video1", {"input_format": "yuyv422"}),
+    ]
+
+
+def test_proxy_variables_are_ignored(tmp_path):
+    with (
+        MjpegCamera(FRAMES).switched_on() as camera,
+        in_own_process(
+            PINPRICK_CAMERAS__a=camera.address, http_proxy=f"http://127.0.0.1:{free_port()}", no_proxy=""
+        ) as live,
+    ):
+        eventually(lambda: live.control.status("a").frames_processed)
