@@ -120,3 +120,8 @@ def sightings_in(video, **settings):
 
 def announced(video, **settings):
     return [sighting for sighting in sightings_in(video, **settings) if sighting.announced]
+
+
+def assert_printed(table, rows):
+    """Each is of frame, x, y and SNR. A table has three decimals of a place, and five digits of an SNR."""
+    assert np.array(table).tolist() == [[t, round(x, 3), round(y, 3), float(f"{snr:.5g}")] for t, x, y, snr in rows]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinprick import Pipeline
 from pinprick.arrays import Array
+from pinprick.engine.tracking import forest
 from pinprick.engine.tracking.cues import NAMES
 from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.track import CONFIRMED
@@ -18,6 +19,8 @@ EXAMPLE = np.dtype(
     [(name, np.int64) for name in ("film", "frame", "track", "sighting", "label", "thing")]
     + [("place", np.complex128), ("kind", "U11"), ("cues", np.float32, len(NAMES))]
 )
+_DOUBTER = forest.Forest(np.zeros((1, 1), np.int64), np.zeros((1, 1), np.float32), np.zeros((1, 2), np.float32), -3.0)
+"""It believes nothing, so the examples do not depend on the judge that is being replaced."""
 
 
 def examples_of(recipe: Recipe) -> Array:
@@ -31,9 +34,8 @@ def examples_of(recipe: Recipe) -> Array:
         for row in np.flatnonzero((dossiers["looks"] != before) & (tracks["state"] == CONFIRMED)):
             looks[int(tracks["number"][row]), complex(dossiers["at"][row])] = judge.files.numbers[row].copy()
 
-    # At 1 nothing is announced, so the examples do not depend on the judge that is being replaced.
-    pipeline, rows = Pipeline(**film.settings, min_confidence=1), []
-    with patch.object(Judge, "study", study_and_note):
+    pipeline, rows = Pipeline(**film.settings), []
+    with patch.object(Judge, "study", study_and_note), patch.object(forest, "shipped", lambda: _DOUBTER):
         for frame in film.frames:
             for result in pipeline.push(frame.astype(np.int32)):
                 for found in result.detections:

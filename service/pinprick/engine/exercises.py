@@ -24,6 +24,7 @@ from pinprick.engine.motion.pan import PanFinder
 from pinprick.engine.tracking.mount import Aim
 from pinprick.engine.tracking.paths import Paths
 from pinprick.engine.tracking.tracker import Tracker
+from pinprick.engine.tracking.wide import LEAST_SIZE
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
 from pinprick.engine.whitening.base import Evidence, Filter, Whitened
@@ -103,7 +104,10 @@ def _tracks() -> None:
     config, image, flow = StreamConfig(dim_search=False), next(_planes()), np.zeros((2, *_GRID), np.float32)
     table = np.full((1, peaks.COLUMNS), 20.0)
     search = Search(table, Evidence(image, image), lambda: image, NO_PLANE, flow, flow, None, 1.0)
-    Tracker(config, View(config, _SIZE), Team(), count(1)).follow(search, 0, 1, 1.0, Aim())
+    tracker = Tracker(config, View(config, _SIZE), Team(), count(1))
+    for frame in range(2):
+        tracker.follow(search, frame, 1, 1.0, Aim())
+        tracker.tracks.table["size"] = LEAST_SIZE
 
 
 def _pan() -> None:

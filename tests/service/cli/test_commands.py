@@ -11,7 +11,7 @@ from live import COMMAND, eventually, free_endpoint, pinprick
 from pinprick.cli import app
 from pinprick_client import ControlClient
 from promises import surface
-from scenes import run, stack
+from scenes import assert_printed, run, stack
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_process_writes_what_the_pipeline_gives(scene, tmp_path, preset):
     for name in ("whitened", "velocity"):
         np.testing.assert_array_equal(np.load(tmp_path / f"{name}.npy"), stack(results, name), strict=True)
     rows = np.loadtxt(tmp_path / "detections.csv", delimiter=",", skiprows=1)
-    assert rows[:, :4].tolist() == [[r.index, d.x, d.y, d.snr] for r in results for d in r.detections]
+    assert_printed(rows[:, :4], [[r.index, d.x, d.y, d.snr] for r in results for d in r.detections])
 
 
 def test_process_keeps_partial_results_and_overwrites_nothing_unasked(scene, tmp_path):
@@ -90,7 +90,7 @@ def test_evaluate_against_truth_and_injected_targets(scene, tmp_path):
     pinprick("evaluate", scene, "--out", tmp_path, "--preset", "adaptive", "--snr", 0, "--snr", 30, "--speed", 1)
     weak, strong = np.loadtxt(tmp_path / "injection.csv", delimiter=",", skiprows=1, usecols=3)
     assert weak < 0.1 < 0.9 < strong
-    assert {path.name for path in tmp_path.glob("*.png")} == {"curves.png", "injection.png"}
+    assert {path.name for path in tmp_path.glob("*.png")} == {"alerts.png", "curves.png", "injection.png"}
 
 
 def test_reproduce_design_and_bench(scene, tmp_path):

@@ -24,7 +24,7 @@ CLEAN = "frame,x,y\n0,1.5,2\n1,3,4.25\n"
 )
 def test_truth_as_people_save_it(tmp_path, text, encoding):
     (tmp_path / "a.csv").write_bytes(text.encode(encoding))
-    assert read_labels(tmp_path / "a.csv").targets.tolist() == [[0, 1.5, 2], [1, 3, 4.25]]
+    assert read_labels(tmp_path / "a.csv").targets[:, :3].tolist() == [[0, 1.5, 2], [1, 3, 4.25]]
 
 
 @pytest.mark.parametrize(

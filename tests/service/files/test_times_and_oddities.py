@@ -53,7 +53,9 @@ def test_flir_frames_have_their_own_times(tmp_path):
 
 
 def test_a_real_csq(shared):
-    frames = list(open_recording(str(shared / "data/as-recorded/SampleCSQ.csq")).frames())
+    frames = []
+    with pytest.raises(InputError, match="cut off"):  # In its eighth frame.
+        frames.extend(open_recording(str(shared / "data/as-recorded/SampleCSQ.csq")).frames())
     assert (len(frames), frames[0].pixels.shape, frames[3].time_ns) == (7, (768, 1024), 100_000_000)
 
 

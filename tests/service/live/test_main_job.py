@@ -14,7 +14,7 @@ from live import FREE_FLAGS, eventually, in_own_process, pinprick, play, settled
 from pinprick.live.logs import JsonLines, RateLimit
 from pinprick.study.simulation.clouds import CloudCamera
 from pinprick_client import DetectionSubscriber, FramePublisher, ImageSubscriber
-from scenes import passage, run, stack
+from scenes import assert_printed, passage, run, stack
 
 CAMERA = CloudCamera(amplitude=900)
 
@@ -88,7 +88,7 @@ def test_publish_gives_what_process_gives_on_real_video(serve, shared, tmp_path)
         published = [[m.seq, d.x, d.y, d.snr] for m in (tracker.receive() for _ in range(120)) for d in m.detections]
     pinprick("process", folder, "--out", tmp_path)
     with (tmp_path / "detections.csv").open() as file:
-        assert published == [[float(cell) for cell in row[:4]] for row in list(csv.reader(file))[1:]]
+        assert_printed([[float(cell) for cell in row[:4]] for row in list(csv.reader(file))[1:]], published)
     assert len(published) > 100
 
 

@@ -33,10 +33,13 @@ class Pan(NamedTuple):
     votes: Array
 
     def missed_by(self, field: Floats) -> bool:
-        """Whether a field of shifts falls well short of it, where it was seen."""
+        """Whether a field of shifts falls well short of it, in most of the places where it was seen.
+
+        Where cloud drifts over still ground, the field falls short along the border between them alone.
+        """
         length = float(np.hypot(*self.shift))
-        followed = self.shift @ field[:, *self.cells] @ self.votes / self.votes.sum() / length
-        return bool(length - followed > 0.15 * length + 0.05)
+        short = self.shift @ field[:, *self.cells] / length < 0.85 * length - 0.05
+        return bool(self.votes[short].sum() > 0.6 * self.votes.sum())
 
 
 class PanFinder:

@@ -18,6 +18,9 @@ _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
 _POINTED = 0.45
 """A point falls by more than this share within two pixels, of its fall within five. A smooth dome falls by less."""
+_CHANGE, _STIRRING = 0.15, 0.3
+"""A moving body's outline changes by so much of its contrast, along so much of its length."""
+_POINT_AREA = 20
 MOST_PIXELS = 12000
 
 
@@ -46,6 +49,7 @@ class Body(NamedTuple):
     area: int
     closed: bool  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
     steepness: float
+    stir: float  # The share of its outline at which the picture has changed.
 
 
 def room_for(size: tuple[int, int]) -> Room:
@@ -109,7 +113,7 @@ def flood(planes: Planes, row: int, column: int, sign: int, top: float, contrast
     level, width = top - (1 - _LEVEL) * contrast, planes.width
     left, right, upper, lower = column, column, row, row
     room.queue[0], room.marks[row, column] = row * width + column, 1
-    done, count, closed, fall, outline = 0, 1, True, 0.0, 0
+    done, count, closed, fall, stir, outline = 0, 1, True, 0.0, 0.0, 0
     while done < count and closed:
         y, x = divmod(room.queue[done], width)
         done += 1
@@ -127,24 +131,25 @@ def flood(planes: Planes, row: int, column: int, sign: int, top: float, contrast
                 # Between the next pixels in and out, whose noise had no part in placing the outline.
                 inner = pixel(planes.image, planes, complex(x - across, y - down))
                 drop = sign * (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
-                if not np.isnan(drop):
+                if not np.isnan(drop + planes.error[y, x]):
                     fall += drop
+                    stir += 1 if abs(planes.error[y, x]) > _CHANGE * contrast else 0
                     outline += 1
     for i in range(count):
         room.marks[room.queue[i] // width, room.queue[i] % width] = 0
     middle, reach = complex(left + right, upper + lower) / 2, complex(right - left + 1, lower - upper + 1) / 2
-    return Body(middle, reach, contrast, done, closed, fall / max(outline, 1) / contrast)
+    return Body(middle, reach, contrast, done, closed, fall / max(outline, 1) / contrast, stir / max(outline, 1))
 
 
 @stage
-def body_at(planes: Planes, spot: complex, sign: int, least: float, room: Room) -> Body:
+def body_at(planes: Planes, spot: complex, sign: int, least: float, moving: bool, room: Room) -> Body:
     """The widest thing with a clear outline that a place belongs to. `least` is the least contrast that counts.
 
     A point has its background close by. The ring round a part of a wide object lies on that object, and a wider
-    one shows more contrast.
+    one shows more contrast. The outline of what is `moving` must change, or it is scenery that a point is crossing.
     """
     row, column, top = summit(planes, spot, sign)
-    body, tried = Body(spot, 0j, least, 0, False, 0.0), 0.0
+    body, tried = Body(spot, 0j, least, 0, False, 0.0, 0.0), 0.0
     most = int(0.45 * max(planes.height, planes.width))
     point = top - ring_median(planes.image, planes, complex(column, row), 2.3, sign, room.ring)
     pointed = point > _POINTED * (top - ring_median(planes.image, planes, spot, _RADII[0], sign, room.ring))
@@ -153,10 +158,11 @@ def body_at(planes: Planes, spot: complex, sign: int, least: float, room: Room) 
         if not contrast > least or (body.closed and contrast < 1.3 * tried):
             continue
         wider = flood(planes, row, column, sign, top, contrast, min(int(3 * radius), most), room)
-        steep = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
-        if not tried and wider.closed and not steep and point > least:  # A point on a wisp of cloud.
-            wider = flood(planes, row, column, sign, top, point, int(3 * radius), room)
-        if not tried or (wider.closed and steep):
+        own = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
+        own = own and not (moving and wider.area > _POINT_AREA and wider.stir < _STIRRING)
+        if not tried and wider.closed and not own:  # A point on a wisp of cloud.
+            wider = flood(planes, row, column, sign, top, max(point, least), 5, room)
+        if not tried or (wider.closed and own):
             body = wider
         tried = contrast
     return body

@@ -22,13 +22,15 @@ from pinprick.engine.tracking.forest import Forest, log_odds
 from pinprick.engine.tracking.grouping import MOST_GROUPED, Scale, group
 from pinprick.engine.tracking.haunts import Haunts, doubt
 from pinprick.engine.tracking.kalman import Record
-from pinprick.engine.tracking.track import CONFIRMED, FREE, is_detected, place
+from pinprick.engine.tracking.track import CONFIRMED, FREE, is_detected, length, place
 from pinprick.engine.tracking.tracks import ROOM
 
 _MOST_LOOKS = 24
 """In one frame. With more tracks, they take turns."""
 _EAGER, _LOOK_EVERY = 24, 3
 """A track is looked at in each of its first so many detections, and then in every third."""
+_MOVING = 0.15
+"""Pixels a picture across the background."""
 FIRST_ODDS, ODDS_RATE = -3.0, 0.25
 """The logarithm of the odds is averaged over a few looks, so that one lucky look announces nothing."""
 _BLANK_DOSSIER, _BLANK_CUES = np.zeros(1, DOSSIER), np.zeros(1, CUES)
@@ -64,7 +66,7 @@ class Judge:
         self.files = _Files(np.zeros(ROOM, DOSSIER), cues, numbers, _BLANK_DOSSIER, _BLANK_CUES)
         self.forest = forest.shipped()
         self.haunts = Haunts()
-        self._room = room_for(size)
+        self.room = room_for(size)
         self._work = np.zeros((2, MOST_GROUPED), np.int64)
         self._turn = 0
 
@@ -72,8 +74,8 @@ class Judge:
         """Give the tracks their bodies, confidences and sightings."""
         self.haunts.fade(sight.time)
         _keep_files(tracks, peaks, self.files, sight.scene, sight.elapsed)
-        self._turn = _look(tracks, self.files, sight, passers, self.forest, self.haunts.table, self._room, self._turn)
-        _settle(tracks, sight, self._work, self._room.ring)
+        self._turn = _look(tracks, self.files, sight, passers, self.forest, self.haunts.table, self.room, self._turn)
+        _settle(tracks, sight, self._work, self.room.ring)
 
 
 @kernel
@@ -118,7 +120,9 @@ def _look(
         dossier.looks += 1
         dossier.looked = dossier.seen
         planes, sign = (sight.bright, 1) if track.height > 0 else (sight.dark, -1)
-        body = body_at(planes, dossier.at, sign, 0.3 * abs(track.height) / sight.gain, room)
+        body = body_at(
+            planes, dossier.at, sign, 0.3 * abs(track.height) / sight.gain, length(track.course) > _MOVING, room
+        )
         _take_body(track, body)
         describe_motion(track, dossier, cues)
         describe_look(track, dossier, cues, body, planes, noise, room)

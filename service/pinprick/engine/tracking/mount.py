@@ -116,8 +116,10 @@ class Mount:
         if self._read and self._by_scene:
             frames = frame - self._read[0]
             if self._by_scene[0] == frame:
-                misses = [guess.motion_to(pose)[:2] * pose.focal for guess in (self._by_scene[1], self._coasted(frame))]
-                self._errors += 0.4 * (np.square(misses).mean(1) / frames**2 - self._errors)
+                # In pixels: a turn moves all of the frame, and a roll or a zoom what is off its centre.
+                levers = np.array([pose.focal, pose.focal, *[np.hypot(*pose.centre) / 2] * 2])
+                misses = [guess.motion_to(pose) * levers for guess in (self._by_scene[1], self._coasted(frame))]
+                self._errors += 0.4 * (np.square(misses).sum(1) / 2 / frames**2 - self._errors)
             self._rate = self._read[1].motion_to(pose) / frames
         self._read = self._by_scene = frame, pose
         return True

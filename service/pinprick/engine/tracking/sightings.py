@@ -1,7 +1,7 @@
 """Gathers each object's detections into a sighting, with small pictures of it. Each takes bounded memory."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +18,8 @@ _REACH = 12
 _SUMMED = 48
 """Pictures, from the track's start. A target too dim to show in this many would not have been found."""
 _MOST_POINTS, _MOST_GLIMPSES = 128, 7
+_SIZE_SPAN = 24
+"""Detections, in most of which a size must hold. A point seems wide for a moment when it crosses a wisp."""
 _Item = TypeVar("_Item")
 
 
@@ -61,7 +63,8 @@ class Draft:
         self.announced_seq: int | None = None
         self.reason: Reason | None = None
         self.first_index = result.index
-        self._size = self._usual_size = 0.0
+        self._size = 0.0
+        self._sizes: deque[float] = deque(maxlen=_SIZE_SPAN)
         self.count = 0
         self._shape = result.raw.shape
         self._start = seq, time_ns, found
@@ -76,8 +79,9 @@ class Draft:
 
     def add(self, found: Detection, result: Result, seq: int, time_ns: int) -> None:
         self._end = seq, time_ns, found
-        self._usual_size += max(1 / (self.count + 1), 0.2) * (workings(result).sizes[self.track] - self._usual_size)
-        self._size = self._usual_size if self.count < 5 else max(self._size, self._usual_size)
+        self._sizes.append(workings(result).sizes[self.track])
+        lasting = sorted(self._sizes)[len(self._sizes) // 4]
+        self._size = lasting if self.count < _SIZE_SPAN else max(self._size, lasting)
         self._speeds += math.hypot(*found.velocity or ())
         if found.snr > self._strongest.snr:
             self._strongest, self._best = found, _glimpse(result, seq, found.x, found.y)

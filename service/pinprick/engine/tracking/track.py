@@ -40,6 +40,7 @@ _COUNTS = (
     "hold",  # Pictures for which it may still be held up, if it stops.
     "unlike",  # Looks in a row at another height than the held one.
     "apart",  # Looks in a row away from the rest of its sighting.
+    "outlined",  # Looks in which only its outline was found.
     "closed",  # Whether its body has an outline all round.
 )
 _MEASURES = (

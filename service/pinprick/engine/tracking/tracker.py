@@ -17,6 +17,7 @@ from pinprick.engine.kernels.matched import spot_gains
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.places import ignored
 from pinprick.engine.result import no_peaks
+from pinprick.engine.tracking import wide
 from pinprick.engine.tracking.angles import Angles
 from pinprick.engine.tracking.bodies import Planes
 from pinprick.engine.tracking.crowd import Crowd
@@ -97,6 +98,8 @@ class Tracker:
             search = search._replace(scene=aim.unseen, flow=aim.unseen if aim.exact else search.flow)
         if aim.mounted and aim.pose:
             self.judge.haunts.turn_to(aim.pose, self._view)
+        if (self.tracks.table["size"] >= wide.LEAST_SIZE).any():
+            table = np.concatenate([table, self._outlined(table, search, elapsed)])
         if config.ignore or config.ignore_polygons:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[_strongest_first(table)]
@@ -116,6 +119,12 @@ class Tracker:
             self._scene_shift(search.scene, elapsed),
             _sizes([track for track in tracks if track is not None], self._view.repeat),
         )
+
+    def _outlined(self, table: Array, search: Search, elapsed: int) -> Array:
+        image, threshold = search.image(), float(self._config.threshold)
+        planes = Planes(image, image, search.novelty, *self._view.size)
+        least = max(threshold * search.noise / spot_gains(self._config.psf_sigma).height, 1e-30)
+        return wide.outlined(self.tracks.table, table, planes, search.flow, elapsed, least, threshold, self.judge.room)
 
     def _advance(self, table: Array, search: Search, elapsed: int) -> Array:
         """Returns the row of each peak's track."""

@@ -19,7 +19,7 @@ _RAW_DATA, _CAMERA = 1, 0x20
 """The types of the records that hold the picture and its time."""
 _TIME_OFFSET = 0x384
 _MOST_RECORDS, _MOST_PADDING = 1024, 4096
-_PNG, _JPEG_LS = b"\x89PNG", b"\xff\xd8\xff\xf7"
+_PNG, _JPEG_LS = b"\x89PNG", b"\xff\xd8\xff"
 
 
 def has_times(path: Path) -> bool:

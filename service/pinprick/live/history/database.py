@@ -21,7 +21,7 @@ _SPARED = 20
 """The newest announced sightings stay however full the history is, as it can be of kept ones."""
 _UPSERT = f"""
 INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
-SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | excluded.marks & {ANNOUNCED}
+SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | (excluded.marks & {ANNOUNCED})
 """
 
 

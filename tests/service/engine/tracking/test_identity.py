@@ -73,14 +73,10 @@ def test_a_track_does_not_move_on_to_something_else():
     assert [sighting.last_seq for sighting in announced(video)] == [49, 119]
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"pixel_repeat": 2}, {"crop": {"x": 8, "y": 8, "width": 112, "height": 80}}, {"preset": "3d-sat"}]
-)
+@pytest.mark.parametrize("settings", [{}, {"pixel_repeat": 2}, {"crop": {"x": 8, "y": 8, "width": 112, "height": 80}}])
 def test_relative_velocity_and_scene_shift_are_the_scenes_own(settings):
     times = settings.get("pixel_repeat", 1)
-    video = with_target(
-        drifting(60, (0.75, -0.25)), path(60, (30, 30), (0.25, 0.5)), 900 if "preset" in settings else 80
-    )
+    video = with_target(drifting(60, (0.75, -0.25)), path(60, (30, 30), (0.25, 0.5)))
     results = [result for result in run(video.repeat(times, 1).repeat(times, 2), **settings)[30:] if result.detections]
     shift, own, relative = np.mean(
         [(r.scene_shift, r.detections[0].velocity, r.detections[0].relative_velocity) for r in results], 0

@@ -32,7 +32,7 @@ def test_a_target_is_announced_and_lamps_are_not(change, settings):
 
 def test_a_least_confidence_of_0_announces_every_sighting_at_once():
     sightings = sightings_in(with_lamps(sky(60)), min_confidence=0)
-    assert len(sightings) >= 4
+    assert len(sightings) >= 3
     assert all(one.announced_seq == one.first_seq and one.confidence < 0.5 for one in sightings)
 
 

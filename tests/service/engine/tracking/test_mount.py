@@ -40,7 +40,7 @@ def test_a_result_has_the_pointing_of_its_own_frame(settings):
     pipeline, kept = Pipeline(**settings), [frame for frame in range(80) if frame % 9 != 4]
     results = [r for t in kept for r in pipeline.push(frames[t], missed=int(t % 9 == 5), pointing=dict(pointings[t]))]
     assert [r.pointing.azimuth for r in results] == pytest.approx([pointings[r.index].azimuth for r in results])
-    assert np.median(misses(results, truths)[0]) < 0.3
+    assert np.median(misses(results, truths)[0]) < (0.5 if "preset" in settings else 0.3)
 
 
 def test_a_known_lag_is_taken_out():

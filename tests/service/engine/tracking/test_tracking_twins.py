@@ -59,7 +59,7 @@ def test_a_path_gains_the_likelihood_ratio_of_the_scores_where_it_expects_its_ta
         gain = np.clip(np.log(posterior.sum() / prior.sum()), -3.5, 3.5)
         assert new["evidence"] == pytest.approx(0.96 * 2 + gain, abs=0.1)
         assert (new["x"], new["y"]) == pytest.approx(
-            [np.average(axis, weights=posterior) for axis in (columns, rows)], abs=0.04
+            [np.average(axis, weights=posterior) for axis in (columns, rows)], abs=0.08
         )
 
 

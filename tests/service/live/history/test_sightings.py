@@ -144,9 +144,12 @@ def test_a_stop_ends_a_sighting_and_says_so(tmp_path):
 
 
 def test_the_oldest_clip_goes_first(serve, tmp_path):
-    live = serve(state_dir=tmp_path, max_clips_mb=2, defaults={"clips": True, "clip_frames_before": 8})
+    live = serve(
+        state_dir=tmp_path, max_clips_mb=2, stale_seconds=0.5, defaults={"clips": True, "clip_frames_before": 8}
+    )
     for number in range(7):
         play(live, f"cam{number}", passage(during=slice(8, 25), count=45))
+        ended(live, number + 1)
     found = ended(live, 7)
     eventually(lambda: live.api.get(f"/v1/sightings/{found[0].id}/clip").status_code == 200)
     kept = [bool(sighting.clip) for sighting in live.control.sightings()]

@@ -37,7 +37,7 @@ def test_format_1_opens_whole(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("", "damaged"), (FORMAT_1[:50], "damaged"), ("[]", "damaged"), ('{"format": 3}', "newer Pinprick")],
+    [("", "damaged"), (FORMAT_1[:50], "damaged"), ("[]", "damaged"), ('{"format": 4}', "newer Pinprick")],
 )
 def test_unreadable_state_is_left_alone(tmp_path, text, message):
     (tmp_path / "state.json").write_text(text)
