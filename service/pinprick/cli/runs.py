@@ -94,7 +94,9 @@ def _folder_names(sources: list[str]) -> list[str]:
 def process_one(recording: Recording, out: Path, job: Job) -> Tally:
     """Raises if nothing could be begun. A later fault is in the tally, with the results before it kept."""
     settings = job.settings_for(recording.settings)
-    frames = pointed_frames(recording, job.pointing) if job.pointing else recording.frames()
+    frames = (
+        pointed_frames(recording, job.pointing, bool(settings.field_of_view)) if job.pointing else recording.frames()
+    )
     claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
     warm_up(settings)
     with ResultWriter(out, recording, job.arrays, job.video) as writer:

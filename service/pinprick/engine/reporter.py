@@ -40,7 +40,6 @@ class Reporter:
         self._tracker = Tracker(config, view, self._team, track_numbers) if track_numbers else None
         self._time = 0  # Of the last picture that was searched.
         self._health = Health()
-        self._bad_pixels: Array = np.empty(0, np.intp)
         self._newest: Result | None = None
         self._errand: Errand[Result] | None = None
         self._ready: list[Result] = []
@@ -76,6 +75,8 @@ class Reporter:
         if not isinstance(handover, Break):
             self._mount.pass_by(handover.frame, self._config, self._view)
         if isinstance(handover, Blind):
+            if self._detector:
+                self._detector.distrust(handover.newly_bad)
             self._add(self._blind(handover))
         elif isinstance(handover, Copy):
             assert self._newest
@@ -128,9 +129,7 @@ class Reporter:
         view, state, findings = self._view, State.OK, NOTHING
         scale = np.float32(view.repeat / period)  # From the view's pixels a picture to the sensor's a frame.
         if self._detector and self._tracker:
-            if picture.clean.bad_pixels is not self._bad_pixels:
-                self._detector.distrust(np.setdiff1d(picture.clean.bad_pixels, self._bad_pixels, assume_unique=True))
-                self._bad_pixels = picture.clean.bad_pixels
+            self._detector.distrust(picture.clean.newly_bad)
             elapsed = max(picture.time - self._time, 1)
             self._time = picture.time
             search = self._detector.detect(output, partial(view.take, picture.raw), elapsed, picture.clean.step)

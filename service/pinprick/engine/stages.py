@@ -52,6 +52,7 @@ class Blind(NamedTuple):
     raw: Array
     marks: Array
     state: State
+    newly_bad: Array
 
 
 class Copy(NamedTuple):
@@ -80,7 +81,6 @@ class Stages:
         self._guard = FrameGuard(view.size) if detect else None
         self._waiting: deque[Picture] = deque()
         self._outside = NOTHING_OUTSIDE
-        self._bad_pixels: Array = np.empty(0, np.intp)
         self._time = 0.0  # In pictures, missing ones too.
         self._after_shutter = False
         self._refused = False  # The last picture was.
@@ -106,7 +106,8 @@ class Stages:
         if verdict in _BLIND:
             self._faults[Fault(_BLIND[verdict])] += 1
             yield from self._restart(shutter=True) if verdict == Verdict.SHUTTER else self.settle()
-            yield self._blind(index, raw, self._conditioner.marks(self._outside), _BLIND[verdict])
+            marks = self._conditioner.marks(self._outside)
+            yield Blind(index, round(self._time), raw, marks, _BLIND[verdict], np.empty(0, np.intp))
             return
         self._count_outside(loaded.outside)
         yield from self._admit(Picture(index, round(self._time), raw, self._conditioner.clean(loaded), []))
@@ -132,14 +133,13 @@ class Stages:
 
     def _admit(self, picture: Picture) -> Iterator[Handover]:
         """One picture that does not follow from the last was damaged. Two in a row are another view."""
-        if picture.clean.bad_pixels is not self._bad_pixels:
-            self._bad_pixels = picture.clean.bad_pixels
+        if len(picture.clean.newly_bad):
             yield Break.PAUSE  # The filter will mend its stored frames.
         admission = self.filter.admit(picture.clean, picture.time)
         if admission == Admission.REFUSED and not self._refused:
             self._refused = True
             yield from self.settle()
-            yield self._blind(picture.frame, picture.raw, picture.clean.marks, State.DISRUPTED)
+            yield self._blind(picture, State.DISRUPTED)
             return
         if admission == Admission.REFUSED:
             self._faults[Fault.CUT] += 1
@@ -183,11 +183,11 @@ class Stages:
             picture = self._waiting.popleft()
             if isinstance(output, State):
                 state = State.SHUTTER if self._after_shutter and output == State.WARMING_UP else output
-                yield self._blind(picture.frame, picture.raw, picture.clean.marks, state)
+                yield self._blind(picture, state)
             else:
                 self._after_shutter = False
                 yield Seen(picture, output, self._period())
             yield from picture.copies
 
-    def _blind(self, index: int, raw: Array, marks: Array, state: State) -> Blind:
-        return Blind(index, round(self._time), raw, marks, state)
+    def _blind(self, picture: Picture, state: State) -> Blind:
+        return Blind(picture.frame, round(self._time), picture.raw, picture.clean.marks, state, picture.clean.newly_bad)

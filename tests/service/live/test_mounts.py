@@ -53,7 +53,7 @@ def test_a_clip_and_a_table_replay_the_services_bearings_and_a_bad_pointing_is_n
 
 
 def test_a_table_in_seconds_is_read_between_its_rows_the_short_way_round(tmp_path):
-    (table := tmp_path / "a.csv").write_text("seconds,azimuth,elevation\n0.05,1,20\n0.01,359,10\n0.4,5,0\n")
+    (table := tmp_path / "a.csv").write_text("Seconds,Azimuth (deg),Elevation [deg]\n0.05,1,20\n0.01,359,10\n0.4,5,0\n")
     recording = Recording(
         "a", lambda: (Frame(np.zeros((2, 2)), 0, t * 40_000_000) for t in range(12)), fps=25, timed=True
     )
@@ -70,12 +70,14 @@ def test_a_table_in_seconds_is_read_between_its_rows_the_short_way_round(tmp_pat
         ("frame,azimuth,elevation\n0,,5\n", "line 2: azimuth"),
         ("seconds,azimuth,elevation\n0,1,5\n", "has no times"),
         ("time,pan,tilt\n0,1,5\n", "no header row"),
+        ("frame,azimuth (rad),elevation (rad)\n0,1,1\n", "no header row"),
+        ("frame,azimuth,elevation,fov\n0,1,5,8\n", "no field_of_view"),
     ],
 )
 def test_a_bad_table_is_named(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        pointed_frames(Recording("a", list), tmp_path / "a.csv")
+        pointed_frames(Recording("a", list), tmp_path / "a.csv", has_lens=False)
 
 
 @pytest.mark.parametrize("contrast", [60, 0], ids=["cloud", "blank"])

@@ -115,6 +115,7 @@ class PixelMask:
         self.marks = np.zeros(size, np.uint8)
         self.pixels = np.empty(0, np.intp)
         self.full = False
+        self._told = self.pixels
         self._size = size
         self._limit = 0
         self._now = 0
@@ -131,6 +132,11 @@ class PixelMask:
         marks[given[inside, 1], given[inside, 0]] = GIVEN
         self._limit, self.full = limit, False
         self._replace(marks)
+
+    def take_new(self) -> Array:
+        """The flat indices of those that have entered the mask since the last call."""
+        told, self._told = self._told, self.pixels
+        return self.pixels[:0] if told is self.pixels else np.setdiff1d(self.pixels, told, assume_unique=True)
 
     def tick(self) -> None:
         """Count a frame, and now and then let go of pixels that have long behaved."""

@@ -38,7 +38,7 @@ class Conditioned:
     step: float  # The least difference that the data can hold.
     unknown: Array
     marks: Array  # As `Result.mask`. The same array for as long as it does not change.
-    bad_pixels: Array  # Flat indices of those in the mask.
+    newly_bad: Array  # Flat indices of those that have entered the mask since the last picture.
     dead_lines: Array
 
 
@@ -123,7 +123,7 @@ class Conditioner:
         if self._interlaced:
             blend_fields(canvas[:height, :width])
         repeat_edges(canvas, self._size)
-        return Conditioned(level, step, unknown, marks, self._mask.pixels, outside.lines)
+        return Conditioned(level, step, unknown, marks, self._mask.take_new(), outside.lines)
 
     def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Array) -> None:
         """Learn from a prediction error, sparing `targets`. Bad pixels in `planes` are filled."""

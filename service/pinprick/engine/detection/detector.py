@@ -70,7 +70,7 @@ class Detector:
 
     def distrust(self, pixels: Array) -> None:
         """These pixels, given as flat indices, have turned out to be bad."""
-        if self._dim:
+        if self._dim and len(pixels):
             self._dim.distrust(pixels)
 
     def detect(self, whitened: Whitened, frame: Callable[[], Array], elapsed: int, step: float) -> Search:

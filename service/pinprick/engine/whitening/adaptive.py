@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
+from pinprick.arrays import Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.conditioner import Conditioned, Misfit
 from pinprick.engine.conditioning.filling import fill
@@ -61,7 +61,6 @@ class AdaptiveFilter:
         self._sums = np.empty((REFERENCES, SUMS, *self._grid), np.float32)
         self._tracker = MotionTracker(size, self._delay + 1, team)
         self._waiting: deque[_Waiting] = deque()
-        self._repaired: Array = np.empty(0, np.intp)
         self._time = self._slot = 0
         self._destripe = config.conditions(config.destripe)
         self.forget()
@@ -93,11 +92,9 @@ class AdaptiveFilter:
         return self._store[self._slot]
 
     def admit(self, frame: Conditioned, time: int) -> Admission:
-        if self._repaired is not frame.bad_pixels:  # Or a newly learned pixel would haunt the predictions.
-            fresh = np.setdiff1d(frame.bad_pixels, self._repaired, assume_unique=True)
-            self._repaired = frame.bad_pixels
+        if len(frame.newly_bad):  # Or they would haunt the predictions.
             for slot in self._used():
-                fill(self._store[slot], fresh, frame.marks)
+                fill(self._store[slot], frame.newly_bad, frame.marks)
         tracked = self._tracker.push(self._store[self._slot], max(time - self._time, 1), frame.step)
         if tracked is None:
             return Admission.REFUSED

@@ -16,11 +16,13 @@ from pinprick_proto.messages import Pointing, as_pointing
 _ANGLES, _LENS = ("azimuth", "elevation"), ("roll", "field_of_view")
 
 
-def pointed_frames(recording: Recording, path: Path) -> Iterator[Frame]:
-    """Raises at once for a bad table."""
+def pointed_frames(recording: Recording, path: Path, has_lens: bool = True) -> Iterator[Frame]:
+    """Raises at once for a bad table. `has_lens` says whether the settings give a field of view."""
     key, rows = _read(path)
     if key == "seconds" and not recording.timed:
         raise InputError(f"{path} gives seconds, but {recording.name} has no times; give it a frame column")
+    if not has_lens and np.isnan(rows[:, -1]).all():
+        raise InputError(f"{path} has no field_of_view column; add one, or pass --set field_of_view=DEGREES")
     return _with_rows(recording, path, key, rows)
 
 

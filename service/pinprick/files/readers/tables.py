@@ -18,6 +18,8 @@ from pinprick.files.readers.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"\s*[(\[](deg|degrees|\W|s|px|pixels)[)\]]$")
+"""After a column's name. Any other unit is not ours, so the column is not either."""
 _Cells = list[tuple[int, list[str]]]
 _Names = tuple[str, ...]
 
@@ -91,7 +93,7 @@ def _cells(path: Path, text: str, delimiter: str, names: _Names, optional: _Name
     cells = []
     for raw in reader:
         row = [cell.strip() for cell in raw]
-        lowered = [re.sub(r"[ -]", "_", cell.lower().lstrip("# \ufeff")) for cell in row]
+        lowered = [re.sub(r"[ -]", "_", _UNIT.sub("", cell.lower().lstrip("# \ufeff"))) for cell in row]
         if set(names) <= set(lowered):
             if doubled := [name for name in names + optional if lowered.count(name) > 1]:
                 raise InputError(f"{path}, line {reader.line_num}: two columns are named {doubled[0]}")
