@@ -130,7 +130,7 @@ def _is_new(tracks: Array, peak: Array) -> bool:
 
 
 @stage
-def follow_jump(tracks: Array, peaks: Array) -> None:
+def follow_jump(tracks: Array, peaks: Array, weather: bool) -> None:
     """Move the tracks by a jump of the mount that the background did not show.
 
     The sign of one is that most clear movers vanish at once, and their likes appear elsewhere in the same pattern.
@@ -143,6 +143,8 @@ def follow_jump(tracks: Array, peaks: Array) -> None:
             missing += 1
             first = i if first < 0 or track.strength > tracks[first].strength else first
     if missing <= stayed or missing > 16:
+        return
+    if weather and tracks[first].announced:  # A streak of rain may hide it, and another look like it.
         return
     jump, most, fresh = 0j, 0, 0
     for peak in peaks:

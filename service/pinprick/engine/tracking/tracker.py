@@ -130,7 +130,7 @@ class Tracker:
         """Returns the row of each peak's track."""
         config, evidence, size = self._config, search.evidence, self._view.size
         self._time += elapsed
-        step = Step(self._time, elapsed, float(config.threshold), config.preset == "adaptive", *size)
+        step = Step(self._time, elapsed, float(config.threshold), config.preset == "adaptive", *size, self.weather)
         rows = self.tracks.follow(table, search.flow, step, self._crowd.passers)
         self._crowd.update(self._time)
         if self.tracks.table["detected"].any():

@@ -58,6 +58,7 @@ class Step(NamedTuple):
     lend: bool
     height: int
     width: int
+    weather: bool = False
 
 
 class Tracks:
@@ -83,7 +84,7 @@ class Tracks:
         """
         if step.elapsed > LONGEST_GAP:
             self.forget()
-        _move_on(self.table, peaks, flow, step.elapsed)
+        _move_on(self.table, peaks, flow, step.elapsed, step.weather)
         ranks, pairs = candidates(self.table, peaks)
         rows, shared = np.full(len(peaks), -1), np.zeros(len(peaks), bool)
         room = self._table[: self._used + len(peaks)]
@@ -103,7 +104,7 @@ class Tracks:
 
 
 @kernel
-def _move_on(tracks: Array, peaks: Array, flow: Floats, elapsed: int) -> None:
+def _move_on(tracks: Array, peaks: Array, flow: Floats, elapsed: int, weather: bool) -> None:
     for track in tracks:
         if track.state == FREE:
             continue
@@ -119,7 +120,7 @@ def _move_on(tracks: Array, peaks: Array, flow: Floats, elapsed: int) -> None:
         kalman.predict(track, (under.real, under.imag), elapsed, (jolt * elapsed**2 / 3, jolt * elapsed / 2, jolt))
         # The camera's own velocity is averaged, or the published one would carry every jerk.
         track.flow += (under - track.flow) * max(1 / track.hits, 0.3)
-    follow_jump(tracks, peaks)
+    follow_jump(tracks, peaks, weather)
 
 
 @stage
