@@ -17,7 +17,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.errors import SettingsError, StartError
 from pinprick.live.sapient.messages import Site
 from pinprick.live.sapient.reports import Reports
-from pinprick_client import ApiError, ClientError, ClientTimeoutError, ControlClient, DetectionSubscriber
+from pinprick_client import ClientError, ClientTimeoutError, ControlClient, DetectionSubscriber
 from pinprick_client.control import DEFAULT_URL
 from pinprick_proto.messages import DEFAULT_DETECTIONS
 
@@ -55,29 +55,34 @@ def sapient(
             Bridge(address, str(node_id), stream, place, lambda words: warn(f"{to}: {words}"))
         ) as bridge,
     ):
+        _ask_service(reports, stream, url, ca_file)
         revision = None
         while not asked_to_stop():
+            reports.check_bearings()
             try:
                 message = subscriber.receive(_TICK_SECONDS)
             except ClientTimeoutError:
                 bridge.step(reports.condition(), 0, [])
                 continue
+            due = reports.take(message)
+            bridge.step(reports.condition(), *due)
             if message.config_revision != revision and time.monotonic() - asked > _ASKING_SECONDS:
                 revision, asked = message.config_revision, time.monotonic()
                 _ask_service(reports, stream, url, ca_file)
-            due = reports.take(message)
-            bridge.step(reports.condition(), *due)
 
 
 def _ask_service(reports: Reports, stream: str, url: str, ca_file: Path | None) -> None:
     """For what its messages do not say."""
     try:
         with ControlClient(url, ca_file=ca_file, timeout=0.3) as client:
-            reports.min_confidence = client.get_config(stream).settings["min_confidence"]
-            shape = client.status(stream).shape
-            reports.aspect = shape[0] / shape[1] if shape else None
-    except (ClientError, ApiError) as error:
+            settings, shape = client.get_config(stream).settings, client.status(stream).shape
+    except ClientError as error:
         warn(f"cannot read the stream's settings, so min_confidence is {reports.min_confidence:g}: {error}")
+        return
+    reports.min_confidence = settings["min_confidence"]
+    reports.aspect = shape[0] / shape[1] if shape else None
+    if settings["field_of_view"] is None and not reports.condition().pointing:
+        warn(f"{stream} has no field_of_view, so it has no bearings unless its frames bring pointing")
 
 
 def _address(text: str) -> tuple[str, int]:

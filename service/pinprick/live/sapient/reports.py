@@ -8,7 +8,7 @@ from pinprick.live.sapient.messages import Condition, Content, detection, new_ul
 from pinprick_proto import DetectionsMessage, State
 from pinprick_proto.messages import LOOKING
 
-NO_BEARINGS = "has no bearings. Set its field_of_view, azimuth and elevation, or send pointing with its frames"
+_NO_BEARINGS = "has no bearings. Set its field_of_view, azimuth and elevation, or send pointing with its frames"
 _GAP_NS = 100_000_000
 """Between reports. Middleware takes those less than 0.08 s apart for a mistake."""
 _FRESH_NS = 500_000_000
@@ -44,7 +44,9 @@ class Reports:
     def take(self, message: DetectionsMessage) -> tuple[int, list[Content]]:
         """The reports that are due, and their time. An object that has once been confident goes on being reported."""
         self._newest, self._heard = message, time.monotonic()
-        self._check_bearings(message)
+        self._aimed |= message.pointing is not None
+        if message.state in LOOKING:
+            self._first_look = self._first_look or self._heard
         in_view = {}
         for found in sorted(message.detections, key=lambda found: -(found.track or 0)):  # The oldest track wins.
             key = message.run, found.sighting or 0
@@ -63,9 +65,7 @@ class Reports:
         self._reported_ns = time_ns
         return time_ns, [detection(found, self._objects[key].id) for key, found in in_view.items()]
 
-    def _check_bearings(self, message: DetectionsMessage) -> None:
-        self._aimed |= message.pointing is not None
-        if not self._aimed and message.state in LOOKING:
-            self._first_look = self._first_look or self._heard
-            if self._heard - self._first_look > _UNAIMED_SECONDS:
-                raise SettingsError(f"stream {self._stream} {NO_BEARINGS}")
+    def check_bearings(self) -> None:
+        """Raises if the stream has looked for some seconds, and never had any."""
+        if not self._aimed and self._first_look and time.monotonic() - self._first_look > _UNAIMED_SECONDS:
+            raise SettingsError(f"stream {self._stream} {_NO_BEARINGS}")
