@@ -19,6 +19,8 @@ TILE = 8
 _STEPS = 4
 _TO_BEGIN, _TO_GO_ON = 2.5, 0.8
 """Votes that a pan needs, of at most 80 tiles."""
+_CLEAR_TO_BEGIN, _CLEAR_IF_SURE = 3, 10
+"""Tiles whose change it mostly explains. Flickering stripes, or another view, give a few by chance."""
 _LEAST_SPREAD = 0.17
 """Of the voters' places, in frame widths. An object a third of the frame across has less."""
 _LEAST_SHARE = 0.15
@@ -27,10 +29,17 @@ _XX, _XY, _YY, _ALONG_X, _ALONG_Y, _ERROR = range(6)
 """What `_compare` writes for a tile."""
 
 
+def _clear(votes: Array) -> int:
+    return int(np.count_nonzero(votes > 0.5))
+
+
 class Pan(NamedTuple):
     shift: Array  # (dx, dy) from a place in the new frame to the same scene in the last.
     cells: tuple[Array, Array]  # The row and column of the cell at each tile's middle.
     votes: Array
+
+    def is_sure(self) -> bool:
+        return _clear(self.votes) >= _CLEAR_IF_SURE
 
     def missed_by(self, field: Floats) -> bool:
         """Whether a field of shifts falls well short of it, in most of the places where it was seen.
@@ -61,7 +70,8 @@ class PanFinder:
         starts = [course / unit, np.zeros(2)] if np.hypot(*course) > 0.5 else [np.zeros(2)]
         fits = [(start, *fit(before, self._kept[1], start)) for start in starts]
         shift, votes, share = max(fits, key=lambda found: found[1].sum())
-        if votes.sum() < (_TO_GO_ON if panning else _TO_BEGIN) or not (panning or share > _LEAST_SHARE):
+        begins = votes.sum() >= _TO_BEGIN and share > _LEAST_SHARE and _clear(votes) >= _CLEAR_TO_BEGIN
+        if not (votes.sum() >= _TO_GO_ON if panning else begins):
             return None
         weights = votes / votes.sum()
         spread = np.sqrt((self._places**2 @ weights - (self._places @ weights) ** 2).sum() + 1e-9)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.cells import lengths, mean, median_of_nine, typical
+from pinprick.engine.kernels.cells import mean, median_of_nine, typical
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion import gradients
@@ -109,10 +109,10 @@ class MotionTracker:
             current, texture, Link(np.zeros((2, *self._grid), np.float32), np.array([1, 0], np.float32)), gap
         )
         if self._before is not None:
-            sums = self._align(tracked, self._before)
+            sums, pan = self._align(tracked, self._before)
             follows, damaged = self._continuity.judge(texture, sums, step)
             # Under a gentle pan, it is the fixed pattern that does not match.
-            if not follows and not (self._led and typical(lengths(tracked.link.shift)) < _GENTLE):
+            if not follows and not (pan and pan.is_sure() and np.hypot(*pan.shift) < _GENTLE):
                 self._count += 1  # So that the pan finder does not take it for the last picture.
                 return None
             if damaged is not None:
@@ -124,25 +124,26 @@ class MotionTracker:
         self._before = tracked
         return tracked
 
-    def _align(self, tracked: Tracked, before: Tracked) -> Floats:
-        """Fill in the link to `before`. Returns the sums of the last comparison."""
+    def _align(self, tracked: Tracked, before: Tracked) -> tuple[Floats, Pan | None]:
+        """Fill in the link to `before`. Returns the sums of the last comparison, and the pan if that led."""
         sums = np.empty((SUMS, *self._grid), np.float32)
         course = before.link.shift * np.float32(tracked.gap / before.gap)
         was_led = self._led > 0
         if self._led > 1 and (pan := self._pan(tracked, before, course, was_led)):
             self._led -= 1
             self._follow(pan, tracked, before, sums)
-            return sums
+            return sums, pan
         self._led = 0
         self._fit(tracked, before, course, sums)
         if self._steady and not was_led and self._count % _PAN_EVERY:
-            return sums
+            return sums, None
         pan = self._pan(tracked, before, course if was_led else tracked.link.shift, was_led)
         if pan and pan.missed_by(tracked.link.shift):
             self._led = _LED_FOR
             self._steady = 0
             self._follow(pan, tracked, before, sums)
-        return sums
+            return sums, pan
+        return sums, None
 
     def _pan(self, tracked: Tracked, before: Tracked, guess: Floats, was_led: bool) -> Pan | None:
         course = np.array([typical(part) for part in guess])

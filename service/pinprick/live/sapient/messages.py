@@ -45,7 +45,7 @@ def registration(stream: str) -> Content:
     ]
     mode = {
         "mode_name": _MODE,
-        "mode_type": "MODE_TYPE_DEFAULT",
+        "mode_type": "MODE_TYPE_PERMANENT",
         "mode_description": "Point targets in infrared video, by bearing alone",
         "settle_time": _seconds(1),
         "tracking_type": "TRACKING_TYPE_TRACK",

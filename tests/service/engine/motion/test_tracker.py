@@ -41,3 +41,8 @@ def test_fixed_pattern_does_not_hold_it_back():
     random = np.random.default_rng(2)
     video = drifting(30) + random.normal(0, 6, (96, 128)) + random.normal(0, 10, 128)
     np.testing.assert_allclose(np.median(velocities(video)[-5:], (0, 1, 2)), (0.6, 0.3), atol=0.05)
+
+
+def test_flickering_rows_are_no_pan():
+    video = drifting(80, (0, 0), size=(256, 256), contrast=10) + np.random.default_rng(0).normal(0, 6, (80, 256, 1))
+    assert np.abs(np.median(velocities(video), (1, 2))).max() < 0.3
