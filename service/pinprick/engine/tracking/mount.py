@@ -119,7 +119,8 @@ class Mount:
                 # In pixels: a turn moves all of the frame, and a roll or a zoom what is off its centre.
                 levers = np.array([pose.focal, pose.focal, *[np.hypot(*pose.centre) / 2] * 2])
                 misses = [guess.motion_to(pose) * levers for guess in (self._by_scene[1], self._coasted(frame))]
-                self._errors += 0.4 * (np.square(misses).sum(1) / 2 / frames**2 - self._errors)
+                # A miss lies along the mount's way, which may be either axis next time, so each axis gets all of it.
+                self._errors += 0.4 * (np.square(misses).sum(1) / frames**2 - self._errors)
             self._rate = self._read[1].motion_to(pose) / frames
         self._read = self._by_scene = frame, pose
         return True

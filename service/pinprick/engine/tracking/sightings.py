@@ -20,6 +20,7 @@ _SUMMED = 48
 _MOST_POINTS, _MOST_GLIMPSES = 128, 7
 _SIZE_SPAN = 24
 """Detections, in most of which a size must hold. A point seems wide for a moment when it crosses a wisp."""
+_NEAR_SIZE = 10.0
 _Item = TypeVar("_Item")
 
 
@@ -81,6 +82,8 @@ class Draft:
         self._end = seq, time_ns, found
         self._sizes.append(workings(result).sizes[self.track])
         lasting = sorted(self._sizes)[len(self._sizes) // 4]
+        if lasting >= _NEAR_SIZE:  # It is wide, and may be growing fast.
+            lasting = max(lasting, min(list(self._sizes)[-3:]))
         self._size = lasting if self.count < _SIZE_SPAN else max(self._size, lasting)
         self._speeds += math.hypot(*found.velocity or ())
         if found.snr > self._strongest.snr:
