@@ -21,6 +21,8 @@ _TO_BEGIN, _TO_GO_ON = 2.5, 0.8
 """Votes that a pan needs, of at most 80 tiles."""
 _CLEAR_TO_BEGIN, _CLEAR_IF_SURE = 3, 10
 """Tiles whose change it mostly explains. Flickering stripes, or another view, give a few by chance."""
+_LEAST_SUPPORT = 1.5
+"""Votes times the share of the change that the pan explains."""
 _LEAST_SPREAD = 0.17
 """Of the voters' places, in frame widths. An object a third of the frame across has less."""
 _LEAST_SHARE = 0.15
@@ -70,7 +72,9 @@ class PanFinder:
         starts = [course / unit, np.zeros(2)] if np.hypot(*course) > 0.5 else [np.zeros(2)]
         fits = [(start, *fit(before, self._kept[1], start)) for start in starts]
         shift, votes, share = max(fits, key=lambda found: found[1].sum())
-        begins = votes.sum() >= _TO_BEGIN and share > _LEAST_SHARE and _clear(votes) >= _CLEAR_TO_BEGIN
+        # A flock over still ground gives a few votes that explain little: the smaller the share, the more it takes.
+        enough = votes.sum() >= _TO_BEGIN and votes.sum() * share >= _LEAST_SUPPORT
+        begins = enough and share > _LEAST_SHARE and _clear(votes) >= _CLEAR_TO_BEGIN
         if not (votes.sum() >= _TO_GO_ON if panning else begins):
             return None
         weights = votes / votes.sum()
