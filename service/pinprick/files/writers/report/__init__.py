@@ -130,7 +130,8 @@ def write_scores(path: Path, sections: Iterable[Section]) -> None:
 
 
 def _page(name: str) -> str:
-    return _text(name).replace("<!-- style -->", f"<style>\n{_text('report.css')}</style>")
+    page = _text("page.html").replace("<!-- style -->", f"<style>\n{_text('report.css')}</style>")
+    return page.replace("<!-- body -->", _text(name))
 
 
 def _text(name: str) -> str:
