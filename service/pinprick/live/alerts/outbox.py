@@ -52,8 +52,9 @@ class Outbox:
             if self.home:
                 self.home.hear(alert)
             body = alert.model_dump_json()
-            for key in (key for key, queue in self._queues.items() if queue.destination.wants(alert)):
-                owed.append(Owed(new_number(), key, self._clock.latest(), body))
+            for key, queue in self._queues.items():
+                if queue.destination.wants(alert):
+                    owed.append(Owed(new_number(), key, self._clock.latest(), body))
         return owed
 
     def send(self, owed: list[Owed]) -> None:

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pinprick.live.history.database import Database, Owed
+from pinprick.live.history.database import Database, Owed, end_outage
 from pinprick.live.history.rescue import copy_rows, may_pass, open_file
 from pinprick_proto.sightings import Sighting
 
@@ -70,8 +70,11 @@ class Archive:
         try:
             legacy = None if self._resumed else _legacy_of(file)
             with self.database.transaction() as memory:
-                for (stream,) in memory.execute("SELECT DISTINCT stream FROM outages").fetchall():
-                    _end_outage(file, memory, stream)
+                # The file's record of a stream ends where that in memory begins.
+                beginnings = memory.execute("SELECT stream, min(start_ns) FROM outages GROUP BY stream").fetchall()
+                for stream, start_ns in beginnings:
+                    with file.transaction() as sql:
+                        end_outage(sql, stream, start_ns)
                 copy_rows(memory, file, renumber_outages=True)
         except (sqlite3.Error, ValueError) as error:
             self._known_damaged = file.damaged or isinstance(error, ValueError)  # A row that is no sighting.
@@ -86,12 +89,3 @@ class Archive:
 def _legacy_of(file: Database) -> Legacy:
     cut_short = file.close_what_was_open()
     return Legacy(file.last_id(), cut_short, file.blind_streams(), file.owed(), file.notes(), file.kept_clips())
-
-
-def _end_outage(file: Database, memory: sqlite3.Connection, stream: str) -> None:
-    """The file's record of a stream ends where that in memory begins."""
-    start_ns = memory.execute("SELECT min(start_ns) FROM outages WHERE stream = ?", (stream,)).fetchone()[0]
-    with file.transaction() as sql:
-        sql.execute(
-            "UPDATE outages SET end_ns = max(?, start_ns) WHERE stream = ? AND end_ns IS NULL", (start_ns, stream)
-        )

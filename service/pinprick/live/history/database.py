@@ -135,8 +135,7 @@ class Database:
             sql.executemany(_UPSERT, rows)
             sql.executemany("REPLACE INTO scenes VALUES (?, ?)", batch.scenes.items())
             for stream, blind, time_ns in batch.changes:
-                close = "UPDATE outages SET end_ns = max(?, start_ns) WHERE stream = ? AND end_ns IS NULL"
-                sql.execute(close, (time_ns, stream))
+                end_outage(sql, stream, time_ns)
                 sql.execute("DELETE FROM looking WHERE stream = ?", (stream,))
                 if blind:
                     begin = "INSERT INTO outages (stream, state, start_ns) VALUES (?, ?, ?)"
@@ -238,6 +237,10 @@ class Database:
     def close(self) -> None:
         with self._lock:
             self._sql.close()
+
+
+def end_outage(sql: sqlite3.Connection, stream: str, time_ns: int) -> None:
+    sql.execute("UPDATE outages SET end_ns = max(?, start_ns) WHERE stream = ? AND end_ns IS NULL", (time_ns, stream))
 
 
 def is_damage(error: sqlite3.Error) -> bool:
