@@ -196,12 +196,25 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, row, value), _storing(_row_pointer)) if _addressable(array, (0, 0)) else None
 
 
+def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.load(builder.gep(data, [index], inbounds=True))
+
+
 @intrinsic
 def at(_: Any, array: Any, index: Any) -> Any:
     """One value of a C-ordered array by its flat index, without Numba's test for a negative one."""
+    return (array.dtype(array, index), _item) if array.layout == "C" else None
+
+
+@intrinsic
+def constant(_: Any, array: Any, index: Any) -> Any:
+    """Like `at`, for an array that never changes. The compiler may then keep the value in a register."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        return builder.load(builder.gep(data, [context.cast(builder, values[1], index, types.intp)], inbounds=True))
+        value = _item(context, builder, signature, values)
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
 
     return (array.dtype(array, index), lower) if array.layout == "C" else None

@@ -194,13 +194,6 @@ def interleave(_: Any, evens: Any, odds: Any) -> Any:
 
 
 @intrinsic
-def halves(_: Any, value: Any) -> Any:
-    """The first eight values twice over, and likewise the last eight."""
-    _, both = _shuffle(value, value, [*range(8)] * 2, [*range(8, LANES)] * 2)
-    return types.UniTuple(lanes_type, 2)(value), lambda *given: both(*given[:3], [given[3][0]] * 2)
-
-
-@intrinsic
 def bits(_: Any, mask: Any) -> Any:
     """A mask as a whole number, with lane 0 in the lowest bit."""
     return types.int64(mask), _lowering(lambda b, m: b.zext(b.bitcast(m, ir.IntType(LANES)), ir.IntType(64)))

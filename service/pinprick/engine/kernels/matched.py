@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Floats
-from pinprick.engine.kernels.access import at, load, prefetch, store
+from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import at, constant, load, prefetch, store
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import (
     LANES,
@@ -15,7 +15,6 @@ from pinprick.engine.kernels.lanes import (
     known,
     larger,
     largest,
-    lowest_bit,
     splat,
     total,
     unknown,
@@ -28,10 +27,17 @@ POWER, TOP = range(2)
 """Planes of a summary: each cell's mean square, and its largest square."""
 
 
+@stage
+def _centre_reach(reach: int) -> int:
+    return max(2, (reach + 1) // 2)
+
+
 @lru_cache(32)
 def point_taps(sigma: float) -> Floats:
     """Centre and surround, shape (2, reach + 1), from the middle outwards. Each sums to 1 over both sides."""
-    taps = np.exp(-0.5 * (np.arange(max(2, round(4.6 * sigma)) + 1) / [[sigma], [2 * sigma]]) ** 2)
+    reach = max(2, round(4.6 * sigma))
+    taps = np.exp(-0.5 * (np.arange(reach + 1) / [[sigma], [2 * sigma]]) ** 2)
+    taps[0, _centre_reach.py_func(reach) + 1 :] = 0  # type: ignore[attr-defined]
     return (taps / (2 * taps.sum(1, keepdims=True) - taps[:, :1])).astype(np.float32)
 
 
@@ -56,63 +62,56 @@ def _sample(image: Floats, y: int, x: int, careful: bool) -> Lanes:
 
 
 @stage
-def _down(image: Floats, y: int, x: int, taps: Floats, reach: int, careful: bool) -> tuple[Lanes, Lanes]:
-    """Centre and surround down the columns. Only if `careful` does NaN count as 0."""
+def _down(image: Floats, y: int, x: int, taps: Floats, reach: int, careful: bool, lines: Floats) -> None:
+    """Centre and surround down the columns, into the two `lines`. Only if `careful` does NaN count as 0."""
     value = _sample(image, y, x, careful)
-    centre, surround = value * at(taps, 0), value * at(taps, reach + 1)
+    centre, surround = value * constant(taps, 0), value * constant(taps, reach + 1)
     for i in range(1, reach + 1):
         value = _sample(image, max(y - i, 0), x, careful) + _sample(image, min(y + i, len(image) - 1), x, careful)
-        centre += value * at(taps, i)
-        surround += value * at(taps, reach + 1 + i)
-    return centre, surround
+        surround += value * constant(taps, reach + 1 + i)
+        if i <= _centre_reach(reach):
+            centre += value * constant(taps, i)
+    store(lines, (0, LANES + x), centre)
+    store(lines, (1, LANES + x), surround)
 
 
 @stage
-def _filter_row(image: Floats, y: int, taps: Floats, reach: int, lines: Floats, out: Floats, bridge: bool) -> None:
-    width, second = image.shape[1], lines.shape[1]
-    broken = 0  # A bit for each vector that met a NaN; those 64 apart share one. They are mended outside the hot loops.
+def _filter_row(
+    image: Floats, y: int, taps: Floats, reach: int, bridge: bool, lines: Floats, mended: Array, out: Floats
+) -> None:
+    width, second, count = image.shape[1], lines.shape[1], 0
     for x in range(0, width, LANES):
         prefetch(image, (y + reach + 2) * width + x)
-        centre, surround = _down(image, y, x, taps, reach, False)
-        store(lines, LANES + x, centre)
-        store(lines, second + LANES + x, surround)
-        if any_lane(unknown(centre)):
-            broken |= 1 << x // LANES % 64
-    unmended = broken = broken if bridge else 0
-    while unmended:
-        for x in range(lowest_bit(unmended) * LANES, width, 64 * LANES):
-            centre, surround = _down(image, y, x, taps, reach, True)
-            store(lines, LANES + x, centre)
-            store(lines, second + LANES + x, surround)
-        unmended &= unmended - 1
+        _down(image, y, x, taps, reach, False, lines)
+    for x in range(0, width if bridge else 0, LANES):
+        if any_lane(unknown(load(lines, second + LANES + x))):
+            mended[count] = x
+            count += 1
+    for x in mended[:count]:
+        _down(image, y, x, taps, reach, True, lines)
     for first in (0, second):
         store(lines, first, splat(at(lines, first + LANES)))
         store(lines, first + LANES + width, splat(at(lines, first + LANES + width - 1)))
     for x in range(0, width, LANES):
         prefetch(out, (y + 2) * width + x)
-        centre = filter_along(lines, LANES + x, taps, 0, reach)
+        centre = filter_along(lines, LANES + x, taps, 0, _centre_reach(reach))
         store(out, (y, x), centre - filter_along(lines, second + LANES + x, taps, reach + 1, reach))
-    while broken:
-        for x in range(lowest_bit(broken) * LANES, width, 64 * LANES):
-            store(out, (y, x), where(known(load(image, (y, x))), load(out, (y, x)), np.nan))
-        broken &= broken - 1
+    for x in mended[:count]:
+        store(out, (y, x), where(known(load(image, (y, x))), load(out, (y, x)), np.nan))
 
 
 @stage
 def summarise(values: Floats, row: int, column: int, summary: Floats) -> None:
     """Write a cell's POWER and TOP."""
-    squares = top = splat(0)
+    squares = top = count = splat(0)
     for y in range(row * CELL, (row + 1) * CELL):
-        square = load(values, (y, column * CELL)) * load(values, (y, column * CELL))
-        squares, top = squares + square, larger(square, top)
-    power = total(squares) / np.float32(CELL**2)
-    if np.isnan(power):
-        squares = count = splat(0)
-        for y in range(row * CELL, (row + 1) * CELL):
-            value = load(values, (y, column * CELL))
-            squares, count = squares + where(known(value), value * value, 0), count + where(known(value), 1, 0)
-        power = total(squares) / max(total(count), np.float32(1))
-    summary[POWER, row, column], summary[TOP, row, column] = power, largest(top)
+        value = load(values, (y, column * CELL))
+        square = larger(value * value, 0)
+        squares += square
+        top = larger(square, top)
+        count += where(known(value), 1, 0)
+    summary[POWER, row, column] = total(squares) / max(total(count), np.float32(1))
+    summary[TOP, row, column] = largest(top)
 
 
 @stage
@@ -139,12 +138,13 @@ def match(
     With `bridge`, NaN counts as 0 and stays NaN in place, which suits an error. Without, it spreads.
     """
     reach, lines = taps.shape[1] - 1, scratch(2, image.shape[1] + 2 * LANES)
+    mended = np.empty(summary.shape[2], np.int64)  # Where a row's vectors met a NaN.
     for row in range(start, stop):
         for y in range(row * CELL, (row + 1) * CELL):
             if reach == 4:  # As a constant, the default reach unrolls.
-                _filter_row(image, y, taps, 4, lines, out, bridge)
+                _filter_row(image, y, taps, 4, bridge, lines, mended, out)
             else:
-                _filter_row(image, y, taps, reach, lines, out, bridge)
+                _filter_row(image, y, taps, reach, bridge, lines, mended, out)
         for column in range(summary.shape[2]):
             summarise(out, row, column, summary)
         last = len(half) if row + 1 == summary.shape[1] else min((row + 1) * CELL // 2, len(half))

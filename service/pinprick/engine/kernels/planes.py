@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.access import at, load, prefetch, put, slides, slides_back, store
+from pinprick.engine.kernels.access import at, constant, load, prefetch, put, slides, slides_back, store
 from pinprick.engine.kernels.compiler import aligned, stage, whole_lanes
 from pinprick.engine.kernels.lanes import LANES, Lanes, counting, splat, where
 
@@ -45,9 +45,11 @@ def filter_row(image: Floats, y: int, taps: Floats, reach: int, line: Floats, ou
     """
     height, width = image.shape
     for x in range(0, width, LANES):
-        value = load(image, (y, x)) * at(taps, reach)
+        value = load(image, (y, x)) * constant(taps, reach)
         for i in range(1, reach + 1):
-            value += (load(image, (max(y - i, 0), x)) + load(image, (min(y + i, height - 1), x))) * at(taps, reach + i)
+            value += (load(image, (max(y - i, 0), x)) + load(image, (min(y + i, height - 1), x))) * constant(
+                taps, reach + i
+            )
         store(line, LANES + x, value)
     store(line, 0, splat(at(line, LANES)))
     store(line, LANES + width, splat(at(line, LANES + width - 1)))
@@ -59,15 +61,15 @@ def filter_row(image: Floats, y: int, taps: Floats, reach: int, line: Floats, ou
 def filter_along(values: Floats, place: int, taps: Floats, middle: int, reach: int) -> Lanes:
     """The vector at a flat index under symmetric taps, which run outwards from the flat index `middle`."""
     left, right = slides_back(values, place), slides(values, place)
-    value = right[0] * at(taps, middle) + (left[1] + right[1]) * at(taps, middle + 1)
-    value += (left[2] + right[2]) * at(taps, middle + 2)
+    value = right[0] * constant(taps, middle) + (left[1] + right[1]) * constant(taps, middle + 1)
+    value += (left[2] + right[2]) * constant(taps, middle + 2)
     # Written out, because a tuple cannot be indexed by a variable for free.
     if reach >= 3:
-        value += (left[3] + right[3]) * at(taps, middle + 3)
+        value += (left[3] + right[3]) * constant(taps, middle + 3)
     if reach >= 4:
-        value += (left[4] + right[4]) * at(taps, middle + 4)
+        value += (left[4] + right[4]) * constant(taps, middle + 4)
     for i in range(5, reach + 1):
-        value += (load(values, place - i) + load(values, place + i)) * at(taps, middle + i)
+        value += (load(values, place - i) + load(values, place + i)) * constant(taps, middle + i)
     return value
 
 

@@ -72,12 +72,13 @@ class PanFinder:
         starts = [course / unit, np.zeros(2)] if np.hypot(*course) > 0.5 else [np.zeros(2)]
         fits = [(start, *fit(before, self._kept[1], start)) for start in starts]
         shift, votes, share = max(fits, key=lambda found: found[1].sum())
+        support = votes.sum()
         # A flock over still ground gives a few votes that explain little: the smaller the share, the more it takes.
-        enough = votes.sum() >= _TO_BEGIN and votes.sum() * share >= _LEAST_SUPPORT
+        enough = support >= _TO_BEGIN and support * share >= _LEAST_SUPPORT
         begins = enough and share > _LEAST_SHARE and _clear(votes) >= _CLEAR_TO_BEGIN
-        if not (votes.sum() >= _TO_GO_ON if panning else begins):
+        if not (support >= _TO_GO_ON if panning else begins):
             return None
-        weights = votes / votes.sum()
+        weights = votes / support
         spread = np.sqrt((self._places**2 @ weights - (self._places @ weights) ** 2).sum() + 1e-9)
         if spread < max(_LEAST_SPREAD * self._width, TILE * unit):
             return None
@@ -202,7 +203,7 @@ def fit(before: Floats, now: Floats, shift: Array) -> tuple[Array, float]:
     sums = _measure(before, now, np.zeros(2))
     still, gains = sums[_ERROR], np.empty(sums.shape[1])
     # Compression can leave most tiles with no change at all.
-    floor = np.partition(still, len(still) // 4)[len(still) // 4] + 0.003 * np.median(sums[_XX] + sums[_YY]) + 1e-300
+    floor = np.sort(still)[len(still) // 4] + 0.003 * np.sort(sums[_XX] + sums[_YY])[len(still) // 2] + 1e-300
     for _ in range(_STEPS):
         share = _improve(_measure(before, now, shift) if shift.any() else sums, still, floor, shift, gains)
     return np.maximum(gains, 0) ** 2, share

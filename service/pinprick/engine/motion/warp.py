@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.access import at, get, load, prefetch, put, slides
+from pinprick.engine.kernels.access import at, get, load, load_first, prefetch, put, slides
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import (
     LANES,
     Lanes,
     any_lane,
     counting,
-    halves,
     known,
     splat,
     total,
@@ -23,7 +22,7 @@ from pinprick.engine.kernels.lanes import (
 )
 from pinprick.engine.kernels.planes import CELL, copy_patch
 
-_TAPS, _PHASE_BITS = 8, 7
+_TAPS, _PHASE_BITS = 6, 7
 _PHASES = 2**_PHASE_BITS
 _BEFORE = _TAPS // 2 - 1
 _EDGE = 0.75
@@ -47,8 +46,8 @@ def interpolators(band: float, fall: float) -> Floats:
     return np.ascontiguousarray(taps / taps.sum(1, keepdims=True), np.float32)
 
 
-INTERPOLATORS = interpolators(0.45, 1.25)
-"""For real scenes."""
+INTERPOLATORS = interpolators(0.35, 1.5)
+"""For the band that the matched filter passes. A wider one would be less exact there, and cost sensitivity."""
 
 
 class Current(NamedTuple):
@@ -70,7 +69,7 @@ def _set_taps(table: Floats, place: float, gain: float, work: Floats, row: int) 
     steps = np.floor(place * _PHASES)
     pixel, phase = int(steps) >> _PHASE_BITS, int(steps) & _PHASES - 1
     far = (place * _PHASES - steps) * gain
-    near_taps, far_taps = halves(load(table, phase * _TAPS))
+    near_taps, far_taps = load_first(table, phase * _TAPS, _TAPS), load_first(table, (phase + 1) * _TAPS, _TAPS)
     put(work, row, near_taps * (gain - far) + far_taps * far)
     return pixel - _BEFORE
 
@@ -78,8 +77,7 @@ def _set_taps(table: Floats, place: float, gain: float, work: Floats, row: int) 
 @stage
 def _taps(work: Floats, row: int) -> tuple[float, ...]:
     i = row * LANES
-    first = at(work, i), at(work, i + 1), at(work, i + 2), at(work, i + 3)
-    return (*first, at(work, i + 4), at(work, i + 5), at(work, i + 6), at(work, i + 7))
+    return at(work, i), at(work, i + 1), at(work, i + 2), at(work, i + 3), at(work, i + 4), at(work, i + 5)
 
 
 @stage
@@ -89,14 +87,14 @@ def _filter_across(source: Floats, first: int, pitch: int, work: Floats) -> None
         start = first + row * pitch
         prefetch(source, start + 4 * LANES)  # The hardware cannot follow this many rows at once.
         runs = slides(source, start)
-        even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4] + runs[6] * taps[6]
-        odd = runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5] + runs[7] * taps[7]
+        even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4]
+        odd = runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5]
         put(work, _FILTERED + row, even + odd)
 
 
 @stage
 def _filter_down(work: Floats, offset: Lanes, out: Floats, to: int) -> Lanes:
-    """Returns the sum of the first and last rows and a middle one, which between them have seen all of the patch."""
+    """Returns the sum of four rows, which between them have seen all of the patch."""
     taps = _taps(work, _DOWN)
     for row in range(CELL):
         # By `load`, the compiler cannot see that rows repeat. It would keep them, and run out of registers.
@@ -106,7 +104,7 @@ def _filter_down(work: Floats, offset: Lanes, out: Floats, to: int) -> Lanes:
             even += load(work, (_FILTERED + row + i, 0)) * taps[i]
             odd += load(work, (_FILTERED + row + i + 1, 0)) * taps[i + 1]
         put(out, to + row, even + odd)
-    return get(out, to) + get(out, to + _TAPS) + get(out, to + CELL - 1)
+    return get(out, to) + get(out, to + _TAPS) + get(out, to + 2 * _TAPS) + get(out, to + CELL - 1)
 
 
 @stage

@@ -85,7 +85,7 @@ def test_warp_repeats_the_edges_and_leaves_out_what_lies_beyond(dx, dy):
     for axis, (shift, places) in enumerate(zip((dy, dx), np.indices((32, 48)), strict=True)):
         last = expected.shape[axis] - 1
         taps = [np.interp(shift % 1, np.linspace(0, 1, len(column)), column) for column in INTERPOLATORS.T]
-        firsts = np.arange(IMAGE.shape[axis]) + int(np.floor(shift)) - 3
+        firsts = np.arange(IMAGE.shape[axis]) + int(np.floor(shift)) - (len(taps) // 2 - 1)
         expected = sum(tap * expected.take(firsts + i, axis, mode="clip") for i, tap in enumerate(taps))
         inside = inside & (places + shift >= 0.75) & (places + shift <= last - 0.75)
     inside[30:] = inside[:, 45:] = False
