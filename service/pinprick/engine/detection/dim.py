@@ -43,4 +43,4 @@ class DimScores:
             self._memory.recall(maps.contrast, flow, elapsed, evidence.gain, maps.summaries[NOVELTY])
         self.surprise.update(maps.change, self.novelty, maps.power[CHANGE], least, flow, elapsed)
         if self._memory:
-            self._memory.learn(maps.contrast, maps.change, maps.power, max(usual, least))
+            self._memory.learn(maps.contrast, maps.change, maps.power[NOVELTY], max(usual, least))

@@ -21,15 +21,17 @@ FRAMES = 320
 _RENEW_EVERY = 8
 _STILL = 0.02
 """Pixels a frame. Slower motion is mostly the estimate's own noise, and is left to the fit at each renewal."""
+_LEAST_SHIFT = 0.005
+"""Pixels. A cell that has moved less is not resampled."""
 _MARGIN = 4
 """Pixels along the edge, where the matched filter sees less than the scene. They would be carried inwards."""
 _PLAINLY = 0.25
 """With no memory yet, the one that is nearer zero is believed only if it is under this share of their difference."""
 _CARRIED = 10
 """Pixels."""
-_TABLE = interpolators(0.3, 0.5)
+_TABLE = interpolators(0.22, 0.5)
 """For the matched filter's narrower band. The usual taps ripple, and repeated use would multiply that."""
-_MOVE_X, _MOVE_Y, _GAIN = range(3)
+_ALONG_X, _ALONG_Y, _WEIGHT_X, _WEIGHT_Y, _GAIN = range(5)
 
 
 class LongMemory:
@@ -62,19 +64,19 @@ class LongMemory:
         self._team.run(_subtract, self._grid[0], *arguments)
 
     def learn(self, contrast: Floats, change: Floats, power: Floats, noise: float) -> None:
-        """Take in the frame just recalled. `power` is that of change, contrast and novelty, and `noise` a deviation."""
+        """Take in the frame just recalled. `power` is that of its novelty in each cell, and `noise` a deviation."""
         self._frames += 1
         if self._frames % _RENEW_EVERY:
             return
-        rates = np.full(self._grid, _RENEW_EVERY / min(self._frames, FRAMES), np.float32)
-        change_power, contrast_power, novelty_power = (median_of_nine(part) for part in power)
-        rates[novelty_power > contrast_power + 2 * change_power] = 0.7  # Worse than no memory: the scene is another.
-        fit = aligned(3, *self._grid)
-        _renew(contrast, change, self.novelty, rates, np.sqrt(np.maximum(novelty_power, noise**2)), self._kept, fit)
+        rate, fit = _RENEW_EVERY / min(self._frames, FRAMES), aligned(5, *self._grid)
+        deviations = np.sqrt(np.maximum(median_of_nine(power), noise**2))
+        _renew(contrast, change, self.novelty, rate, deviations, self._kept, fit)
         height, width = self._size
         self._kept[:_MARGIN] = self._kept[height - _MARGIN :] = np.nan
         self._kept[:, :_MARGIN] = self._kept[:, width - _MARGIN :] = np.nan
-        self._shift = np.stack([median_of_nine(fit[_MOVE_X]), median_of_nine(fit[_MOVE_Y])])
+        # One shift for the whole frame. Shifts of single cells add up their errors, and tear the memory apart.
+        sums = fit[:_GAIN].sum((1, 2), keepdims=True)
+        self._shift[:] = 1.5 * sums[:_WEIGHT_X] / (sums[_WEIGHT_X:] + 1)
         gains = fit[_GAIN][np.isfinite(fit[_GAIN])]
         self._light[0] = 1 + typical(gains[None]) if len(gains) >= 8 else 1
 
@@ -99,7 +101,7 @@ def _subtract(
     for row in range(start, stop):
         for column in range(summary.shape[2]):
             dx, dy = shift[0, row, column], shift[1, row, column]
-            if abs(dx) + abs(dy) < _STILL:
+            if abs(dx) + abs(dy) < _LEAST_SHIFT:
                 copy_cell(kept, row, column, light, warped, 0)
             else:
                 warp_cell(kept, size[0], size[1], row * CELL + dy, column * CELL + dx, light, _TABLE, work, warped, 0)
@@ -113,8 +115,8 @@ def _subtract(
 
 @stage
 def _fit_cell(contrast: Floats, novelty: Floats, row: int, column: int, deviation: float, fit: Floats) -> None:
-    """The small shift that best explains a cell's novelty, and the gain if it has the structure to tell."""
-    xx = yy = along_x = along_y = held = along_held = splat(0)
+    """A cell's evidence of a small shift, and its gain if it has the structure to tell."""
+    xx = yy = along_x = along_y = held = along_held = news = splat(0)
     for y in range(max(row * CELL, 1), min((row + 1) * CELL, len(contrast) - 1), 2):
         x = column * CELL
         dx = load(contrast, (y, x + 1)) - load(contrast, (y, x - 1))
@@ -125,20 +127,22 @@ def _fit_cell(contrast: Floats, novelty: Floats, row: int, column: int, deviatio
         dx, dy, new = where(usable, dx, 0), where(usable, dy, 0), where(usable, new, 0)
         xx, yy, held = xx + dx * dx, yy + dy * dy, held + old * old
         along_x, along_y, along_held = along_x + dx * new, along_y + dy * new, along_held + old * new
+        news += new * new
     noise = CELL**2 / 2 * deviation**2
-    fit[_MOVE_X, row, column] = 1.5 * total(along_x) / (total(xx) + noise + 1e-30)
-    fit[_MOVE_Y, row, column] = 1.5 * total(along_y) / (total(yy) + noise + 1e-30)
+    trust = 1 / (max(total(news), noise) + 1e-30)  # So a cell that holds a target counts for little.
+    fit[_ALONG_X, row, column], fit[_ALONG_Y, row, column] = trust * total(along_x), trust * total(along_y)
+    fit[_WEIGHT_X, row, column], fit[_WEIGHT_Y, row, column] = trust * total(xx), trust * total(yy)
     fit[_GAIN, row, column] = total(along_held) / total(held) if total(held) > 2 * noise else np.nan
 
 
 @kernel
 def _renew(
-    contrast: Floats, change: Floats, novelty: Floats, rates: Floats, deviations: Floats, kept: Floats, fit: Floats
+    contrast: Floats, change: Floats, novelty: Floats, rate: float, deviations: Floats, kept: Floats, fit: Floats
 ) -> None:
     """Bring the memory onto this frame, and move it towards the filter's prediction, which holds no fast target."""
-    for row in range(len(rates)):
-        for column in range(rates.shape[1]):
-            rate, usual = rates[row, column], 3 * deviations[row, column]
+    for row in range(len(deviations)):
+        for column in range(deviations.shape[1]):
+            usual = 3 * deviations[row, column]
             _fit_cell(contrast, novelty, row, column, deviations[row, column], fit)
             for y in range(row * CELL, (row + 1) * CELL):
                 place = y, column * CELL

@@ -78,6 +78,14 @@ def test_creeping_target_stands_out_of_texture_under_drifting_light_and_a_shutte
     assert score(run(video, dim_search=False)[300:], places, 3)[0] < 0.2
 
 
+def test_the_long_memory_stays_sharp_on_a_mount_that_sags():
+    video = drifting(800, (0.0005, 0), contrast=200)
+    places = path(800, (30, 50), (0.05, 0))
+    video[450:] = with_target(video[450:], places[450:], 45)
+    pd, false = score(run(video)[500:], places, 3)
+    assert (pd >= 0.9, false) == (True, 0)
+
+
 @pytest.mark.parametrize(("start", "found"), [(10, 1), (1, 0)], ids=["approaching", "always there"])
 def test_a_spot_that_grows_is_a_target_and_a_steady_one_is_not(start, found):
     places = path(400, (40.3, 30.6), (0, 0))
