@@ -121,7 +121,7 @@ def _dim() -> None:
     for image in _planes():
         dim.advance(scale, Evidence(image, image), flow, 1, 1.0)
         paths.advance(dim.surprise.scores, flow, 1)
-    vouch(np.ones((1, peaks.COLUMNS)), paths.measure(dim.surprise.scores, dim.surprise.error, 1.0))
+    vouch(np.ones((1, peaks.COLUMNS)), paths.measure(dim.surprise.scores, dim.surprise.deviations, 1.0))
 
 
 PARTS: dict[str, Callable[[], None]] = {

@@ -7,7 +7,7 @@ from pinprick.engine.detection.peaks import COLUMNS, HEIGHT, OWN_SNR, SCALE, SNR
 from pinprick.engine.kernels.compiler import kernel, stage
 
 _SAME_TARGET = 4.0
-"""Pixels. Nearer than this, two peaks are one target; the half-size search adds a half."""
+"""Pixels. Nearer than this, two peaks are one target."""
 _SAME_POINT = 1.0
 """Pixels by which the two sizes may disagree on one point."""
 _ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
@@ -73,10 +73,8 @@ def merge(peaks: Array, most: int) -> Array:
             if abs(peaks[i, X] - peaks[j, X]) > _ECHO_REACH:
                 continue
             distance = np.hypot(peaks[i, X] - peaks[j, X], peaks[i, Y] - peaks[j, Y])
-            wide = max(peaks[i, SCALE], peaks[j, SCALE]) > 1
-            opposite = peaks[i, HEIGHT] * peaks[j, HEIGHT] < 0
-            if distance < _SAME_TARGET * (1.5 if wide or opposite else 1.0):
-                if distance < _SAME_POINT and not opposite:
+            if distance < _SAME_TARGET:
+                if distance < _SAME_POINT and peaks[i, HEIGHT] * peaks[j, HEIGHT] > 0:
                     _sharpen(peaks[j], peaks[i])
                 break
             if distance < _ECHO_REACH and abs(peaks[i, HEIGHT]) < _ECHO_SHARE * abs(peaks[j, HEIGHT]):

@@ -152,8 +152,6 @@ def _error_snr(
         return 0.0, np.inf
     noise, clean, prominence = _stand_out(error, y, x, sign, maps, work)
     if scene.clutter < np.inf:
-        # The ghost of something dark is a rise, but to no more than the background.
-        height = min(height, sign * maps.contrast[y, x] + 3 * np.sqrt(scene.clutter))
         structure = _structure(maps.contrast, error, y, x)
         doubt = maps.wear**2 * max(structure, scene.clean) if old else _MISMATCH**2 * (structure - 1.5 * scene.clutter)
     doubt = max(doubt, min(clean, noise) * _restlessness(error, y, x, sign, maps))
@@ -177,7 +175,7 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
     The SNR joins the evidence of change and of contrast, each against its own noise.
     """
     by_contrast = among_others = 0.0
-    scene, source, in_the_open = _Scene(np.inf, np.inf, np.inf), maps.change, False
+    scene, source = _Scene(np.inf, np.inf, np.inf), maps.change
     if len(maps.contrast) and np.isfinite(maps.contrast[y, x]):
         height = sign * maps.contrast[y, x]
         clutter, clean, prominence = _stand_out(maps.contrast, y, x, sign, maps, work)
@@ -193,7 +191,7 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
         if by_novelty > _OVERRULING * by_change:
             by_change, noise, source = by_novelty, old_noise, maps.novelty
     # Warm points on the ground come in groups too, so other neighbours are excused only for what changes.
-    by_contrast = max(by_contrast, min(among_others, by_change * (3 if in_the_open else 1)))
+    by_contrast = max(by_contrast, min(among_others, by_change))
     if by_contrast > 0:
         by_contrast /= np.sqrt(max(_restlessness(maps.contrast, y, x, sign, maps), 1.0))
     peak[SNR] = np.hypot(by_change, SPATIAL_WEIGHT * by_contrast)

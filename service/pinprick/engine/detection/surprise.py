@@ -13,7 +13,20 @@ from pinprick.arrays import Floats
 from pinprick.engine.kernels.access import load, prefetch, store
 from pinprick.engine.kernels.cells import median_of_nine, typical
 from pinprick.engine.kernels.compiler import aligned, kernel, stage
-from pinprick.engine.kernels.lanes import Lanes, any_lane, counting, known, larger, root, smaller, splat, total, where
+from pinprick.engine.kernels.lanes import (
+    Lanes,
+    any_lane,
+    counting,
+    known,
+    larger,
+    pack,
+    root,
+    smaller,
+    splat,
+    total,
+    unpack,
+    where,
+)
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.team import Team
 
@@ -29,9 +42,8 @@ _MEMORY_WEIGHT, _SENSOR_WEIGHT, _LAST_WEIGHT, _SPREAD, _DEVIATION, _OWED_X, _OWE
 
 
 class _State(NamedTuple):
-    error: Floats
-    on_sensor: Floats  # The running mean of the error.
-    last: Floats  # What that left of the last frame's. Cameras filter their noise in time, and codecs hold it.
+    scores: Floats  # Between the two passes, the error before scaling.
+    past: Floats  # Packed: the error's running mean on the sensor, and what that left of the last frame's error.
     cells: Floats
 
 
@@ -42,15 +54,13 @@ class Surprise:
         self.unrest = plane(size)
         """Each place's running variance, over that of the cells around it."""
         self._spare = plane(size)
-        self._state = _State(
-            plane(size), plane(size), plane(size), aligned(7, *(side // CELL for side in self.scores.shape))
-        )
+        self._state = _State(self.scores, plane(size), aligned(7, *(side // CELL for side in self.scores.shape)))
         self.forget()
 
     @property
-    def error(self) -> Floats:
-        """`scores` before scaling."""
-        return self._state.error
+    def deviations(self) -> Floats:
+        """The response that gives a score of 1, in each cell."""
+        return self._state.cells[_DEVIATION]
 
     def unit_height(self) -> float:
         """The response that gives a slow target a score of 1, in the typical cell."""
@@ -59,14 +69,14 @@ class Surprise:
 
     def forget(self) -> None:
         self.unrest[:] = 1
-        self._state.on_sensor[:] = self._state.last[:] = self._state.cells[:] = 0
+        self._state.past[:] = self._state.cells[:] = 0
 
     def update(self, change: Floats, novelty: Floats, power: Floats, least: float, flow: Floats, elapsed: int) -> None:
         """`power` is that of `change` in each cell, and `least` the least deviation. `novelty` may be empty."""
         cells = self._state.cells
         self._team.run(_whiten, cells.shape[1], change, novelty, median_of_nine(power), least, self._state)
         np.maximum(median_of_nine(cells[_SPREAD]), least, out=cells[_DEVIATION])
-        self._team.run(_scale, cells.shape[1], self._state, flow, elapsed, self.unrest, self._spare, self.scores)
+        self._team.run(_scale, cells.shape[1], self._state, flow, elapsed, self.unrest, self._spare)
         self.unrest, self._spare = self._spare, self.unrest
 
 
@@ -94,21 +104,20 @@ def _whiten_cell(change: Floats, novelty: Floats, row: int, column: int, deviati
         ahead = y * change.shape[1] + (column + 3) * CELL  # The hardware cannot follow this many rows at once.
         prefetch(change, ahead)
         prefetch(novelty, ahead)
-        prefetch(state.on_sensor, ahead)
-        prefetch(state.last, ahead)
-        prefetch(state.error, ahead)
-        error, hint, mean = load(change, place), splat(0), load(state.on_sensor, place)
+        prefetch(state.past, ahead)
+        prefetch(state.scores, ahead)
+        error, hint = load(change, place), splat(0)
+        mean, last = unpack(load(state.past, place))
         if len(novelty):
             # Where the two predictions differ by more than noise, the memory is out of date.
             hint = error - load(novelty, place)
             hint = where(abs(hint) < 2 * deviation, hint, 0)
             error -= hint * by_memory
-        store(state.on_sensor, place, mean + _clipped(error - mean, most) * _SENSOR_RATE)
+        next_mean = mean + _clipped(error - mean, most) * _SENSOR_RATE
         error -= mean * by_sensor
-        last = load(state.last, place)
-        store(state.last, place, _clipped(error, 2 * most))
-        error -= last * by_last
-        store(state.error, place, error)
+        store(state.past, place, pack(next_mean, _clipped(error, 2 * most)))
+        error -= last * by_last  # Cameras filter their noise in time, and codecs hold it.
+        store(state.scores, place, error)
         if y % 2:
             count += where(known(error), 1, 0)
             error = _clipped(error, most)
@@ -142,16 +151,10 @@ def _whole_pixels(cells: Floats, owed: int, row: int, column: int, move: float) 
 
 @kernel
 def _scale(
-    start: int,
-    stop: int,
-    state: _State,
-    flow: Floats,
-    elapsed: int,
-    unrest: Floats,
-    next_unrest: Floats,
-    scores: Floats,
+    start: int, stop: int, state: _State, flow: Floats, elapsed: int, unrest: Floats, next_unrest: Floats
 ) -> None:
     """Divide by each place's deviation. Unknown places score 0."""
+    scores = state.scores
     height, width = scores.shape
     for row in range(start, stop):
         for column in range(flow.shape[2]):
@@ -163,11 +166,10 @@ def _scale(
                 place = y, column * CELL
                 ahead = y * width + (column + 3) * CELL
                 prefetch(unrest, ahead)
-                prefetch(state.error, ahead)
                 prefetch(next_unrest, ahead)
                 prefetch(scores, ahead)
                 usual = where(inside, load(unrest, min(max(y - dy, 0), height - 1) * width + left), 1)
-                score = load(state.error, place) * unit
+                score = load(scores, place) * unit
                 score = where(known(score), score, 0)
                 store(next_unrest, place, usual + (smaller(score * score, _CLIP**2) - usual) * _UNREST_RATE)
                 if any_lane(usual > 1 + _CHANCE_UNREST):

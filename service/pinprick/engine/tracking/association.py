@@ -19,7 +19,7 @@ from pinprick.engine.tracking.track import (
     velocity,
 )
 
-GATE = 3.7
+_GATE = 3.7
 """Deviations."""
 _WIDEST_GATE = 24.0
 _LEAP, _LEAP_SNR = 12.0, 8.0
@@ -42,7 +42,7 @@ def scatter(peak: Array) -> float:
 
 @stage
 def _gate(track: Record, peak: Array) -> float:
-    return min(max(GATE * np.sqrt(track.place_variance + scatter(peak)), 1.5), _WIDEST_GATE)
+    return min(max(_GATE * np.sqrt(track.place_variance + scatter(peak)), 1.5), _WIDEST_GATE)
 
 
 @stage
@@ -57,8 +57,7 @@ def _pairing(track: Record, peak: Array) -> tuple[int, float]:
     if track.misses and unlike > _ANOTHER_LOOK:
         return _IN_GATE, np.inf
     variance = track.place_variance + scatter(peak)
-    strong = peak[SNR] >= min(_LEAP_SNR, 0.7 * track.strength)
-    if distance < _gate(track, peak) and (strong or variance < 2 or track.hits < 3):
+    if distance < _gate(track, peak):
         kind = _IN_GATE if track.state == CONFIRMED else _UNCONFIRMED if track.hits > 1 else _NEWBORN
         return kind, distance**2 / variance / 2 + np.log(variance) + 2 * unlike**2
     may_leap = track.state == CONFIRMED and track.misses <= 2 and (length(track.gone) > TRAVEL or track.announced)

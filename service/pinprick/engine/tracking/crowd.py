@@ -20,7 +20,6 @@ PASSER = np.dtype(
 MEMORY = 150
 """Pictures for which a passer counts."""
 _KEPT = 256
-_NEAR = 60.0
 _PARTS = 8
 """The view is divided into this many parts each way."""
 _BEGINS, _LASTS = 14, 4
@@ -70,15 +69,6 @@ def note(passers: Array, track: Record, time: int) -> None:
     passer.height = track.height
     passer.detected = track.detected
     passer.loose = track.detected <= 4 or (track.closed > 0 and length(track.gone) > 4 * TRAVEL)
-
-
-@stage
-def passed_near(passers: Array, spot: complex, time: int) -> int:
-    count = 0
-    for passer in passers:
-        if is_recent(passer, time) and length(passer.place - spot) < _NEAR:
-            count += 1
-    return count
 
 
 @kernel

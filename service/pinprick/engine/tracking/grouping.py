@@ -6,14 +6,12 @@ from pinprick.arrays import Array
 from pinprick.engine.kernels.compiler import large_stage, stage
 from pinprick.engine.tracking.bodies import Planes, pixel, ring_median
 from pinprick.engine.tracking.kalman import Record
-from pinprick.engine.tracking.track import CONFIRMED, DUE, LOST, is_detected, length, place
+from pinprick.engine.tracking.track import CONFIRMED, DUE, is_detected, length, place
 
 MOST_GROUPED = 96
 """Tracks. More are a crowd, in which each is a sighting."""
 _SOLID = 5.0
 """Pixels across, from which a body has room for a second peak."""
-_WIDE = 15.0
-"""From this size on, the peaks of a body need not move alike."""
 _PARTING, _PARTING_IF_DOUBTFUL = 20, 6
 """Looks in a row away from the rest, after which a track is an object of its own."""
 
@@ -31,12 +29,6 @@ def _covers(track: Record, other: Record) -> bool:
         return False
     away, margin = place(other) - place(track) - track.body, 1.5 + 0.2 * track.size
     return abs(away.real) < track.reach.real + margin and abs(away.imag) < track.reach.imag + margin
-
-
-@stage
-def _swallows(track: Record, other: Record) -> bool:
-    """Whatever their motion. What is doubtful cannot take in a likely target that crosses it."""
-    return track.size >= _WIDE and (track.best > 0.5 or other.best < 0.5) and _covers(track, other)
 
 
 @stage
@@ -71,8 +63,6 @@ def _bridged(tracks: Array, one: Record, other: Record, planes: Planes, scale: S
 
 @stage
 def _linked(tracks: Array, one: Record, other: Record, planes: Planes, scale: Scale) -> bool:
-    if _swallows(one, other) or _swallows(other, one):
-        return True
     if one.height * other.height < 0:
         return False
     drift = length(one.course + one.flow - other.course - other.flow)
@@ -130,8 +120,7 @@ def group(tracks: Array, bright: Planes, dark: Planes, scale: Scale, work: Array
     for row, track in enumerate(tracks):
         if track.state == CONFIRMED and not track.sighting:
             track.sighting = track.number
-        awaited = track.state == LOST and track.announced and track.quiet < 45
-        if (track.state == CONFIRMED or awaited) and count < MOST_GROUPED:
+        if track.state == CONFIRMED and count < MOST_GROUPED:
             work[0, count] = row
             count += 1
     rows, leaders = work[0, :count], work[1, :count]

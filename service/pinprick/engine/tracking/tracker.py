@@ -154,10 +154,10 @@ class Tracker:
         """The frame's peaks, with those that only the dim search finds."""
         if not search.surprise:
             return search.peaks
-        scores, error, found = search.surprise.scores, search.surprise.error, []
+        scores, deviations, found = search.surprise.scores, search.surprise.deviations, []
         for paths in self._paths:
             paths.advance(scores, search.flow, elapsed)
-            found.append(paths.measure(scores, error, float(self._config.threshold)))
+            found.append(paths.measure(scores, deviations, float(self._config.threshold)))
         return np.concatenate([search.peaks, vouch(search.peaks, np.concatenate(found))])
 
     def _describe(self, table: Array, tracks: list[Record | None], frame: int, pace: float) -> list[Detection]:

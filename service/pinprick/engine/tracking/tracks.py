@@ -10,7 +10,7 @@ from pinprick.engine.detection.peaks import HEIGHT, SNR, X, Y
 from pinprick.engine.kernels.cells import flow_at
 from pinprick.engine.kernels.compiler import kernel, stage
 from pinprick.engine.tracking import crowd, kalman
-from pinprick.engine.tracking.association import GATE, assign, candidates, follow_jump, scatter
+from pinprick.engine.tracking.association import assign, candidates, follow_jump, scatter
 from pinprick.engine.tracking.kalman import Record
 from pinprick.engine.tracking.lending import lent
 from pinprick.engine.tracking.returns import LONGEST_DARK, expected, find_earlier, leeway, resume
@@ -35,9 +35,7 @@ ROOM = 3 * MOST_PEAKS
 LONGEST_GAP = 150
 """Pictures that may pass without a look, as in a shutter."""
 _MOST_MISSES = 30
-"""Looks for which a confirmed track may coast, if its place stays well known."""
-_MOST_DOUBT = 4.0
-"""The variance of its place, in square pixels, at which a track that has missed a few looks is lost."""
+"""Looks for which a confirmed track may coast."""
 _MOST_QUIET = 90
 """Looks without a detection, after which a track that lives on weak peaks ends."""
 _CONFIRMING, _CONFIRMING_IF_STILL = 3, 12
@@ -129,9 +127,6 @@ def _correct(track: Record, peak: Array, shared: bool, elapsed: int) -> None:
     miss = complex(peak[X], peak[Y]) - place(track)
     variance = scatter(peak) + (9.0 if shared else 0.0)
     surprise = length(miss) ** 2 / (track.place_variance + variance) / 2
-    if surprise > GATE**2 / 2:  # A leap: mostly a jerk of the camera or of the target's centre, not a new speed.
-        track.place_variance += length(miss) ** 2
-        track.speed_variance += 1
     if not shared:
         track.agility = min(max(track.agility * np.exp(0.4 * (min(surprise, 6.0) - 0.8)), 2e-4), 2.0)
     gain = track.place_variance / (track.place_variance + variance)
@@ -189,8 +184,7 @@ def _after_a_miss(track: Record, step: Step, passers: Array) -> int:
         beyond = max(-track.x, -track.y, track.x - step.width, track.y - step.height) > leeway(track)
         return FREE if track.quiet > LONGEST_DARK or beyond else LOST
     if track.state == CONFIRMED:
-        vague = track.misses > 3 and track.place_variance > _MOST_DOUBT
-        if track.misses <= min(3 + track.lit, _MOST_MISSES) and not vague:
+        if track.misses <= min(3 + track.lit, _MOST_MISSES):
             return CONFIRMED
         crowd.note(passers, track, step.time)
         return LOST
@@ -198,9 +192,8 @@ def _after_a_miss(track: Record, step: Step, passers: Array) -> int:
         return TENTATIVE
     if not (track.detected and track.strength >= SURE):
         return FREE
-    lonely = crowd.passed_near(passers, place(track), step.time) <= 2 + track.returns
     crowd.note(passers, track, step.time)
-    return LOST if lonely else FREE
+    return LOST
 
 
 @stage

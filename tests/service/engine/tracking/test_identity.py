@@ -66,6 +66,14 @@ def test_five_in_formation_are_five_and_no_weather(gap):
     assert not any(result.weather for result in run(video))
 
 
+def test_two_that_begin_as_one_body_and_part_are_two():
+    video = calm(200)
+    for side in (-1, 1):
+        away = np.outer(3 + 0.2 * (np.arange(200) - 80).clip(0), (0, side))
+        video = with_target(video, path(200, (20, 60), (0.6, 0)) + away, 150, 2)
+    assert [sighting.last_seq for sighting in announced(video)] == [199, 199]
+
+
 def test_a_track_does_not_move_on_to_something_else():
     video = calm(120)
     video[:50] = with_target(video[:50], path(50, (20, 30), (1, 0)))
