@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple, Self
-
-import httpx
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from pinprick_client.errors import ApiError, ClientError, ClientTimeoutError
 from pinprick_proto import StreamStatus, topic
 from pinprick_proto.messages import DEFAULT_HTTP
 from pinprick_proto.sightings import Delivery, Outage, Sighting, Verdict
 from pinprick_proto.status import SettingSource
+
+if TYPE_CHECKING:  # It is slow to load, and cameras and trackers never need it.
+    import httpx
 
 DEFAULT_URL = f"http://{DEFAULT_HTTP}"
 _TEST_SECONDS = 30.0
@@ -44,6 +45,8 @@ class ControlClient:
         timeout: float = 10.0,
         ca_file: Path | str | None = None,
     ) -> None:
+        import httpx
+
         self._url = url if "://" in url else f"http://{url}"
         token = _token_from_environment() if token is None else token
         headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
@@ -163,6 +166,8 @@ class ControlClient:
         return Sighting.model_validate(self._request("PATCH", f"/v1/sightings/{id:d}", json=marks).json())
 
     def _download(self, route: str, path: Path | str) -> None:
+        import httpx
+
         response = self._request("GET", route, stream=True)
         try:
             with closing(response), Path(path).open("xb") as file:
@@ -195,7 +200,9 @@ class ControlClient:
         response = self._request(method, f"{_path(stream)}/config", json=body, headers=headers, params=query)
         return Config(response.json(), int(response.headers["ETag"].removeprefix("W/").strip('"')))
 
-    def _request(self, method: str, path: str, stream: bool = False, **options: Any) -> httpx.Response:
+    def _request(self, method: str, path: str, stream: bool = False, **options: Any) -> "httpx.Response":
+        import httpx
+
         try:
             response = self._http.send(self._http.build_request(method, path, **options), stream=stream)
             if not response.is_success:
@@ -234,7 +241,7 @@ def _path(stream: str) -> str:
     return f"/v1/streams/{stream}"
 
 
-def _reason(response: httpx.Response) -> str:
+def _reason(response: "httpx.Response") -> str:
     try:
         detail = response.json()["detail"]
         if isinstance(detail, str):

@@ -54,6 +54,7 @@ def _common(
 
 
 def main() -> None:
+    gc.freeze()  # What has been imported stays, and need never be searched for cycles.
     gc.set_threshold(_COLLECT_AFTER)
     logging.basicConfig(handlers=[WarnOnce()])
     go_direct()

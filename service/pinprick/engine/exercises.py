@@ -10,6 +10,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.conditioning import seams
 from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner, Misfit
 from pinprick.engine.conditioning.guard import FrameGuard
 from pinprick.engine.detection import peaks
@@ -44,17 +45,16 @@ def parts_for(config: StreamConfig) -> set[str]:
     if config.preset == "adaptive":
         parts.add("pan")
     if config.conditions(config.dim_search):
-        parts.add("dim")
+        parts |= {"dim", "paths"}
     return parts
 
 
 def _counts() -> Array:
-    """A drifting scene with stripes, a fixed pattern and a black corner, so that every stage has work."""
+    """A drifting scene with stripes and a fixed pattern, so that every stage has work."""
     random, side = np.random.default_rng(0), _SIZE[0]
     scene = random.normal(0, 20, (side, 2 * side)).cumsum(0).cumsum(1)
     frames = np.array([scene[:, step : step + side] for step in range(10)])
     frames += 30000 + random.normal(0, 8, _SIZE) + random.normal(0, 30, side) + random.normal(0, 1, frames.shape)
-    frames[:, :16, :16] = 0
     return frames.astype(np.uint16)
 
 
@@ -81,6 +81,7 @@ def _sensor() -> None:
         frame[40] = 0  # A dead line.
         clean = conditioner.clean(conditioner.load(frame, image))
         conditioner.learn(Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], np.empty((0, 2)))
+    seams.outline(error, *_SIZE, 0.0, 1.0)
 
 
 def _whiten(whitener: Filter) -> None:
@@ -116,12 +117,15 @@ def _pan() -> None:
 
 
 def _dim() -> None:
-    dim, paths = DimScores(_SIZE, True, Team()), Paths(_SIZE, 1, Team())
-    scale, flow = Scale(_SIZE, 1, Team()), np.ones((2, *_GRID), np.float32)
+    dim, scale = DimScores(_SIZE, True, Team()), Scale(_SIZE, 1, Team())
     for image in _planes():
-        dim.advance(scale, Evidence(image, image), flow, 1, 1.0)
-        paths.advance(dim.surprise.scores, flow, 1)
-    vouch(np.ones((1, peaks.COLUMNS)), paths.measure(dim.surprise.scores, dim.surprise.deviations, 1.0))
+        dim.advance(scale, Evidence(image, image), np.ones((2, *_GRID), np.float32), 1, 1.0)
+
+
+def _paths() -> None:
+    paths, scores, flow = Paths(_SIZE, 1, Team()), plane(_SIZE), np.ones((2, *_GRID), np.float32)
+    paths.advance(scores, flow, 1)
+    vouch(np.ones((1, peaks.COLUMNS)), paths.measure(scores, flow[0], 1.0))
 
 
 PARTS: dict[str, Callable[[], None]] = {
@@ -130,8 +134,9 @@ PARTS: dict[str, Callable[[], None]] = {
     "blocks": lambda: _whiten(BlockFilter(StreamConfig(preset="3d-sat"), _SIZE, Team())),
     "recursive": lambda: _whiten(RecursiveFilter(StreamConfig(preset="3d-iir"), _SIZE, Team())),
     "sensor": _sensor,
-    "dim": _dim,
     "peaks": _peaks,
+    "dim": _dim,
+    "paths": _paths,
     "pan": _pan,
     "frames": _frames,
 }

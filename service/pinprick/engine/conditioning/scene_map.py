@@ -7,7 +7,6 @@ its link has put into the picture ends in a seam: a step from one pixel to the n
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning import seams
@@ -122,6 +121,8 @@ def _flat_bar(lines: Floats, seam_shares: Floats, first: int, sharp: float) -> i
 
 def _void_part(region: Array) -> Array | None:
     """The large patches of a region that hold no speck. A speck may be a target in a clipped sky."""
+    from scipy import ndimage  # It is slow to load, and most cameras never need it.
+
     solid = ndimage.maximum_filter(ndimage.minimum_filter(region, 4), 4, origin=-1)  # Without lines and dots.
     if not solid.any():
         return None

@@ -1,8 +1,6 @@
 """Stripes along columns or rows: offsets that stay with the sensor while the scene moves."""
 
 import numpy as np
-import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning.seams import sample_lines
@@ -87,12 +85,13 @@ def _offsets(steps: Array) -> Floats | None:
     limit = _WILD * np.partition(sizes, sizes.size * 3 // 4)[sizes.size * 3 // 4]
     profiles = np.zeros((2, steps.shape[1] + 1))
     steps.clip(-limit, limit).cumsum(1, out=profiles[:, 1:])
-    upper, lower = scipy.fft.dct(profiles, norm="ortho")
-    fine = (upper * lower)[len(upper) * 2 // 3 :]
-    shared, chance = fine.mean(), fine.std() / np.sqrt(len(upper) / 3)
+    length = profiles.shape[1]
+    upper, lower = np.fft.rfft(np.hstack([profiles, profiles[:, ::-1]]))[:, :length]  # Mirrored, so the ends meet.
+    fine = (upper * lower.conj()).real[length * 2 // 3 :]
+    shared, chance = fine.mean(), fine.std() / np.sqrt(length / 3)
     if not shared > 2 * chance:
         return None
     both = (upper + lower) / 2
-    power = np.maximum(uniform_filter1d(both * both, 15), shared)
+    power = np.convolve(np.pad(abs(both) ** 2, 7, "symmetric"), np.full(15, 1 / 15), "valid")
     both[0] = 0
-    return scipy.fft.idct(both * shared / power, norm="ortho").astype(np.float32)
+    return np.fft.irfft(both * shared / np.maximum(power, shared), 2 * length)[:length].astype(np.float32)

@@ -106,7 +106,12 @@ def _digest(source: Path) -> str:
         found = _imports(unread.pop()) - files
         files |= found
         unread += found
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
+    return hashlib.sha256(b"".join(sorted(map(_content, files)))).hexdigest()
+
+
+@cache
+def _content(source: Path) -> bytes:
+    return hashlib.sha256(source.read_bytes()).digest()
 
 
 @cache
@@ -117,5 +122,6 @@ def _imports(source: Path) -> set[Path]:
     found = set()
     for module, names in statements:
         place = _ENGINE.joinpath(*module.split("."))
-        found |= {place.with_suffix(".py"), *(place / f"{name}.py" for name in re.findall(r"\w+", names))}
+        modules = re.findall(r"\w+", names) if place.is_dir() else []
+        found |= {place.with_suffix(".py"), *(place / f"{name}.py" for name in modules)}
     return {file for file in found if file.is_file()}

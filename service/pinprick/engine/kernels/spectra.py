@@ -8,7 +8,6 @@ Z(k) = sum of I(x) exp(+2 pi j k.x / M), in place; `bin_table` says where each l
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import at, get, load, prefetch, put, store
@@ -53,7 +52,8 @@ def taper_weights(size: int, taper: str) -> Array:
     elif taper == "slepian" and size > 2:
         steps = np.arange(1, size)
         diagonal = centred**2 * np.cos(2 * np.pi / size)
-        weights = np.abs(eigh_tridiagonal(diagonal, steps * (size - steps) / 2)[1][:, -1])
+        lower_half = np.diag(diagonal) + np.diag(steps * (size - steps) / 2, -1)
+        weights = np.abs(np.linalg.eigh(lower_half)[1][:, -1])
     else:
         weights = np.ones(size)
     return weights / weights.sum()

@@ -1,9 +1,9 @@
 """The whole frame's shift to within a pixel or so, however far the mount jerks."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import at, load, store
@@ -61,7 +61,7 @@ class CoarseShift:
         self.doubt = 0.2 * self._factor + 0.1  # Pixels by which a shift may be off.
         rows, columns = (side // self._factor for side in size)
         self._window = np.sqrt(np.outer(np.hanning(rows), np.hanning(columns))).astype(np.float32)
-        self._padded = np.zeros([scipy.fft.next_fast_len(side, real=True) for side in (rows, columns)], np.float32)
+        self._padded = np.zeros((_fast_length(rows), _fast_length(columns)), np.float32)
         self.forget()
 
     def forget(self) -> None:
@@ -81,19 +81,24 @@ class CoarseShift:
         shrink(image, self._factor, small)
         inner = self._padded[1 : len(small) - 1, 1 : small.shape[1] - 1]
         np.multiply(_detail(small), self._window[1:-1, 1:-1], out=inner)
-        return _Spectrum(scipy.fft.rfft2(self._padded), float(np.square(self._padded).sum()) ** 0.5)
+        return _Spectrum(np.fft.rfft2(self._padded, norm="ortho"), float(np.square(self._padded).sum()) ** 0.5)
 
     def between(self, last: Floats, image: Floats) -> tuple[float, float] | None:
         """(dx, dy) from a place in the new frame to the same scene in the last, or None if nothing matches."""
         self._before = before = self._before or self._transform(last)
         self._newest = newest = self._transform(image)
-        norms = before.norm * newest.norm
-        surface = scipy.fft.irfft2(before.values * newest.values.conj(), self._padded.shape, overwrite_x=True)
+        norms = before.norm * newest.norm / self._padded.size**0.5
+        surface = np.fft.irfft2(before.values * newest.values.conj(), self._padded.shape, norm="ortho")
         y, x = divmod(int(surface.argmax()), surface.shape[1])
         chance = 1.5 * norms / self._window.size**0.5  # The window and the detail filter add half.
         if not surface[y, x] > min(_SURE * chance, 0.5 * norms):
             return None
         return _top(surface[y], x) * self._factor, _top(surface[:, x], y) * self._factor
+
+
+def _fast_length(least: int) -> int:
+    """The next that has no prime factor over 5."""
+    return next(length for length in count(least) if 30**16 % length == 0)
 
 
 def _top(line: Array, index: int) -> float:

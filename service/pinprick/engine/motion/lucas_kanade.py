@@ -1,7 +1,6 @@
 """The paper's gradient-based comparison, LKD (Section 4.3)."""
 
 import numpy as np
-from scipy import ndimage
 
 from pinprick.arrays import Array
 
@@ -16,6 +15,8 @@ def lucas_kanade(frames: Array) -> Array:
 
     Zero where the gradients leave it open.
     """
+    from scipy import ndimage  # It is slow to load.
+
     blurred = ndimage.gaussian_filter(frames.astype(np.float64), (0, 1, 1), radius=_WINDOW // 2)
     gx, gy = (ndimage.correlate1d(blurred[2], _DERIVATIVE, axis) for axis in (1, 0))
     gt = np.einsum("t,tyx->yx", _DERIVATIVE, blurred)

@@ -9,7 +9,7 @@ from pinprick.arrays import Array
 from pinprick.config.addresses import without_secrets
 from pinprick.errors import InputError
 from pinprick.files import clips
-from pinprick.files.readers import arrays, datasets, envi, flir, images, live, matlab, ser, tiff, video
+from pinprick.files.readers import arrays, datasets, envi, flir, images, matlab, ser, tiff
 from pinprick.files.readers.folders import RAW_ENDINGS, VIDEO_ENDINGS, frame_files
 from pinprick.files.readers.reading import Frame, Hints, naming
 
@@ -52,9 +52,12 @@ class Recording:
 
 def open_recording(source: str, hints: Hints | None = None, *, allow_live: bool = False) -> Recording:
     path, hints = Path(source), hints or Hints()
-    if allow_live and live.is_live(source):
-        name = without_secrets(source, path=True)
-        return Recording(name, lambda: live.live_frames(live.Source(source), name), live=True, timed=True)
+    if allow_live and not (path.is_file() or path.is_dir()):
+        from pinprick.files.readers import live  # FFmpeg is slow to load.
+
+        if live.is_live(source):
+            name = without_secrets(source, path=True)
+            return Recording(name, lambda: live.live_frames(live.Source(source), name), live=True, timed=True)
     if not path.exists():
         raise InputError(f"{without_secrets(source, path=True)} does not exist")
     raw = hints.shape or hints.dtype or hints.header_bytes or hints.frame_header_bytes
@@ -101,6 +104,8 @@ def _by_content(path: Path, hints: Hints) -> Recording:
         return _of(path, lambda: envi.envi_frames(*pair, hints))
     if path.suffix.lower() in RAW_ENDINGS:
         return _stack(path, arrays.raw_layout(path, hints))
+    from pinprick.files.readers import video
+
     if described := video.describe(path, start):
         count, fps = described
         return Recording(str(path), lambda: video.video_frames(path, hints), count, fps, timed=bool(fps))

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from pinprick.errors import InputError
 from pinprick.files.readers.recording import Recording
-from pinprick.files.writers.movie import MovieWriter
 from pinprick.files.writers.npy import NpyWriter
 from pinprick.files.writers.report import Report
 from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
@@ -137,6 +136,8 @@ class ResultWriter(ExitStack):
         self._report = self.enter_context(Report(self._folder / "report.html", self._recording, self.tally))
         self._movie = None
         if self._wants_video:
+            from pinprick.files.writers.movie import MovieWriter  # FFmpeg is slow to load.
+
             file = self.enter_context((self._folder / "video.mp4").open("xb"))
             self._movie = self.enter_context(MovieWriter(file, self._recording.fps))
 
