@@ -12,7 +12,7 @@ from pinprick.engine.kernels.access import load, prefetch, store
 from pinprick.engine.kernels.cells import highest
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch
 from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, smaller, splat, total, where
-from pinprick.engine.kernels.matched import POWER, match, point_taps
+from pinprick.engine.kernels.matched import POWER, SUMMARY, match, point_taps
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 
 _LEAST_MOVE = 1.0
@@ -46,7 +46,7 @@ class FixedPattern:
         if highest(moved) < _LEAST_MOVE:
             return
         self._chances += 1
-        if self._lessons >= _LONGEST_MEMORY and self._chances % 2:  # From here on it only follows a slow drift.
+        if self._lessons >= _LONGEST_MEMORY and self._chances % 4:  # From here on it only follows a slow drift.
             return
         offsets = NO_PLANE if self.offsets is None else self.offsets
         _average(error, offsets, moved, _CLIP * noise, targets, self._counts, self._estimate, self._power)
@@ -62,7 +62,7 @@ class FixedPattern:
         if power < _SURE * chance:
             self.offsets = None
             return
-        summary = np.empty((2, *taught.shape), np.float32)
+        summary = np.empty((SUMMARY, *taught.shape), np.float32)
         match(0, len(taught), self._estimate, point_taps(0.9), False, self._work, summary, NO_PLANE)
         spot = _SPOT * float(np.median(summary[POWER][taught])) ** 0.5
         self.offsets = aligned(*self._estimate.shape)

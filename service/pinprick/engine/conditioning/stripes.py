@@ -13,7 +13,7 @@ _FRAMES = 16
 _LINES = 16
 """Sampled in each half of each frame, moving on by one every frame."""
 _RENEW = 4
-_WHILE_CLEAN = 3
+_WHILE_CLEAN = 6
 """A sensor that has shown no stripes is sampled in one picture of this many."""
 _WILD = 4.0
 """Times the typical step. A damaged frame or a horizon counts for no more."""

@@ -110,7 +110,7 @@ def _subtract(
                 prefetch(contrast, place + 4 * CELL)
                 prefetch(novelty, place + 4 * CELL)
                 store(novelty, place, load(contrast, place) - get(warped, line))
-            summarise(novelty, row, column, summary)
+        summarise(novelty, row, summary)
 
 
 @stage

@@ -35,20 +35,20 @@ def gather(peaks: Array, counts: Array, factor: int) -> Array:
     return table[:kept]
 
 
+@kernel
 def vouch(peaks: Array, by_paths: Array) -> Array:
     """Give each peak the SNR of a path that runs through it, if that is more. Returns the other paths' peaks."""
-    alone = np.ones(len(by_paths), bool)
-    _vouch(peaks, by_paths, alone)
-    return by_paths[alone]
-
-
-@kernel
-def _vouch(peaks: Array, by_paths: Array, alone: Array) -> None:
-    for i, path in enumerate(by_paths):
+    others, count = np.empty((len(by_paths), COLUMNS)), 0
+    for path in by_paths:
         for peak in peaks:
             if abs(peak[X] - path[X]) < 2 and abs(peak[Y] - path[Y]) < 2 and peak[HEIGHT] * path[HEIGHT] > 0:
-                peak[SNR], alone[i] = max(peak[SNR], path[SNR]), False
+                peak[SNR] = max(peak[SNR], path[SNR])
                 break
+        else:
+            for column in range(COLUMNS):
+                others[count, column] = path[column]
+            count += 1
+    return others[:count]
 
 
 @stage

@@ -9,7 +9,7 @@ from pinprick.engine.detection import peaks
 from pinprick.engine.detection.merge import gather
 from pinprick.engine.detection.score import Maps, noise_bounds
 from pinprick.engine.detection.search import find_peaks
-from pinprick.engine.kernels.matched import POWER, match, point_taps, spot_gains
+from pinprick.engine.kernels.matched import POWER, SUMMARY, match, point_taps, spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 
@@ -28,7 +28,7 @@ class Scale:
         """The error and the frame at this size, if it is not the full one."""
         self.change, self.contrast = plane(self._size), plane(self._size)
         rows, columns = (side // CELL for side in self.change.shape)
-        self.summaries = np.zeros((3, 2, rows, columns), np.float32)
+        self.summaries = np.zeros((3, SUMMARY, rows, columns), np.float32)
         """Of each map."""
         self.power = self.summaries[:, POWER]
         self._peaks = np.empty((rows, columns * _PEAKS_A_CELL, peaks.COLUMNS))

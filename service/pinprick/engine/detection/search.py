@@ -9,7 +9,7 @@ from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
 from pinprick.engine.kernels.access import at, load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, any_lane, bits, lowest_bit
-from pinprick.engine.kernels.matched import TOP
+from pinprick.engine.kernels.matched import HIGH, LOW
 from pinprick.engine.kernels.planes import CELL
 
 _JOINT_GATE = 1.15
@@ -110,7 +110,7 @@ def _search_row(
         found, trials = 0, len(peaks) // 3  # Bounds the work, whatever the scene.
         for cell in range(summaries.shape[3] if len(values) else 0):
             gate = gates.cells[which, row, cell]
-            if not summaries[which, TOP, row, cell] < gate * gate:
+            if sign * summaries[which, HIGH if sign > 0 else LOW, row, cell] > gate:
                 found += _peaks_in_cell(values, row * CELL, cell * CELL, sign, gate, maps, places[found:])
         for place in places[:found]:
             y, x = divmod(place, values.shape[1])

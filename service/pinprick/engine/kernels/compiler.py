@@ -19,9 +19,27 @@ from pinprick.engine.kernels.lanes import LANES
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Spilled vectors must not straddle cache lines. Left to chance, some runs would be a tenth slower."""
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.alignstack = 64
+        super().add_ir_module(module)
+
+
+class _Compiler(Compiler):
+    library_class = _Library
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 def kernel(function: _Function) -> _Function:
     """An entry point: releases the GIL and is cached on disk between starts."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_Compiler)(function)
     with contextlib.suppress(RuntimeError):  # No folder can be written to, so every start compiles.
         compiled._cache = KernelCache(function)
     return compiled
@@ -33,7 +51,7 @@ def kept_on_disk() -> bool:
     return isinstance(kernel(whole_lanes)._cache, KernelCache)  # type: ignore[attr-defined]
 
 
-class _InnerLibrary(JITCodeLibrary):
+class _InnerLibrary(_Library):
     """For code that only kernels call. Each of them optimises and translates it, so doing that here is wasted."""
 
     def _optimize_final_module(self) -> None:
@@ -48,10 +66,8 @@ class _InnerLibrary(JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class _InnerCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+class _InnerCompiler(_Compiler):
+    library_class = _InnerLibrary
 
 
 _INNER = {

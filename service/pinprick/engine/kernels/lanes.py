@@ -1,8 +1,8 @@
 """Sixteen float32 lanes as a Numba value, for loops that Numba will not vectorise by itself.
 
-Lanes take `+ - * /`, `abs`, `<` and `>`, with scalars broadcast. They are plain LLVM vectors, so the
-same source becomes one AVX-512, two AVX2 or four NEON registers. These functions exist only inside
-compiled code. `access` moves lanes to and from arrays.
+Lanes take `+ - * /`, `abs`, `<` and `>`, with scalars broadcast, and masks take `&`. They are plain LLVM vectors, so
+the same source becomes one AVX-512, two AVX2 or four NEON registers. These functions exist only inside compiled code.
+`access` moves lanes to and from arrays.
 """
 
 import operator
@@ -85,6 +85,8 @@ _define([operator.mul, operator.imul], lanes_type, lambda b, x, y: b.fmul(x, y, 
 _define([operator.truediv], lanes_type, lambda b, x, y: b.fdiv(x, y))
 _define([operator.gt], mask_type, lambda b, x, y: b.fcmp_ordered(">", x, y))
 _define([operator.lt], mask_type, lambda b, x, y: b.fcmp_ordered("<", x, y))
+type_callable(operator.and_)(lambda _: lambda left, right: mask_type if left == right == mask_type else None)
+lower_builtin(operator.and_, _MaskType, _MaskType)(_lowering(lambda b, x, y: b.and_(x, y)))
 type_callable(abs)(lambda _: lambda value: lanes_type if value == lanes_type else None)
 lower_builtin(abs, _LanesType)(_lowering(lambda b, x: _call(b, "fabs", x)))
 

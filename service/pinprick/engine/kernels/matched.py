@@ -15,6 +15,7 @@ from pinprick.engine.kernels.lanes import (
     known,
     larger,
     largest,
+    smaller,
     splat,
     total,
     unknown,
@@ -23,8 +24,9 @@ from pinprick.engine.kernels.lanes import (
 )
 from pinprick.engine.kernels.planes import CELL, filter_along
 
-POWER, TOP = range(2)
-"""Planes of a summary: each cell's mean square, and its largest square."""
+SUMMARY = 3
+POWER, HIGH, LOW = range(SUMMARY)
+"""Planes of a summary: each cell's mean square, and how far it reaches above and below zero."""
 
 
 @stage
@@ -101,17 +103,25 @@ def _filter_row(
 
 
 @stage
-def summarise(values: Floats, row: int, column: int, summary: Floats) -> None:
-    """Write a cell's POWER and TOP."""
-    squares = top = count = splat(0)
-    for y in range(row * CELL, (row + 1) * CELL):
-        value = load(values, (y, column * CELL))
-        square = larger(value * value, 0)
-        squares += square
-        top = larger(square, top)
-        count += where(known(value), 1, 0)
-    summary[POWER, row, column] = total(squares) / max(total(count), np.float32(1))
-    summary[TOP, row, column] = largest(top)
+def summarise(values: Floats, row: int, summary: Floats) -> None:
+    """Write the POWER, HIGH and LOW of a row of cells."""
+    width = values.shape[1]
+    for column in range(summary.shape[2]):
+        squares = high = low = splat(0)
+        for line in range(CELL):
+            value = load(values, (row * CELL + line) * width + column * CELL)
+            squares += value * value
+            high, low = larger(value, high), smaller(value, low)
+        summary[POWER, row, column] = total(squares) / np.float32(CELL**2)
+        summary[HIGH, row, column], summary[LOW, row, column] = largest(high), -largest(0 - low)
+    for column in range(summary.shape[2]):
+        if np.isnan(summary[POWER, row, column]):
+            squares = count = splat(0)
+            for line in range(CELL):
+                value = load(values, (row * CELL + line) * width + column * CELL)
+                squares += larger(value * value, 0)
+                count += where(known(value), 1, 0)
+            summary[POWER, row, column] = total(squares) / max(total(count), np.float32(1))
 
 
 @stage
@@ -145,8 +155,7 @@ def match(
                 _filter_row(image, y, taps, 4, bridge, lines, mended, out)
             else:
                 _filter_row(image, y, taps, reach, bridge, lines, mended, out)
-        for column in range(summary.shape[2]):
-            summarise(out, row, column, summary)
+        summarise(out, row, summary)
         last = len(half) if row + 1 == summary.shape[1] else min((row + 1) * CELL // 2, len(half))
         for y in range(row * CELL // 2, last):
             _halve(image, y, half)

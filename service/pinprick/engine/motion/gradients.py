@@ -14,18 +14,18 @@ XX, XY, YY, LEVEL, SPREAD, SHOWN, SLOPE_POWER = range(TEXTURE)
 the blurred plane's mean squared slope."""
 BLUR = gaussian(0.9)
 """About the optics' own: detail finer than this is mostly the sensor's."""
+_HALVING_BLUR = BLUR * np.float32(0.5**0.5)
 _BLUR_REACH = len(BLUR) // 2
 _CAP = 4.0
 """No pixel counts for more than this many times the usual squared slope around it."""
 
 
 @stage
-def _slopes(values: Floats, place: int, pitch: int, halves: Lanes) -> tuple[Lanes, Lanes]:
-    """Central differences. They are zero beside a NaN, and where `halves` is NaN and not a half."""
+def _slopes(values: Floats, place: int, pitch: int, wanted: Lanes) -> tuple[Lanes, Lanes]:
+    """Central differences, not halved. They are zero beside a NaN, and outside the mask `wanted`."""
     left, right = beside(values, place)
-    across = (right - left) * halves
-    down = (load(values, place + pitch) - load(values, place - pitch)) * halves
-    usable = known(across + down)
+    across, down = right - left, load(values, place + pitch) - load(values, place - pitch)
+    usable = known(across + down) & wanted
     return where(usable, across, 0), where(usable, down, 0)
 
 
@@ -60,35 +60,37 @@ def _describe_cell(
     slopes: Floats,
     texture: Floats,
 ) -> None:
-    """`blurred` begins one row above the cell, and one vector before the frame."""
+    """`blurred` is half the blurred plane. It begins one row above the cell, and one vector before the frame."""
     (height, width), x, pitch = size, column * CELL, image.shape[1]
     first, last = max(row * CELL, 1), min((row + 1) * CELL, height - 1)
-    halves = where(abs(counting() + (x - (width - 1) / 2)) < width / 2 - 1, 0.5, np.nan)
+    wanted = abs(counting() + (x - (width - 1) / 2)) < width / 2 - 1
     xx = xy = yy = sum_x = sum_y = sharp_x = sharp_y = squares = splat(0)
     for y in range(first, last):
         prefetch(slopes, y * pitch + x + 4 * LANES)
-        gx, gy = _slopes(blurred, (y + 1 - row * CELL) * blurred.shape[1] + LANES + x, blurred.shape[1], halves)
+        gx, gy = _slopes(blurred, (y + 1 - row * CELL) * blurred.shape[1] + LANES + x, blurred.shape[1], wanted)
         square = gx * gx + gy * gy
         weight = smaller(cap / square, 1)
         squares += square
-        store(slopes, y * pitch + x, pack(gx * weight, gy * weight))
-    for y in range(first, last):
+        packed = pack(gx * weight, gy * weight)
+        store(slopes, y * pitch + x, packed)
+        gx, gy = unpack(packed)
+        sum_x, sum_y = sum_x + gx, sum_y + gy
+    for y in range(first, last):  # Apart, because more sums than this do not fit in AVX2's registers.
         gx, gy = unpack(load(slopes, y * pitch + x))
-        sx, sy = _slopes(image, y * pitch + x, pitch, halves)
+        sx, sy = _slopes(image, y * pitch + x, pitch, wanted)
         xx += gx * sx
         xy += gx * sy + gy * sx
         yy += gy * sy
-        sum_x, sum_y = sum_x + gx, sum_y + gy
         sharp_x, sharp_y = sharp_x + sx, sharp_y + sy
     _levels(image, row, column, height, width, texture)
     texture[SLOPE_POWER, row, column] = total(squares) / max((last - first) * min(CELL, width - x), 1)
     # A cell's mean error is put down to level, so a plain ramp says nothing of motion.
     share = 1 / max(min(texture[SHOWN, row, column], (last - first) * CELL), 1.0)
     mx, my, nx, ny = total(sum_x) * share, total(sum_y) * share, total(sharp_x), total(sharp_y)
-    a, c = max(total(xx) - mx * nx, 0.0), max(total(yy) - my * ny, 0.0)
+    a, c = max(total(xx) - mx * nx, 0.0) / 2, max(total(yy) - my * ny, 0.0) / 2
     bound = np.sqrt(a * c)
     texture[XX, row, column], texture[YY, row, column] = a, c
-    texture[XY, row, column] = min(max((total(xy) - mx * ny - my * nx) / 2, -bound), bound)
+    texture[XY, row, column] = min(max((total(xy) - mx * ny - my * nx) / 4, -bound), bound)
 
 
 @kernel
@@ -106,6 +108,6 @@ def describe(
     for row in range(start, stop):
         for i in range(CELL + 2):
             y = min(max(row * CELL + i - 1, 0), len(image) - 1)
-            filter_row(image, y, BLUR, _BLUR_REACH, line, blurred, i * pitch + LANES)
+            filter_row(image, y, _HALVING_BLUR, _BLUR_REACH, line, blurred, i * pitch + LANES)
         for column in range(texture.shape[2]):
             _describe_cell(image, blurred, size, row, column, _CAP * usual[row, column], slopes, texture)

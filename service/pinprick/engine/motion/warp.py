@@ -88,8 +88,7 @@ def _filter_across(source: Floats, first: int, pitch: int, work: Floats) -> None
         prefetch(source, start + 4 * LANES)  # The hardware cannot follow this many rows at once.
         runs = slides(source, start)
         even = runs[0] * taps[0] + runs[2] * taps[2] + runs[4] * taps[4]
-        odd = runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5]
-        put(work, _FILTERED + row, even + odd)
+        put(work, _FILTERED + row, even + runs[1] * taps[1] + runs[3] * taps[3] + runs[5] * taps[5])
 
 
 @stage
@@ -98,12 +97,10 @@ def _filter_down(work: Floats, offset: Lanes, out: Floats, to: int) -> Lanes:
     taps = _taps(work, _DOWN)
     for row in range(CELL):
         # By `load`, the compiler cannot see that rows repeat. It would keep them, and run out of registers.
-        even, odd = offset, load(work, (_FILTERED + row + 1, 0)) * taps[1]
-        even += load(work, (_FILTERED + row, 0)) * taps[0]
-        for i in range(2, _TAPS, 2):
-            even += load(work, (_FILTERED + row + i, 0)) * taps[i]
-            odd += load(work, (_FILTERED + row + i + 1, 0)) * taps[i + 1]
-        put(out, to + row, even + odd)
+        value = offset
+        for i in range(_TAPS):
+            value += load(work, (_FILTERED + row + i, 0)) * taps[i]
+        put(out, to + row, value)
     return get(out, to) + get(out, to + _TAPS) + get(out, to + 2 * _TAPS) + get(out, to + CELL - 1)
 
 

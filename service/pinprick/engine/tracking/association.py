@@ -57,7 +57,8 @@ def _pairing(track: Record, peak: Array) -> tuple[int, float]:
     if track.misses and unlike > _ANOTHER_LOOK:
         return _IN_GATE, np.inf
     variance = track.place_variance + scatter(peak)
-    if distance < _gate(track, peak):
+    strong = peak[SNR] >= min(_LEAP_SNR, 0.7 * track.strength)
+    if distance < _gate(track, peak) and (strong or variance < 2 or track.hits < 3):
         kind = _IN_GATE if track.state == CONFIRMED else _UNCONFIRMED if track.hits > 1 else _NEWBORN
         return kind, distance**2 / variance / 2 + np.log(variance) + 2 * unlike**2
     may_leap = track.state == CONFIRMED and track.misses <= 2 and (length(track.gone) > TRAVEL or track.announced)

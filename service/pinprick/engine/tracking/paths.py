@@ -25,6 +25,8 @@ _OWN_FIELDS = (
     "slump",  # The evidence lost lately.
     "level",  # The target's usual score.
     "age",
+    "gone_x",  # Across the background, lately.
+    "gone_y",
 )
 PATH = np.dtype([(name, np.float32) for name in kalman.FIELDS + _OWN_FIELDS])
 _PIXELS_A_PATH = 64
@@ -38,6 +40,8 @@ _DIMMEST, _BRIGHTEST = 2.2, 4.0
 """The range of scores that a path expects of its target."""
 _FULL_SPEED = 0.4
 """Pixels a frame. A slower path meets the same clutter again and again, so its frames count for less."""
+_TRAVEL = 3.5
+"""Pixels that a path must have gone lately: more than a fixed blob's centre wanders."""
 _PROMISING, _SHOULDER = 5.0, 2.8
 """A path with this much evidence gains none in a frame with such a score close beside it: it may run along an edge."""
 _MOST_SLUMP, _DOUBTFUL_SLUMP = 9.0, 4.5
@@ -123,6 +127,8 @@ def _update(path: Record, scores: Floats, sign: int) -> float:
     move_x, move_y = total(weight * dx) / mass, total(weight * dy) / mass
     # A sixteenth of a square pixel for the grid on which this was weighed.
     narrowing = min(((total(weight * distance) / mass - move_x**2 - move_y**2) / 2 + 0.06) / variance, 1.0)
+    path.gone_x = _FADE * path.gone_x + path.vx + move_x
+    path.gone_y = _FADE * path.gone_y + path.vy + move_y
     kalman.correct(path, move_x, move_y, narrowing)
     path.age += 1
     path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
@@ -197,6 +203,7 @@ def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, ow
         path.speed_variance = 2 * variance / elapsed**2
         path.evidence = min(1 + seed[seeds.MERIT] / 6, _MOST_GAIN)
         path.slump = 0
+        path.gone_x, path.gone_y = vx, vy
         path.level = seed[seeds.SCORE]
         path.age = 2
         kept += 1
@@ -209,6 +216,8 @@ def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, 
     found, count = np.empty((len(paths), peaks.COLUMNS)), 0
     for path in paths:
         if _SQUARED_SNR_A_NAT * path.evidence < least**2 or path.slump > _DOUBTFUL_SLUMP:
+            continue
+        if np.hypot(path.gone_x, path.gone_y) < _TRAVEL or path.age < 5:
             continue
         y, x = peaks.climb(scores, int(path.y + 0.5), int(path.x + 0.5), sign, 1, size)
         inside = peaks.BORDER <= x < size[1] - peaks.BORDER and peaks.BORDER <= y < size[0] - peaks.BORDER

@@ -36,6 +36,8 @@ _LOCAL_RATE = 0.12
 """Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
 _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
+_CHANCE_STRIPES = 0.1
+"""Deviations of the error. Noise alone gives line means this large, and the detector is better off without them."""
 _FLICKER, _FLICKER_TAKEN = 0.4, 0.9
 """Stripes that are new in each frame, and this strong against the noise, are taken off the stored frame too. Not
 quite wholly, or the first frame's would be handed on for ever."""
@@ -150,9 +152,12 @@ class AdaptiveFilter:
         clip = _STRIPE_CLIP * noise if self._destripe else 0.0
         columns, rows = line_means(self._errors.temporal, clip)
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
-        self._team.run(blend, self._grid[0], image, self._errors, powers, (columns, rows), residual)
-        for stripes in (columns, rows):
-            if clip and mean_square(stripes) > (_FLICKER * noise) ** 2:
+        sizes, errors = (mean_square(columns) ** 0.5, mean_square(rows) ** 0.5), self._errors
+        if max(sizes) <= _CHANCE_STRIPES * noise:
+            errors = Errors(errors.temporal, NO_PLANE, NO_PLANE, errors.cells)
+        self._team.run(blend, self._grid[0], image, errors, powers, (columns, rows), residual)
+        for stripes, size in zip((columns, rows), sizes, strict=True):
+            if size > _FLICKER * noise:
                 image -= _FLICKER_TAKEN * stripes
         return residual[: self._size[0], : self._size[1]]
 

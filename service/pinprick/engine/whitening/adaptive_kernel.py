@@ -120,7 +120,7 @@ def _predict_run(
 def predict(start: int, stop: int, current: Current, references: References, errors: Errors) -> None:
     """Fill `errors` for rows of cells, and measure each reference's mismatch on the way."""
     work, warped = scratch(WORK_ROWS, LANES), scratch(_RUN * REFERENCES * CELL, LANES)
-    lines, columns = scratch(5, current.image.shape[1] + 2 * LANES), errors.cells.shape[2]
+    lines, columns = scratch(3, current.image.shape[1] + 2 * LANES), errors.cells.shape[2]
     for i in range(len(warped)):
         put(warped, i, np.nan)
     for row in range(start, stop):

@@ -10,7 +10,7 @@ from pinprick.engine.kernels.planes import CELL, copy_patch, filter_along, filte
 
 _REACH = 6
 _PATCH = CELL + 2 * _REACH
-_SAMPLED = 4
+_SAMPLED = 2
 """Rows of a cell on which the error's power is measured."""
 CELL_WORK_ROWS = 3 * _PATCH + 2
 
@@ -26,7 +26,7 @@ LOW_PASS = _low_pass()
 
 @stage
 def sample_power(image: Floats, row: int, lines: Floats, power: Floats) -> None:
-    """The error's mean square in a row of cells. `lines` is scratch of five rows, each two vectors too long."""
+    """The error's mean square in a row of cells. `lines` is scratch of three rows, each two vectors too long."""
     for i in range(_SAMPLED):
         filter_row(image, _sampled_row(row, i), LOW_PASS, _REACH, lines, lines, (i + 1) * lines.shape[1])
     for column in range(power.shape[1]):
@@ -39,8 +39,8 @@ def sample_power(image: Floats, row: int, lines: Floats, power: Floats) -> None:
 
 @stage
 def _sampled_row(row: int, i: int) -> int:
-    """Rows 1, 5, 10 and 14 of a cell, which are the same from either end."""
-    return row * CELL + 1 + 4 * i + i // 2
+    """Rows 4 and 11 of a cell, which are the same from either end."""
+    return row * CELL + 4 + 7 * i
 
 
 @stage

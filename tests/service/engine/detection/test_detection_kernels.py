@@ -11,7 +11,7 @@ from pinprick.engine.detection import ring
 from pinprick.engine.detection.memory import _subtract
 from pinprick.engine.detection.surprise import Surprise
 from pinprick.engine.kernels.compiler import aligned
-from pinprick.engine.kernels.matched import POWER, TOP, match, point_taps
+from pinprick.engine.kernels.matched import HIGH, LOW, POWER, match, point_taps
 from pinprick.engine.kernels.planes import NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.tracking import seeds
@@ -20,12 +20,13 @@ from scenes import blurred, in_cells, noise_plane
 
 def assert_summarises(summary, values):
     np.testing.assert_allclose(summary[POWER], np.nanmean(in_cells(values) ** 2, 2), rtol=1e-4)
-    np.testing.assert_allclose(summary[TOP], np.nanmax(in_cells(values) ** 2, 2), rtol=1e-4)
+    np.testing.assert_allclose(summary[HIGH], np.nanmax(in_cells(values), 2).clip(0), rtol=1e-4)
+    np.testing.assert_allclose(summary[LOW], np.nanmin(in_cells(values), 2).clip(None, 0), rtol=1e-4)
 
 
 @pytest.mark.parametrize("sigma", [0.3, 0.9, 1.5])
 def test_matched_filter(sigma):
-    image, out, summary = noise_plane(), plane((32, 48)), np.zeros((2, 2, 3), np.float32)
+    image, out, summary = noise_plane(), plane((32, 48)), np.zeros((3, 2, 3), np.float32)
     image[5, 7] = np.nan
     match(0, 2, image, point_taps(sigma), True, out, summary, NO_PLANE)
     centre, surround = (blurred(np.nan_to_num(image), np.r_[taps[:0:-1], taps]) for taps in point_taps(sigma))
@@ -37,7 +38,7 @@ def test_matched_filter(sigma):
 def test_the_matched_filter_halves_on_its_way():
     image, half = noise_plane((48, 48)), plane((24, 24))
     for band in ((0, 1), (1, 3)):
-        match(*band, image, point_taps(0.9), True, plane((48, 48)), np.zeros((2, 3, 3), np.float32), half)
+        match(*band, image, point_taps(0.9), True, plane((48, 48)), np.zeros((3, 3, 3), np.float32), half)
     means = image.reshape(24, 2, 24, 2).mean((1, 3))
     np.testing.assert_allclose(half[:, :24], np.pad(means, ((0, 8), (0, 0)), "edge"), atol=1e-6)
 
@@ -106,7 +107,7 @@ def test_seeds_are_the_best_pairs(most):
 @pytest.mark.parametrize("shift", [(0, 0), (2, -1)])
 def test_novelty_is_the_contrast_less_the_moved_memory(shift):
     contrast, kept, novelty = noise_plane(), noise_plane(seed=1), plane((32, 48))
-    shifts, summary = np.float32(shift)[:, None, None] * np.ones((2, 3), np.float32), np.zeros((2, 2, 3), np.float32)
+    shifts, summary = np.float32(shift)[:, None, None] * np.ones((2, 3), np.float32), np.zeros((3, 2, 3), np.float32)
     _subtract(0, 2, contrast, kept, (32, 48), shifts, np.float32([0.5, 0]), novelty, summary)
     expected = contrast - 0.5 * np.roll(kept, (-shift[1], -shift[0]), (0, 1))
     np.testing.assert_allclose(novelty[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-4)

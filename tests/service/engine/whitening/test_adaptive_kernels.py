@@ -35,7 +35,7 @@ def test_prediction_is_from_the_middle_ranks():
         np.testing.assert_allclose(error[4:-4, 4:-4], (STORE[5] - ranked[rank].mean(0))[4:-4, 4:-4], atol=1e-4)
     np.testing.assert_allclose(errors.cells[TEMPORAL], np.nanmean(in_cells(errors.temporal) ** 2, 2), rtol=1e-4)
     np.testing.assert_array_equal(errors.cells[PREDICTED], np.isfinite(in_cells(errors.temporal)).sum(2))
-    sampled = in_cells(SPATIAL_ERROR).reshape(*GRID, 16, 16)[:, :, [1, 5, 10, 14]]
+    sampled = in_cells(SPATIAL_ERROR).reshape(*GRID, 16, 16)[:, :, [4, 11]]
     np.testing.assert_allclose(errors.cells[SPATIAL], (sampled**2).mean((2, 3)), rtol=1e-4)
 
 
