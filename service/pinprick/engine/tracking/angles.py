@@ -33,9 +33,8 @@ class Angles:
             bearings(aim.pose.rays(places + step)) for step in np.array([(0, 0), (_STEP, 0), (0, _STEP)])
         )
         slopes = np.stack([wrapped(other - angles) / _STEP for other in nudged], -1)
-        spread = slopes @ (covariances + aim.variance * np.eye(2)) @ slopes.swapaxes(1, 2) + pointing_error**2 * np.eye(
-            2
-        )
+        in_pixels = covariances + aim.variance * np.eye(2)
+        spread = slopes @ in_pixels @ slopes.swapaxes(1, 2) + pointing_error**2 * np.eye(2)
         return [
             {
                 "azimuth": float(bearing[0]),

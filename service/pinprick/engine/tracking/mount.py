@@ -130,7 +130,7 @@ class Mount:
         return self._read[1].moved(self._rate * min(frame - self._read[0], _LONGEST_COAST))
 
     def _settle(self, frame: int, config: StreamConfig, view: View) -> int:
-        """Set `pose`. Returns the frames since the last reading."""
+        """Set `_pose`. Returns the frames since the last reading."""
         self._pose = None
         if self._read and self._by_scene:
             self._pose = self._by_scene[1] if self._errors.argmin() == _SCENE else self._coasted(frame)
