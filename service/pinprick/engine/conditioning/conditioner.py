@@ -18,6 +18,8 @@ from pinprick.engine.view import View
 
 _EDGE_OF_SPOTS = 3
 """Pixels from the edge in which a lone bad pixel, filled from one side, would leave a ghost."""
+_FILLED_SHARE = 0.7
+"""Of a dead line's filled error. It repeats its neighbours' noise, and in full would be a noisier line to search."""
 
 
 class Loaded(NamedTuple):
@@ -140,4 +142,5 @@ class Conditioner:
             refill(misfit.image, misfit.error, misfit.moved, frame.dead_lines, frame.marks, 0)
             for plane in planes:
                 fill(plane, frame.dead_lines, frame.marks)
+                plane[np.unravel_index(frame.dead_lines, self._size)] *= _FILLED_SHARE
                 blank_ends(plane, frame.dead_lines, self._size)

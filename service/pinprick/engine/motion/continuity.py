@@ -28,6 +28,7 @@ class Judgement(NamedTuple):
 class Continuity:
     def __init__(self) -> None:
         self._usual: Floats | None = None
+        self._refused = False
 
     def judge(self, texture: Floats, sums: Floats, step: float) -> Judgement:
         """`sums` compare the frame with the last, and `step` is the data's."""
@@ -35,10 +36,13 @@ class Continuity:
             self._usual = sums[VARIANCE].copy()
             return Judgement(True, None)
         unmatched, displaced = np.zeros((2, *self._usual.shape), bool)
+        before, refused, self._refused = self._usual.copy(), self._refused, False
         if not _find_unmatched(texture, sums, typical(self._usual) + step * step, self._usual, unmatched, displaced):
             return Judgement(True, None)
         compared = sums[PIXELS] >= CELL**2 / 4
         if unmatched.sum() > _BROKEN_FRAME * compared.sum():
+            if not refused:  # It teaches nothing, or the next picture of the same new view might pass.
+                self._usual, self._refused = before, True
             return Judgement(False, None)
         across, down = (
             displaced.sum(axis, keepdims=True) > np.maximum(_BROKEN_BAND * compared.sum(axis, keepdims=True), 3)

@@ -3,6 +3,9 @@ import pytest
 from scipy import ndimage
 
 from pinprick import Whitener
+from pinprick.engine.motion.continuity import Continuity
+from pinprick.engine.motion.gradients import TEXTURE
+from pinprick.engine.motion.warp import PIXELS, SUMS, VARIANCE
 from scenes import drifting, path, run, sky, stack, texture, with_target
 
 
@@ -46,3 +49,13 @@ def test_fixed_pattern_does_not_hold_it_back():
 def test_flickering_rows_are_no_pan():
     video = drifting(80, (0, 0), size=(256, 256), contrast=10) + np.random.default_rng(0).normal(0, 6, (80, 256, 1))
     assert np.abs(np.median(velocities(video), (1, 2))).max() < 0.3
+
+
+def test_another_view_is_refused_twice_and_a_lasting_change_is_then_accepted():
+    continuity, texture = Continuity(), np.zeros((TEXTURE, 4, 4), np.float32)
+    follows = []
+    for variance in (1, 1, 30, 30, 30):
+        sums = np.zeros((SUMS, 4, 4), np.float32)
+        sums[PIXELS], sums[VARIANCE] = 256, variance
+        follows.append(continuity.judge(texture, sums, 0.0).follows)
+    assert follows == [True, True, False, False, True]
