@@ -49,13 +49,17 @@ def _bridged(tracks: Array, one: Record, other: Record, planes: Planes, scale: S
         return False
     height = min(abs(one.height), abs(other.height)) / scale.gain
     background = ring_median(planes.image, planes, place(one) + way / 2, 0.5 * distance + 5, sign, scale.ring)
-    run = 0.0
-    for step in range(2, int(distance) - 1):
-        spot = place(one) + way * step / distance
-        stands_out = sign * pixel(planes.image, planes, spot) - background > 0.15 * height
+    run, step = 0.0, 1
+    while run + (int(distance) - 2 - step) >= needed:
+        step += 1
+        spot = place(one) + way * (step / distance)
         moves = abs(pixel(planes.error, planes, spot)) > max(0.05 * height, 5 * scale.noise)
         # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
-        run = max(run + (1 if moves else -0.5), 0) if stands_out and not _near_a_point(tracks, spot) else 0
+        run = max(run + (1 if moves else -0.5), 0)
+        if run and not sign * pixel(planes.image, planes, spot) - background > 0.15 * height:
+            run = 0
+        if run and _near_a_point(tracks, spot):
+            run = 0
         if run >= needed:
             return True
     return False
