@@ -41,7 +41,8 @@ class Continuity:
             return Judgement(True, None)
         compared = sums[PIXELS] >= CELL**2 / 4
         if unmatched.sum() > _BROKEN_FRAME * compared.sum():
-            if not refused:  # It teaches nothing, or the next picture of the same new view might pass.
+            # What is plainly another view teaches nothing, or its next picture might pass. A jolt does teach.
+            if not refused and unmatched.sum() > 2 * _BROKEN_FRAME * compared.sum():
                 self._usual, self._refused = before, True
             return Judgement(False, None)
         across, down = (
