@@ -221,7 +221,9 @@ def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, 
             continue
         y, x = peaks.climb(scores, int(path.y + 0.5), int(path.x + 0.5), sign, 1, size)
         inside = peaks.BORDER <= x < size[1] - peaks.BORDER and peaks.BORDER <= y < size[0] - peaks.BORDER
-        needed = max(_LEAST_MEASURED, path.level - _MOST_FADING)
+        # A clear target's path that is losing evidence may be running on through noise, so it needs a higher peak.
+        doubt = path.slump * min(max(path.level - _DIMMEST, 0.0), 1.0)
+        needed = max(_LEAST_MEASURED, path.level - _MOST_FADING + doubt)
         if not inside or sign * scores[y, x] < needed or is_lobe(scores, y, x, sign, peaks.LOBE_RATIO):
             continue
         peak = found[count]
