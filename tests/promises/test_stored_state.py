@@ -11,7 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from listeners import webhook
+from live import eventually
 from pinprick.files.readers.recording import open_recording
+from pinprick.live.alerts import queue
 from pinprick_client import DetectionSubscriber, FramePublisher
 from scenes import drifting, path, with_target
 
@@ -68,3 +71,29 @@ def test_the_history_and_clip_of_c04aa67_open_whole_and_can_be_marked(serve, tmp
     with tarfile.open(clip) as archive:
         stored = [np.load(io.BytesIO(archive.extractfile(member).read())) for member in archive.getmembers()[1:]]
     np.testing.assert_array_equal(list(open_recording(str(clip))), stored)
+
+
+def test_the_verdicts_owed_alerts_and_kept_clip_of_841a004_open_whole(serve, tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parent / "841a004", state := tmp_path / "state")
+    with closing(sqlite3.connect(f"file:{state}/history.sqlite?immutable=1", uri=True)) as old:
+        bodies = {id: json.loads(body) for id, body in old.execute("SELECT id, body FROM sightings")}
+        owed = [json.loads(body) for (body,) in old.execute("SELECT body FROM alerts ORDER BY number")]
+    monkeypatch.setattr(queue, "MOST_AGE_NS", 10**19)  # These alerts are older than a day.
+    with webhook(port=18841) as hook:  # An owed alert belongs to the address that it was made for.
+        control = serve(state_dir=state, history_days=36500, webhooks=["http://127.0.0.1:18841/hook"]).control
+        eventually(lambda: len(hook.alerts) >= 2)
+    for before, sent in zip(owed, hook.alerts, strict=False):
+        assert before.pop("sighting").items() <= sent["sighting"].items()
+        assert before.items() <= sent.items()
+    listed = {sighting.stream: sighting for sighting in control.sightings()}
+    south, west = listed["south"], listed["west"]
+    assert [(one.verdict, one.kept, one.reason) for one in (south, west)] == [
+        ("real", True, None),
+        ("false", False, "disarmed"),
+    ]
+    for sighting in (south, west):
+        stored = {name: value for name, value in bodies[sighting.id].items() if name not in ("verdict", "kept")}
+        assert stored.items() <= sighting.model_dump(mode="json").items()
+    control.save_clip(south.id, clip := tmp_path / "a.clip.tar")
+    assert clip.read_bytes() == (Path(__file__).parent / "841a004/clips" / south.clip).read_bytes()
+    assert {frame.shape for frame in open_recording(str(clip))} == {(40, 64)}
