@@ -55,8 +55,8 @@ def with_evidence(change, original=adaptive.AdaptiveFilter._complete):
 
 
 def without_lending(original=tracks.Tracks.follow):
-    def follow(self, peaks, flow, step, passers):
-        return original(self, peaks, flow, step._replace(lend=False), passers)
+    def follow(self, peaks, picture, scenery, step, lend):
+        return original(self, peaks, picture, scenery, step, False)
 
     return patch.object(tracks.Tracks, "follow", follow)
 

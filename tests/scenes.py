@@ -118,6 +118,10 @@ def sightings_in(video, **settings):
     return sorted((draft.account("", "", ongoing=False).sighting for draft in ended), key=lambda one: one.track)
 
 
+def at_rate(video, fps):
+    return [Frame(frame, time_ns=round(index * 1e9 / fps)) for index, frame in enumerate(video)]
+
+
 def announced(video, **settings):
     return [sighting for sighting in sightings_in(video, **settings) if sighting.announced]
 

@@ -1,47 +1,47 @@
 """Runs a film through the pipeline, and labels each look that the judge took."""
 
-from typing import Any
-from unittest.mock import patch
+from functools import partial
 
 import numpy as np
 
-from pinprick import Pipeline
 from pinprick.arrays import Array
-from pinprick.engine.tracking import forest
-from pinprick.engine.tracking.cues import NAMES
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.track import CONFIRMED
+from pinprick.config.stream import stream_config
+from pinprick.engine.pipeline import Processor
+from pinprick.engine.tracking.judge import NAMES, Judge
+from pinprick.engine.tracking.track import Track
 from training.film import Film
 from training.scenes import Recipe
 
 FALSE, REAL, UNKNOWN = 0, 1, -1
 EXAMPLE = np.dtype(
-    [(name, np.int64) for name in ("film", "frame", "track", "sighting", "label", "thing")]
+    [(name, np.int64) for name in ("film", "frame", "track", "label", "thing")]
     + [("place", np.complex128), ("kind", "U11"), ("cues", np.float32, len(NAMES))]
 )
-_DOUBTER = forest.Forest(np.zeros((1, 1), np.int64), np.zeros((1, 1), np.float32), np.zeros((1, 2), np.float32), -3.0)
-"""It believes nothing, so the examples do not depend on the judge that is being replaced."""
+
+
+class _Clerk(Judge):
+    """Notes the cues of each look, by track and place. No track depends on what a judge says, so it says nothing."""
+
+    def __init__(self, looks: dict[tuple[int, complex], Array], size: tuple[int, int]) -> None:
+        super().__init__(size)
+        self._looks = looks
+
+    def weigh(self, cues: Array, tracks: list[Track]) -> Array:
+        self._looks |= {(track.number, track.peak.place): row for track, row in zip(tracks, cues, strict=True)}
+        return np.zeros(len(tracks))
 
 
 def examples_of(recipe: Recipe) -> Array:
     """In the order of time."""
-    film, looks, study = recipe.film(), {}, Judge.study
-
-    def study_and_note(judge: Judge, tracks: Array, *rest: Any) -> None:
-        before = judge.files.dossiers["looks"][: len(tracks)].copy()
-        study(judge, tracks, *rest)
-        dossiers = judge.files.dossiers[: len(tracks)]
-        for row in np.flatnonzero((dossiers["looks"] != before) & (tracks["state"] == CONFIRMED)):
-            looks[int(tracks["number"][row]), complex(dossiers["at"][row])] = judge.files.numbers[row].copy()
-
-    pipeline, rows = Pipeline(**film.settings), []
-    with patch.object(Judge, "study", study_and_note), patch.object(forest, "shipped", lambda: _DOUBTER):
-        for frame in film.frames:
-            for result in pipeline.push(frame.astype(np.int32)):
-                for found in result.detections:
-                    place = complex(found.x, found.y)
-                    if found.track and (cues := looks.pop((found.track, place), None)) is not None:
-                        rows.append((0, result.index, found.track, found.sighting, FALSE, -1, place, "", cues))
+    film, rows = recipe.film(), []
+    looks: dict[tuple[int, complex], Array] = {}
+    processor = Processor(stream_config(film.settings), fps=film.fps, judge_for=partial(_Clerk, looks))
+    for frame in film.frames:
+        for result in processor.push(frame.astype(np.int32)):
+            for found in result.detections:
+                place = complex(found.x, found.y)
+                if found.track and (cues := looks.pop((found.track, place), None)) is not None:
+                    rows.append((0, result.index, found.track, FALSE, -1, place, "", cues))
     return _labelled(np.array(rows, EXAMPLE), film)
 
 

@@ -28,6 +28,12 @@ class Film:
     settings: dict[str, Any] = field(default_factory=dict)
     centres: Array | None = None  # For a camera that moves: the place in the scene at the frame's middle.
     zooms: Array | None = None
+    fps: float = 30.0
+
+    @property
+    def pace(self) -> float:
+        """How many frames at 30 a second one of these stands for."""
+        return 30 / self.fps
 
     @property
     def times(self) -> Array:
@@ -61,6 +67,15 @@ class Film:
         shown = ((rows >= 0) & (rows < height))[:, :, None] & ((columns >= 0) & (columns < width))[:, None]
         which, y, x = np.nonzero(shown)
         self.frames[times[which], rows[which, y], columns[which, x]] += down[which, y] * across[which, x]
+
+    def smear(self, places: Array, heights: Array | float, sigma: float, exposure: float) -> float:
+        """Draw a spot along the way that it goes in a share of each frame's time. Returns the longest streak."""
+        ways = exposure * np.nan_to_num(np.gradient(places))
+        longest = float(abs(ways).max())
+        parts = int(np.clip(1.5 * longest, 1, 48))
+        for part in (np.arange(parts) + 0.5) / parts - 0.5:
+            self.draw(places + part * ways, heights * np.maximum(abs(ways) / 2.5, 1) / parts, sigma)
+        return longest
 
     def draw_lines(self, starts: Array, ends: Array, heights: Array) -> None:
         """Soft lines. `starts` and `ends` are by frame and line."""

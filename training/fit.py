@@ -20,8 +20,7 @@ from sklearn.linear_model import LogisticRegression
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.tracking import forest
-from pinprick.engine.tracking.cues import NAMES
-from pinprick.engine.tracking.judge import FIRST_ODDS, ODDS_RATE
+from pinprick.engine.tracking.judge import FIRST_ODDS, NAMES, ODDS_RATE
 from pinprick.engine.warmup import compile_kernels
 from training.examples import FALSE, REAL, UNKNOWN, examples_of
 from training.scenes import FOLDS, Recipe
@@ -31,9 +30,10 @@ _VARIED, _GENERATED = 160, 450
 _TREES, _DEPTH = 240, 5
 _RISING = (
     *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
-    *("closed", "left_behind", "vacated", "moves"),
+    *("closed", "left_behind", "vacated", "moves", "moved_longest", "moved_on_both", "longest_growth"),
+    *("growth_over_flicker", "unlike_the_ground"),
 )
-_FALLING = ("neighbours", "alike", "passed_near", "passed_alike", "flashes", "highest_near", "highest", "rough_near")
+_FALLING = ("neighbours", "passed_near", "flashes", "highest_near", "highest", "rough_near")
 """Cues that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
 
 
@@ -75,7 +75,7 @@ def _starts(examples: Array) -> Array:
 def labels_of(examples: Array) -> Array:
     """A target that has neither moved nor grown is scenery so far, and is not held against the judge."""
     cue = dict(zip(NAMES, examples["cues"].T, strict=True))
-    dormant = (cue["moved_long"] < 0.3) & (cue["growth"] < 0.12) & (cue["long_growth"] < 0.12)
+    dormant = (cue["moved_longest"] < 0.4) & (cue["long_growth"] < 0.2) & (cue["longest_growth"] < 0.15)
     dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
     return np.where(dormant & (examples["label"] == REAL), UNKNOWN, examples["label"])
 
@@ -123,21 +123,27 @@ def calibration(examples: Array, odds: Array, labels: Array) -> tuple[float, flo
     return float(line.coef_[0, 0]), float(line.intercept_[0])
 
 
+def _as_limit(threshold: float) -> float:
+    """The float32 that parts float32 cues just as `threshold` does, in its fewest digits."""
+    limit = np.float32(threshold)
+    return float(str(limit if float(limit) <= threshold else np.nextafter(limit, np.float32(-np.inf))))
+
+
 def as_data(model: HistGradientBoostingClassifier, scale: float, offset: float) -> dict[str, Any]:
     """Each tree is filled out to its full depth, as `Forest` has it."""
-    forks = 2**_DEPTH - 1
-    cues, limits, leaves = np.zeros((_TREES, forks), int), np.zeros((_TREES, forks)), np.zeros((_TREES, forks + 1))
+    trees, forks = model.n_iter_, 2**_DEPTH - 1
+    cues, limits, leaves = np.zeros((trees, forks), int), np.zeros((trees, forks)), np.zeros((trees, forks + 1))
     for tree, (predictor,) in enumerate(model._predictors):
         sources = [0]  # The fitted node at each place. A leaf stands in for all its descendants.
         for place in range(forks):
             node = predictor.nodes[sources[place]]
             sources += [sources[place]] * 2 if node["is_leaf"] else [node["left"], node["right"]]
             if not node["is_leaf"]:
-                cues[tree, place], limits[tree, place] = node["feature_idx"], float(f"{node['num_threshold']:.5g}")
+                cues[tree, place], limits[tree, place] = node["feature_idx"], _as_limit(node["num_threshold"])
         leaves[tree] = predictor.nodes["value"][sources[forks:]] * scale
     bias = round(float(model._baseline_prediction[0, 0]) * scale + offset, 4)
-    trees = {"cues": cues.tolist(), "limits": limits.tolist(), "leaves": leaves.round(4).tolist()}
-    return {"format": forest.FORMAT, "names": NAMES, "bias": bias, **trees}
+    nodes = {"cues": cues.tolist(), "limits": limits.tolist(), "leaves": leaves.round(4).tolist()}
+    return {"format": forest.FORMAT, "names": NAMES, "bias": bias, **nodes}
 
 
 def save(data: dict[str, Any], path: Path) -> None:

@@ -9,6 +9,7 @@ from training.film import Film, Random, heading, spread, wobble
 
 
 def snow(film: Film, random: Random) -> None:
+    """Each flake is a real thing that moves. The crowd tells them from flyers, so the judge is not asked to."""
     speed, rate = spread(random, 1, 5), spread(random, 0.12, 1.2) * film.size.real / 160
     wind, sway, height = random.normal(0, 0.3) + 1j, random.uniform(0, 3), spread(random, 10, 50)
     crossing, begins = film.size.imag / speed * 1.6, random.choice([0, 0, 0, len(film.frames) // 3])
@@ -18,6 +19,7 @@ def snow(film: Film, random: Random) -> None:
         places = start + (film.times - born) * speed * random.uniform(0.6, 1.5) * wind
         places += sway * np.sin(film.times / random.uniform(3, 9) + random.uniform(0, 7))
         film.draw(places, height * random.uniform(0.3, 1.7), random.uniform(0.8, 1.3))
+        film.label(places, 4, "unsure", sure=False)
 
 
 def rain(film: Film, random: Random) -> None:
@@ -38,7 +40,7 @@ def insects(film: Film, random: Random) -> None:
 
 
 def stars(film: Film, random: Random) -> None:
-    drift, twinkle = spread(random, 0.002, 0.05) * heading(random), random.uniform(0, 0.3)
+    drift, twinkle = spread(random, 0.002, 0.05) * min(film.pace, 2) * heading(random), random.uniform(0, 0.3)
     count = int(spread(random, 6, 50))
     for _ in range(count):
         heights = spread(random, 6, 80) * (1 + twinkle * random.normal(size=len(film.frames)))
@@ -49,13 +51,18 @@ def lamps(film: Film, random: Random) -> None:
     """Steady, wavering, blinking, or switched on or off."""
     count = len(film.frames)
     for _ in range(int(spread(random, 1, 10))):
-        period, kind = int(spread(random, 10, 90)), random.integers(5)
-        heights = 1 + spread(random, 0.01, 0.25) * wobble(random, count, spread(random, 0.4, 12)).real
+        period, kind = max(int(spread(random, 0.33, 3) * film.fps), 2), random.integers(6)
+        restless = random.random() < 0.7
+        heights = (
+            1 + restless * spread(random, 0.01, 0.25) * wobble(random, count, spread(random, 0.4, 12) / film.pace).real
+        )
         if kind <= 1:
             heights *= (film.times + random.integers(period)) % period < max(1, period * spread(random, 0.05, 0.6))
         if kind == 2:
             heights *= (film.times > random.integers(count)) == (random.random() < 0.7)
-        places = film.fixed_to_scene(film.anywhere(random) + spread(random, 0.01, 0.2) * wobble(random, count, 3))
+        places = film.fixed_to_scene(
+            film.anywhere(random) + restless * spread(random, 0.01, 0.2) * wobble(random, count, 3)
+        )
         film.draw(places, heights * spread(random, 8, 150), spread(random, 0.6, 1.8))
 
 
@@ -73,7 +80,7 @@ def glints(film: Film, random: Random) -> None:
 def twigs(film: Film, random: Random) -> None:
     """They sway. One that does not is a mast."""
     count, number = len(film.frames), int(spread(random, 1, 12))
-    gusts = spread(random, 0.1, 3) * wobble(random, count, spread(random, 3, 25)).real
+    gusts = spread(random, 0.1, 3) * wobble(random, count, spread(random, 3, 25) / film.pace).real
     roots, tips = [], []
     for _ in range(number):
         root = complex(random.uniform(0, film.size.real), film.size.imag + 5)
@@ -86,9 +93,27 @@ def twigs(film: Film, random: Random) -> None:
     film.draw_lines(np.transpose(roots), np.transpose(tips), np.array([spread(random, 4, 50) for _ in tips]))
 
 
+def roadside(film: Film, random: Random) -> None:
+    """From a vehicle, ground slides faster the nearer it is, and each lamp goes with the ground at its foot."""
+    count, height, width = film.frames.shape
+    horizon, speed = random.uniform(0.5, 0.8) * height, spread(random, 0.3, 2.5) * random.choice([-1, 1])
+    ground = cv2.GaussianBlur(random.standard_normal((height, 1024), np.float32), (0, 0), spread(random, 1.2, 3))
+    ground = film.frames.mean() + film.unit * (40 + ground * spread(random, 6, 30) / ground.std())
+    y, x = np.indices((height, width), np.float32)
+    cover, nearness = np.clip(y - horizon, 0, 1), np.clip((y - horizon) / (height - horizon), 0, 1)
+    for time, frame in enumerate(film.frames):
+        columns = np.float32((x + speed * nearness * time) % 1020)
+        frame += cover * (cv2.remap(np.float32(ground), columns, np.float32(y), cv2.INTER_CUBIC) - frame)
+    for _ in range(int(spread(random, 4, 16))):
+        lamp = complex(random.uniform(0, width), horizon - random.uniform(0, 0.45) * height)
+        film.draw(
+            lamp - random.uniform(0.08, 0.8) * speed * (film.times - random.integers(count)), spread(random, 15, 100)
+        )
+
+
 def text(film: Film, random: Random) -> None:
     """A clock, burnt in."""
-    rate, start, fine = random.choice([9, 25, 30, 60]), random.integers(10**8), random.random() < 0.5
+    rate, start, fine = film.fps, random.integers(10**8), random.random() < 0.5
     scale, font = random.uniform(0.28, 0.6), int(random.choice([0, 0, 1, 2]))
     corner = (
         int(random.uniform(2, 0.2 * film.size.real)),
@@ -129,7 +154,7 @@ def pole(film: Film, random: Random) -> None:
 
 
 KINDS: dict[Callable[[Film, Random], None], float] = {
-    snow: 1.3,
+    snow: 0.6,
     rain: 0.7,
     insects: 0.7,
     stars: 1.2,

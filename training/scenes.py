@@ -59,9 +59,14 @@ class Recipe(NamedTuple):
             return _recorded(self.clip)
         random = np.random.default_rng([self.seed, self.clip is None])
         film = _varied(_recorded(self.clip), random) if self.clip else _generated(random)
+        blank = not film.frames.any()
+        if not self.clip and film.centres is None and random.random() < 0.1:
+            nuisances.roadside(film, random)
         for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):
             add(film, random)
         chosen = _choose(nuisances.KINDS, int(random.integers(2 if self.clip else 3)), random)
+        if blank:
+            chosen.append(nuisances.lamps)
         for add in (kind for kind in nuisances.KINDS if kind in chosen):
             add(film, random)
         _expose(film, random, noisy=self.clip is None or random.random() < 0.3)
@@ -86,7 +91,8 @@ def _choose(
 
 
 def _recorded(clip: Path) -> Film:
-    film = Film(np.array(list(open_recording(str(clip))), np.float32), unit=1.2)
+    recording = open_recording(str(clip))
+    film = Film(np.array(list(recording), np.float32), unit=1.2, fps=recording.fps or 30)
     boxes = np.loadtxt(clip.with_suffix(".csv"), delimiter=",", skiprows=1, ndmin=2)
     boxes = boxes[boxes[:, 0] < len(film.frames)]
     while len(boxes):  # A frame may have several.
@@ -110,7 +116,8 @@ def _recorded(clip: Path) -> Film:
 
 def _varied(film: Film, random: Random) -> Film:
     """Perhaps at a lower rate, mirrored in time, or from a mount that moves."""
-    step = random.choice([1, 1, 1, 2, 3]) * random.choice([1, -1])
+    step = random.choice([1, 1, 1, 2, 3, 6]) * random.choice([1, -1])
+    film.fps /= abs(step)
     film.frames = np.ascontiguousarray(film.frames[::step][:240])
     film.things = [t._replace(places=t.places[::step][:240], reach=t.reach[::step][:240]) for t in film.things]
     if random.random() < 0.55:
@@ -121,13 +128,14 @@ def _varied(film: Film, random: Random) -> Film:
 def _generated(random: Random) -> Film:
     """Cloud or ground, in up to two layers."""
     count, shape = int(random.choice([200, 200, 200, 420])), (120, 160) if random.random() < 0.8 else (192, 256)
-    film = Film(np.zeros((count, *shape), np.float32), unit=1.0)
+    fps = float(random.choice([5, 9, 15, 25, 25, 30, 30, 30, 50, 60, 100]))
+    film = Film(np.zeros((count if fps < 50 else count + 120, *shape), np.float32), unit=1.0, fps=fps)
     for _ in range(random.choice([0, 1, 1, 1, 1, 2])):
         fy, fx = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
         radius, blur = np.hypot(fx, fy), spread(random, 0.4, 2.5)
         envelope = np.exp(-2 * (np.pi * blur * radius) ** 2) / (radius + 0.01) ** random.uniform(1.2, 1.9)
         spectrum = np.fft.rfft2(random.normal(size=shape)) * envelope
-        spectrum *= spread(random, 2, 70) / np.fft.irfft2(spectrum, shape).std()
+        spectrum *= spread(random, 1, 70) / np.fft.irfft2(spectrum, shape).std()
         if film.frames.any():
             drift = spread(random, 0.02, 0.4) * heading(random)
             for time, frame in enumerate(film.frames):
@@ -136,14 +144,14 @@ def _generated(random: Random) -> Film:
                 )
         else:
             film.frames += np.fft.irfft2(spectrum, shape).astype(np.float32)
-    if film.frames.any() and random.random() < 0.5:
+    if random.random() < 0.5:
         _move_camera(film, random, shape, None)
     return film
 
 
 def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float | None) -> None:
     """It drifts, shakes, swings or zooms, by at most `most` pixels each way unless the scene repeats for ever."""
-    count, kind = len(film.frames), random.integers(4)
+    count, kind = len(film.frames), random.integers(5)
     there = np.clip((film.times - random.integers(10, count // 2)) / spread(random, 4, 40), 0, 1)
     back = np.clip((film.times - random.integers(count // 2 + 10, count)) / spread(random, 4, 40), 0, 1)
     swing = (np.cos(np.pi * back) - np.cos(np.pi * there)) / 2
@@ -152,6 +160,7 @@ def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float
         spread(random, 1, 15) * wobble(random, count, spread(random, 4, 30)) + 0.2 * wobble(random, count, 1),
         (swing - 0.5) * spread(random, 8, 44) * heading(random),
         0j * swing,
+        spread(random, 0.5, 5) * wobble(random, count, spread(random, 1.2, 4)),
     ][kind]
     if most:
         centres = centres * min(most / (np.abs(centres).max() + 1e-9), 1)

@@ -29,8 +29,9 @@ def _point(film: Film, random: Random, places: Array, heights: Array | float, ki
 
 
 def _velocities(film: Film, random: Random, slowest: float, fastest: float, turn: float = 0.3) -> Array:
-    turning = np.exp(1j * np.radians(turn) * random.uniform(-1, 1) * film.times)
-    return spread(random, slowest, fastest) * heading(random) * turning
+    """The speeds, and the turn in degrees, are for 30 frames a second."""
+    turning = np.exp(1j * np.radians(turn) * random.uniform(-1, 1) * film.times * min(film.pace, 2))
+    return spread(random, slowest, fastest) * film.pace * heading(random) * turning
 
 
 def steady(film: Film, random: Random) -> None:
@@ -43,16 +44,16 @@ def turning(film: Film, random: Random) -> None:
 
 def bird(film: Film, random: Random) -> None:
     count = len(film.frames)
-    velocities = _velocities(film, random, 0.2, 5, 1.5) * (1 + 0.3 * wobble(random, count, 10))
-    flapping = 1 + random.uniform(0, 0.6) * np.sin(film.times * random.uniform(0.5, 2.5))
+    velocities = _velocities(film, random, 0.2, 5, 1.5) * (1 + 0.3 * wobble(random, count, 10 / film.pace))
+    flapping = 1 + random.uniform(0, 0.6) * np.sin(film.times * film.pace * random.uniform(0.5, 2.5))
     _point(film, random, _way(film, random, velocities), _height(random) * flapping, "bird")
 
 
 def _darting(film: Film, random: Random) -> Array:
     """With stops, in which it hovers."""
     count = len(film.frames)
-    going = np.clip(3 * wobble(random, count, 25).real + 1.5, 0, 1)
-    return spread(random, 0.2, 2) * wobble(random, count, spread(random, 8, 40)) * going
+    going = np.clip(3 * wobble(random, count, 25 / film.pace).real + 1.5, 0, 1)
+    return spread(random, 0.2, 2) * film.pace * wobble(random, count, spread(random, 8, 40) / film.pace) * going
 
 
 def drone(film: Film, random: Random) -> None:
@@ -65,24 +66,59 @@ def creeping(film: Film, random: Random) -> None:
 
 
 def approaching(film: Film, random: Random) -> None:
-    ranges = np.linspace(spread(random, 2, 10), 1, len(film.frames))
+    ranges = np.linspace(spread(random, 1.8, 8), 1, len(film.frames))
     places = film.fixed_to_scene(film.anywhere(random, 12))
-    _point(film, random, places, spread(random, 15, 200) / ranges**2, "approaching")
+    _point(film, random, places, spread(random, 12, 120) / ranges**2, "approaching")
 
 
 def strobe(film: Film, random: Random) -> None:
-    period, lit = int(spread(random, 10, 70)), random.integers(1, 7)
+    period = max(int(spread(random, 0.33, 2.3) * film.fps), 3)
+    lit = min(max(round(spread(random, 0.03, 0.22) * film.fps), 1), period // 2)
     flashes = (film.times + random.integers(period)) % period < lit
     places = _way(film, random, _velocities(film, random, 0.15, 1.5, 0.1))
     _point(film, random, places, spread(random, 15, 120) * flashes, "strobe")
 
 
+def _brief(film: Film, random: Random, speed: float, life: float) -> tuple[Array, Array]:
+    """Places on a nearly straight way through the view, and how much of its life has passed at each."""
+    born = random.uniform(0, max(len(film.frames) - life, 1))
+    age = (film.times - born) / life
+    turn = random.choice([0, 0, 1]) * random.normal(0, 0.04)
+    way = np.cumsum(speed * heading(random) * np.exp(1j * turn * (film.times - born)))
+    middle = min(int(born + life / 2), len(age) - 1)
+    places = film.fixed_to_scene(film.anywhere(random, 20) + way - way[middle], middle)
+    return np.where((age < 0) | (age > 1), np.nan, places), age.clip(0, 1)
+
+
+def _streak(film: Film, random: Random, places: Array, heights: Array, kind: str) -> None:
+    longest = film.smear(places, heights, spread(random, 0.6, 1.6), random.choice([0, random.random(), 1]))
+    film.label(places, 3.5 + longest / 2, kind)
+
+
+def dashing(film: Film, random: Random) -> None:
+    """Up to an eighth of the frame's width in each frame."""
+    places, _ = _brief(film, random, spread(random, 4, film.size.real / 8), spread(random, 7, 60))
+    flapping = 1 + random.choice([0, 0.4]) * np.sin(film.times * random.uniform(0.5, 2.5))
+    _streak(film, random, places, spread(random, 12, 120) * flapping, "dashing")
+
+
 def meteor(film: Film, random: Random) -> None:
-    life = min(spread(random, 15, 120), len(film.frames))
-    age = (film.times - random.uniform(0, len(film.frames) - life)) / life
-    places = film.fixed_to_scene(film.anywhere(random, 10) + (age - 0.5) * life * _velocities(film, random, 1, 12, 0))
-    places[(age < 0) | (age > 1)] = np.nan
-    _point(film, random, places, spread(random, 15, 150) * np.sin(np.pi * age.clip(0, 1)), "meteor")
+    places, age = _brief(film, random, spread(random, 1, 16), spread(random, 8, 100))
+    _streak(film, random, places, spread(random, 15, 150) * np.sin(np.pi * age) ** random.uniform(0.1, 1), "meteor")
+
+
+def flock(film: Film, random: Random) -> None:
+    """Dozens that stream through the view, each on its own way."""
+    count, height = len(film.frames), spread(random, 10, 60)
+    stream, scatter = spread(random, 0.5, 3) * heading(random), spread(random, 0.1, 1)
+    for _ in range(int(spread(random, 10, 70) * film.size.real / 160)):
+        when, span = int(random.integers(count)), spread(random, 6, 40)
+        way = np.cumsum(
+            stream * (1 + scatter * (heading(random) * random.random() + 0.5 * wobble(random, count, span)))
+        )
+        flapping = 1 + random.uniform(0, 0.4) * np.sin(film.times * random.uniform(0.5, 2.5))
+        places = film.fixed_to_scene(film.anywhere(random) + way - way[when], when)
+        _point(film, random, places, height * random.uniform(0.5, 1.5) * flapping, "flock")
 
 
 def formation(film: Film, random: Random) -> None:
@@ -110,10 +146,12 @@ KINDS: dict[Callable[[Film, Random], None], float] = {
     bird: 2,
     drone: 2,
     creeping: 2.5,
-    approaching: 1.3,
+    approaching: 2,
     strobe: 1.5,
-    meteor: 0.7,
-    formation: 0.5,
+    dashing: 4,
+    meteor: 1.5,
+    formation: 0.7,
+    flock: 0.3,
     near: 0.5,
 }
 """With how common each is."""

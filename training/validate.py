@@ -7,17 +7,17 @@ Run `training.fit` first. With --shipped it uses the package's judge, which has 
 
 import argparse
 import csv
-import json
 from collections import defaultdict
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.tracking import forest
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.warmup import compile_kernels
 from pinprick.files.readers.recording import open_recording
 from pinprick.files.readers.tables import read_labels
@@ -43,8 +43,7 @@ def _scores(clip: Path, shipped: bool) -> list[tuple[alerts.Alerts, list[bool]]]
         forest.FILE if shipped or not clip.name.startswith("halm") else LEFT_OUT / f"{Recipe(clip, None).fold()}.json"
     )
     objects, others, scores = alerts.objects_in(read_labels(clip.with_suffix(".csv")).targets), _others(clip), []
-    with patch.object(forest, "shipped", lambda: forest.from_data(json.loads(file.read_text()))):
-        watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), objects)
+    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), objects, partial(Judge, trees=file))
     anything = np.vstack([np.empty((0, 5)), *others.values()])
     anything = anything[anything[:, 0].argsort()]
     for least in _CONFIDENCES:

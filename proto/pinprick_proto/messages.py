@@ -123,7 +123,7 @@ class Detection(_Message):
         None, description="Its track's (vx, vy) against the scene, in pixels a frame. Null until confirmed."
     )
     sighting: int | None = Field(
-        None, description="The first track of the same object. A near object has several. Null until confirmed."
+        None, description="The number of its sighting, which is its track's. Null until confirmed."
     )
     angular_covariance: tuple[tuple[float, float], tuple[float, float]] | None = Field(
         None, description="Of (azimuth, elevation), in degrees², with the pose's own error. Null without bearings."
@@ -148,6 +148,7 @@ class DetectionsMessage(_ResultHeader):
         None, description="How far the scene at the frame's centre has moved since the last message, in pixels."
     )
     pointing: Pointing | None = Field(None, description="The pose that gave the bearings. Null without those.")
+    ended_tracks: list[int] = Field([], description="The tracks that have ended since the last message, for good.")
 
 
 class ImageHeader(_ResultHeader):

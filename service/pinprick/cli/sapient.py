@@ -48,7 +48,7 @@ def sapient(
     except ImportError:
         raise StartError('sapient needs its extra: in Pinprick\'s folder, run pip install ".[sapient]"') from None
     node_id = node_id or uuid.UUID(bytes=hashlib.sha256(f"{stream} {place}".encode()).digest()[:16], version=4)
-    reports, asked = Reports(stream, StreamConfig().min_confidence), -_ASKING_SECONDS
+    reports, asked = Reports(stream), -_ASKING_SECONDS
     with (
         DetectionSubscriber(stream, source, keys=options.keys_from(key, service_key)) as subscriber,
         contextlib.closing(
@@ -77,9 +77,9 @@ def _ask_service(reports: Reports, stream: str, url: str, ca_file: Path | None) 
         with ControlClient(url, ca_file=ca_file, timeout=0.3) as client:
             settings, shape = client.get_config(stream).settings, client.status(stream).shape
     except ClientError as error:
-        warn(f"cannot read the stream's settings, so min_confidence is {reports.min_confidence:g}: {error}")
+        warn(f"cannot read the stream's settings, so min_confidence is {reports.config.min_confidence:g}: {error}")
         return
-    reports.min_confidence = settings["min_confidence"]
+    reports.config = StreamConfig().model_copy(update=settings)
     reports.aspect = shape[0] / shape[1] if shape else None
     if settings["field_of_view"] is None and not reports.condition().pointing:
         warn(f"{stream} has no field_of_view, so it has no bearings unless its frames bring pointing")

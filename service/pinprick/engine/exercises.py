@@ -14,18 +14,20 @@ from pinprick.engine.conditioning import seams
 from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner, Misfit
 from pinprick.engine.conditioning.guard import FrameGuard
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.detector import Search
 from pinprick.engine.detection.dim import DimScores
-from pinprick.engine.detection.merge import vouch
+from pinprick.engine.detection.merge import merge, vouch
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.pan import PanFinder
-from pinprick.engine.tracking.mount import Aim
+from pinprick.engine.tracking import looks
+from pinprick.engine.tracking.bodies import Bodies, Picture, is_bridged
 from pinprick.engine.tracking.paths import Paths
-from pinprick.engine.tracking.tracker import Tracker
-from pinprick.engine.tracking.wide import LEAST_SIZE
+from pinprick.engine.tracking.sameness import PEAK
+from pinprick.engine.tracking.scenery import Scenery
+from pinprick.engine.tracking.track import Step
+from pinprick.engine.tracking.tracks import Tracks
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
 from pinprick.engine.whitening.base import Evidence, Filter, Whitened
@@ -102,13 +104,16 @@ def _peaks() -> None:
 
 
 def _tracks() -> None:
-    config, image, flow = StreamConfig(dim_search=False), next(_planes()), np.zeros((2, *_GRID), np.float32)
-    table = np.full((1, peaks.COLUMNS), 20.0)
-    search = Search(table, Evidence(image, image), lambda: image, NO_PLANE, flow, flow, None, 1.0)
-    tracker = Tracker(config, View(config, _SIZE), Team(), count(1))
-    for frame in range(2):
-        tracker.follow(search, frame, 1, 1.0, Aim())
-        tracker.tracks.table["size"] = LEAST_SIZE
+    image, table = next(_planes()), np.full((1, peaks.COLUMNS), 20.0)
+    picture, places, heights = Picture(image, image, image, _SIZE, 1.0, 1.0), np.array([20 + 20j]), np.ones(1)
+    newcomers, scenery, tracks = np.ones(1, PEAK), Scenery(), Tracks(_SIZE, count(1))
+    merge(table, 1)
+    scenery.see(np.zeros((2, *_GRID), np.float32), picture, pose_known=False, mounted=False)
+    for _ in range(2):
+        tracks.follow(newcomers, picture, scenery, Step(1, 0.04, 1.0, 10.0), lend=False)
+    looks.describe(picture, places, heights, Bodies(_SIZE).at(picture, places, heights, np.ones(1, bool)))
+    looks.surroundings(image, _SIZE, 1, 20 + 20j, 1.0, np.zeros(looks.AROUND))
+    is_bridged(picture, 0j, 1j, 1.0)
 
 
 def _pan() -> None:

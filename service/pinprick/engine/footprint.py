@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import Clock
 from pinprick.engine.kernels.compiler import whole_lanes
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.pipeline import Chain
+from pinprick.engine.reporter import Lasting
 from pinprick.engine.tracking.mount import Mount
 
 _LONGEST_SIDE = 1024
@@ -26,7 +28,10 @@ def footprint(config: StreamConfig, shape: tuple[int, ...], dtype: np.dtype[Any]
     rows, columns = config.window(shape)
     size = rows.stop - rows.start, columns.stop - columns.start
     trial = min(size[0], _LONGEST_SIDE), min(size[1], _LONGEST_SIDE)
-    chain = Chain(config.model_copy(update={"crop": None}), trial, Team(), Counter(), count(), Mount())
+    clock = Clock()
+    chain = Chain(
+        config.model_copy(update={"crop": None}), trial, Team(), Lasting(Counter(), count(), clock, Mount(clock))
+    )
     held = (_array_bytes(chain, set()) + chain.stages.filter.passing_bytes()) * _area(size) // _area(trial)
     together = 1 if config.preset == "adaptive" else config.block_shape().synthesis_frames
     frames = config.frames_of_delay() + together + 2
@@ -51,5 +56,5 @@ def _array_bytes(value: object, seen: set[int]) -> int:
     if isinstance(value, list | tuple | deque):
         return sum(_array_bytes(part, seen) for part in value)
     if type(value).__module__.startswith("pinprick.engine"):
-        return sum(_array_bytes(part, seen) for part in vars(value).values())
+        return sum(_array_bytes(part, seen) for part in getattr(value, "__dict__", {}).values())
     return 0

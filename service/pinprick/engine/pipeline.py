@@ -1,8 +1,11 @@
 """The engine's front, for the service, for files and for the library alike."""
 
+import math
 import warnings
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
 from itertools import count
 from typing import Any
 
@@ -11,11 +14,13 @@ from numpy.typing import ArrayLike
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig, stream_config
+from pinprick.engine.clock import ASSUMED_FPS, Clock
 from pinprick.engine.faults import Fault
 from pinprick.engine.kernels.team import Team
-from pinprick.engine.reporter import Reporter
-from pinprick.engine.result import Result
+from pinprick.engine.reporter import Lasting, Reporter
+from pinprick.engine.result import Result, workings
 from pinprick.engine.stages import Handover, Seen, Stages
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Mount
 from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
@@ -23,21 +28,13 @@ from pinprick_proto.messages import Pointing, as_pointing
 
 
 class Chain:
-    """A frame's whole way, for frames of one size and type. Without `track_numbers` it only whitens."""
+    """A frame's whole way, for frames of one size and type."""
 
-    def __init__(
-        self,
-        config: StreamConfig,
-        shape: tuple[int, ...],
-        team: Team,
-        faults: Counter[str],
-        track_numbers: Iterator[int] | None,
-        mount: Mount,
-    ) -> None:
+    def __init__(self, config: StreamConfig, shape: tuple[int, ...], team: Team, lasting: Lasting) -> None:
         view = View(config, shape)
         self._team = team
-        self.stages = Stages(config, view, team, faults, detect=track_numbers is not None)
-        self.reporter = Reporter(config, view, faults, track_numbers, mount)
+        self.stages = Stages(config, view, team, lasting.faults, detect=lasting.track_numbers is not None)
+        self.reporter = Reporter(config, view, lasting)
 
     def configure(self, config: StreamConfig) -> list[Result]:
         """Take settings that keep the filter's history. Returns a result that was under way."""
@@ -71,6 +68,8 @@ class Processor:
         threads: int = 1,
         faults: Counter[str] | None = None,
         track_numbers: Iterator[int] | None = None,
+        fps: float = ASSUMED_FPS,
+        judge_for: Callable[[tuple[int, int]], Judge] = Judge,
     ) -> None:
         self.config = config
         self.team = Team(threads)
@@ -79,30 +78,47 @@ class Processor:
         self._chain: Chain | None = None
         self._layout: object = None
         self._index = -1
-        self._mount = Mount()
+        self._clock = Clock(fps)
+        self._mount = Mount(self._clock)
+        self._lasting = Lasting(self.faults, self._track_numbers, self._clock, self._mount, judge_for)
+        self._followed = frozenset[int]()  # The tracks that the last result left open.
         self._held: deque[tuple[Array, int, int]] = deque()  # Frames, with index and missed, whose pointing is to come.
 
     def push(
-        self, frame: ArrayLike, missed: int = 0, overlap: bool = False, pointing: Pointing | None = None
+        self,
+        frame: ArrayLike,
+        missed: int = 0,
+        overlap: bool = False,
+        pointing: Pointing | None = None,
+        time_ns: int | None = None,
     ) -> list[Result]:
         """`overlap` says that another call will follow at once, so that this frame's result can wait for it."""
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
         raw, results = _checked(frame), []
         if self._chain is None or self._layout != (raw.shape, raw.dtype):
-            fresh = Chain(self.config, raw.shape, self.team, self.faults, self._track_numbers, self._mount)
+            fresh = Chain(self.config, raw.shape, self.team, self._lasting)
             if self._chain:
                 self.faults[Fault.FORMAT_CHANGED] += 1
             results = self.flush()
             self._chain = fresh
             self._layout = raw.shape, raw.dtype
         self._index += 1 + int(missed)
+        if time_ns is not None:
+            self._clock.note(self._index, time_ns)
         overlap = overlap and self.team.size > 1 and self._track_numbers is not None
         lag = self.config.pointing_lag
         if pointing and self._track_numbers:
             self._mount.readings[self._index - lag] = pointing
         self._held.append((raw, self._index, int(missed)))
-        return results + self._chain.report(self._release(self._chain, self._index - lag), overlap)
+        return results + self._with_endings(self._chain.report(self._release(self._chain, self._index - lag), overlap))
+
+    def _with_endings(self, results: list[Result]) -> list[Result]:
+        for i, result in enumerate(results):
+            if ended := self._followed - workings(result).followed:
+                results[i] = replace(result, ended_tracks=tuple(sorted(ended)))
+            self._followed = workings(result).followed
+        return results
 
     def _release(self, chain: Chain, last: int) -> Iterator[Handover]:
         while self._held and self._held[0][1] <= last:
@@ -119,7 +135,7 @@ class Processor:
         if self._chain is None:
             return []
         held = self._chain.report(self._release(self._chain, self._index)) if self._held else []
-        return held + self._chain.report(self._chain.stages.settle())
+        return self._with_endings(held + self._chain.report(self._chain.stages.settle()))
 
     def end_tracks(self) -> None:
         """For a gap of unknown length, which no track can be said to cross."""
@@ -131,7 +147,7 @@ class Processor:
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
         if self._chain:
-            results += self._chain.configure(config)
+            results += self._with_endings(self._chain.configure(config))
         return results
 
 
@@ -141,21 +157,38 @@ class Whitener:
     `settings` are a stream's settings, as in docs/settings.md. Work is done on the calling thread, with
     `threads - 1` helpers. With `overlap` and helpers, a `Pipeline` searches one frame while it whitens the next. That
     is much faster and gives the same results, each up to one `push` later. Raises `SettingsError` for a bad setting.
+
+    Tracks wait and forget by seconds. `fps` is the frames' rate, unless `push` is given their times.
     """
 
     _DETECTS = False
 
-    def __init__(self, preset: str = "adaptive", *, threads: int = 1, overlap: bool = False, **settings: Any) -> None:
+    def __init__(
+        self,
+        preset: str = "adaptive",
+        *,
+        threads: int = 1,
+        overlap: bool = False,
+        fps: float = ASSUMED_FPS,
+        **settings: Any,
+    ) -> None:
         if not isinstance(threads, int) or threads < 1:
             raise SettingsError(f"threads must be a whole number from 1, not {threads!r}")
         if not isinstance(overlap, bool):
             raise SettingsError(f"overlap must be True or False, not {overlap!r}")
+        if not isinstance(fps, int | float | np.number | Fraction) or not 0 < fps < math.inf:
+            raise SettingsError(f"fps must be a number over 0, not {fps!r}")
         self._overlap = overlap
         config = stream_config({"preset": preset, **settings})
-        self._processor = Processor(config, detect=self._DETECTS, threads=threads)
+        self._processor = Processor(config, detect=self._DETECTS, threads=threads, fps=float(fps))
 
     def push(
-        self, frame: ArrayLike, *, missed: int = 0, pointing: Pointing | Mapping[str, float] | None = None
+        self,
+        frame: ArrayLike,
+        *,
+        missed: int = 0,
+        pointing: Pointing | Mapping[str, float] | None = None,
+        time_ns: int | None = None,
     ) -> list[Result]:
         """Take one 2-D array of numbers, and return the results that it completed, oldest first.
 
@@ -164,14 +197,16 @@ class Whitener:
         the array cannot be a frame.
 
         `pointing` has a mount's `azimuth` and `elevation` in degrees, and perhaps `roll` and `field_of_view`. A bad
-        one is left out with a warning.
+        one is left out with a warning. `time_ns` is when the frame was taken, by any clock; it gives the rate.
         """
+        if time_ns is not None and not isinstance(time_ns, int | np.integer):
+            raise FrameError(f"time_ns must be a whole number of nanoseconds, not {time_ns!r}")
         reading = None
         try:
             reading = None if pointing is None else as_pointing(pointing)
         except ValueError as error:
             warnings.warn(f"{error}; the frame is taken without it", stacklevel=2)
-        return self._processor.push(frame, missed, self._overlap, reading)
+        return self._processor.push(frame, missed, self._overlap, reading, None if time_ns is None else int(time_ns))
 
     def flush(self) -> list[Result]:
         """Return the results still owed. The next frame starts the filter again."""

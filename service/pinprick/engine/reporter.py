@@ -5,39 +5,54 @@ sees the same calls in the same order either way.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import Clock
 from pinprick.engine.detection.detector import Detector
 from pinprick.engine.faults import Fault
 from pinprick.engine.health import Health
 from pinprick.engine.kernels.team import Errand, Team
 from pinprick.engine.result import Result, Workings
 from pinprick.engine.stages import Blind, Break, Copy, Seen
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Mount
-from pinprick.engine.tracking.tracker import NOTHING, Tracker
+from pinprick.engine.tracking.tracker import NOTHING, Moment, Tracker
 from pinprick.engine.view import View
 from pinprick_proto import State
+
+
+class Lasting(NamedTuple):
+    """What outlasts a change of the frames' size or of the filter."""
+
+    faults: Counter[str]
+    track_numbers: Iterator[int] | None  # None if it only whitens.
+    clock: Clock
+    mount: Mount
+    judge_for: Callable[[tuple[int, int]], Judge] = Judge  # Takes the view's size.
 
 
 class Reporter:
     """Makes results in the order in which they are asked for, and keeps them until `take`."""
 
-    def __init__(
-        self, config: StreamConfig, view: View, faults: Counter[str], track_numbers: Iterator[int] | None, mount: Mount
-    ) -> None:
+    def __init__(self, config: StreamConfig, view: View, lasting: Lasting) -> None:
         self._config = config
         self._view = view
-        self._mount = mount
-        self._faults = faults
+        self._mount = lasting.mount
+        self._clock = lasting.clock
+        self._faults = lasting.faults
         self._team = Team()
-        self._detector = Detector(config, view.size, self._team) if track_numbers else None
-        self._tracker = Tracker(config, view, self._team, track_numbers) if track_numbers else None
+        self._detector: Detector | None = None
+        self._tracker: Tracker | None = None
+        if lasting.track_numbers:
+            self._detector = Detector(config, view.size, self._team)
+            self._tracker = Tracker(config, view, self._team, lasting.track_numbers, lasting.judge_for(view.size))
         self._time = 0  # Of the last picture that was searched.
         self._health = Health()
         self._newest: Result | None = None
@@ -75,9 +90,11 @@ class Reporter:
         if not isinstance(handover, Break):
             self._mount.pass_by(handover.frame, self._config, self._view)
         if isinstance(handover, Blind):
-            if self._detector:
+            seconds = self._clock.seconds_at(handover.frame)
+            if self._detector and self._tracker:
                 self._detector.distrust(handover.newly_bad)
-            self._add(self._blind(handover))
+                self._tracker.wait_until(seconds)
+            self._add(self._blind(handover, seconds))
         elif isinstance(handover, Copy):
             assert self._newest
             shift = self._newest.scene_shift and (0.0, 0.0)
@@ -92,7 +109,7 @@ class Reporter:
         """With `aside` a helper does it, and the picture's planes must stay unchanged until the next call."""
         self.wait()
         self._team.size = threads
-        job = partial(self._result, seen, pattern)
+        job = partial(self._result, seen, pattern, self._clock.seconds_at(seen.picture.frame))
         if aside:
             self._errand = Errand(job)
         else:
@@ -102,13 +119,13 @@ class Reporter:
         self._newest = result
         self._ready.append(result)
 
-    def _followed(self, time: int) -> frozenset[int]:
-        return self._tracker.followed(time - self._time) if self._tracker else frozenset()
+    def _followed(self) -> frozenset[int]:
+        return self._tracker.followed() if self._tracker else frozenset()
 
     def _weather(self) -> bool:
         return self._tracker.weather if self._tracker else False
 
-    def _blind(self, blind: Blind) -> Result:
+    def _blind(self, blind: Blind, seconds: float) -> Result:
         nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
         return Result(
             index=blind.frame,
@@ -121,10 +138,10 @@ class Reporter:
             _velocity=partial(nothing, (*blind.raw.shape, 2)),
             weather=self._weather(),
             pointing=self._mount.pointing(),
-            _workings=Workings(self._followed(blind.time), mounted=self._mount.mounted),
+            _workings=Workings(self._followed(), seconds, mounted=self._mount.mounted),
         )
 
-    def _result(self, seen: Seen, pattern: Floats | None) -> Result:
+    def _result(self, seen: Seen, pattern: Floats | None, seconds: float) -> Result:
         picture, output, period = seen
         view, state, findings = self._view, State.OK, NOTHING
         scale = np.float32(view.repeat / period)  # From the view's pixels a picture to the sensor's a frame.
@@ -134,7 +151,7 @@ class Reporter:
             self._time = picture.time
             search = self._detector.detect(output, partial(view.take, picture.raw), elapsed, picture.clean.step)
             aim = self._mount.aim(picture.frame, self._config, view, search.scene, period)
-            findings = self._tracker.follow(search, picture.frame, elapsed, float(scale), aim)
+            findings = self._tracker.follow(search, Moment(picture.frame, seconds, elapsed, float(scale)), aim)
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
                 state = State.DEGRADED
@@ -152,6 +169,6 @@ class Reporter:
             scene_shift=findings.scene_shift,
             weather=self._weather(),
             pointing=self._mount.pointing(),
-            _workings=Workings(self._followed(picture.time), findings.peaks, findings.sizes, self._mount.mounted),
+            _workings=Workings(self._followed(), seconds, findings.peaks, findings.sizes, self._mount.mounted),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

@@ -19,7 +19,8 @@ def no_peaks() -> Array:
 class Workings(NamedTuple):
     """What the rest of Pinprick needs of a result, and is no part of its public face."""
 
-    followed: frozenset[int] = frozenset()  # The sightings that have not ended.
+    followed: frozenset[int] = frozenset()  # The tracks that have not ended.
+    seconds: float = 0.0  # By the stream's `Clock`.
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
     mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.
@@ -58,6 +59,8 @@ class Result:
     """Whether the view is full of like things, such as snow, rain, insects or glints."""
     pointing: Pointing | None = field(default=None, kw_only=True)
     """The pose that gave the bearings, or None without those."""
+    ended_tracks: tuple[int, ...] = field(default=(), kw_only=True)
+    """The tracks that have ended since the last result. Their numbers will not come again."""
     _pattern: Callable[[], Floats] | None = field(default=None, repr=False)
     _workings: Workings = field(default=Workings(), repr=False)
 

@@ -1,23 +1,28 @@
 """Takes a recording through the pipeline, and gathers its sightings as the service would."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import ASSUMED_FPS
 from pinprick.engine.pipeline import Processor
 from pinprick.engine.result import Result
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.sightings import Changes, Collector
 from pinprick.errors import FrameError, InputError
 from pinprick.files.readers.reading import Frame
 
-UNTIMED_FPS = 25
-"""What a recording without times is taken to have."""
 
-
-def follow(frames: Iterable[Frame], config: StreamConfig, threads: int = 1) -> Iterator[tuple[Result | None, Changes]]:
+def follow(
+    frames: Iterable[Frame],
+    config: StreamConfig,
+    threads: int = 1,
+    judge_for: Callable[[tuple[int, int]], Judge] = Judge,
+) -> Iterator[tuple[Result | None, Changes]]:
     """Each frame's result, and lastly None with the sightings still open. A fault is raised after all that."""
-    processor, collector, times, numbers = Processor(config, threads=threads), Collector(), deque[int](), count()
+    processor = Processor(config, threads=threads, judge_for=judge_for)
+    collector, times, numbers = Collector(), deque[int](), count()
     fault = None
 
     def gathered(results: list[Result]) -> Iterator[tuple[Result, Changes]]:
@@ -26,8 +31,8 @@ def follow(frames: Iterable[Frame], config: StreamConfig, threads: int = 1) -> I
 
     try:
         for index, frame in enumerate(frames):
-            times.append(index * 10**9 // UNTIMED_FPS if frame.time_ns is None else frame.time_ns)
-            yield from gathered(processor.push(frame.pixels, frame.missed, overlap=True, pointing=frame.pointing))
+            times.append(round(index * 1e9 / ASSUMED_FPS) if frame.time_ns is None else frame.time_ns)
+            yield from gathered(processor.push(frame.pixels, frame.missed, True, frame.pointing, frame.time_ns))
     except (InputError, FrameError) as error:
         fault = error
     yield from gathered(processor.flush())

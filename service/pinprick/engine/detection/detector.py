@@ -32,6 +32,8 @@ class Search(NamedTuple):
     peaks: Array  # In no order, and several may be one target.
     evidence: Evidence
     image: Callable[[], Floats]  # The frame, as a plane.
+    change: Floats  # The matched filter's response to the prediction error.
+    contrast: Floats  # And to the frame, or the same again for a filter that has not kept it.
     novelty: Floats  # Empty without a long memory.
     flow: Floats  # The background's velocity in each cell, as far as the filter follows it.
     scene: Floats  # The same, or the whole frame's for a filter that follows none.
@@ -84,7 +86,9 @@ class Detector:
         noise = math.sqrt(1.2 * typical_measured(self._scales[0].power[peaks.CHANGE]) + (QUANTISATION * step) ** 2)
         scene = flow if whitened.drift is None else self._no_flow + whitened.drift()[:, None, None]
         novelty, surprise = (self._dim.novelty, self._dim.surprise) if self._dim else (NO_PLANE, None)
-        return Search(table, evidence, partial(self._image, evidence, frame), novelty, flow, scene, surprise, noise)
+        change = self._scales[0].change
+        maps = change, change if evidence.image is None else self._scales[0].contrast, novelty
+        return Search(table, evidence, partial(self._image, evidence, frame), *maps, flow, scene, surprise, noise)
 
     def _image(self, evidence: Evidence, frame: Callable[[], Array]) -> Floats:
         if evidence.image is not None:

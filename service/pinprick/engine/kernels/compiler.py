@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
 from pinprick.arrays import Floats
@@ -78,8 +79,16 @@ _INNER = {
 }
 
 
+class _InnerFunction(CPUDispatcher):
+    """Its machine code has no entrance for Python, which therefore runs the source."""
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.py_func(*arguments, **named)
+
+
 def _inner(function: Any, **options: Any) -> Any:
     compiled = numba.njit(**_INNER, **options)(function)
+    compiled.__class__ = _InnerFunction
     find_version = compiled.get_call_template
     # Numba would make another version for each constant that is passed. LLVM folds those anyway.
     compiled.get_call_template = lambda kinds, named: find_version(tuple(map(unliteral, kinds)), named)

@@ -8,6 +8,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.engine.pose import bearings, wrapped
 from pinprick.engine.tracking.mount import Aim
+from pinprick.engine.tracking.track import Track
 
 _STEP = 0.01
 """Pixels, for the slopes of the bearing."""
@@ -19,9 +20,9 @@ class Angles:
     def __init__(self) -> None:
         self._recent: dict[int, deque[tuple[int, Array]]] = {}  # Each track's last frames and bearings.
 
-    def keep_only(self, tracks: Array) -> None:
+    def keep_only(self, tracks: list[Track]) -> None:
         if self._recent:
-            self._recent = {number: self._recent[number] for number in tracks.tolist() if number in self._recent}
+            self._recent = {t.number: self._recent[t.number] for t in tracks if t.number in self._recent}
 
     def describe(
         self, places: Array, covariances: Array, tracks: list[int], frame: int, aim: Aim, pointing_error: float

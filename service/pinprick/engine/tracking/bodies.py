@@ -1,11 +1,12 @@
-"""What a track looks like in one frame: the body that its peak belongs to, and the rings around that."""
+"""The body that a peak belongs to, in one picture."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.compiler import large_stage, stage
+from pinprick.engine.kernels.compiler import kernel, large_stage, stage
+from pinprick.engine.tracking.records import Record
 
 RING = 16
 """Samples."""
@@ -18,60 +19,82 @@ _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
 _POINTED = 0.45
 """A point falls by more than this share within two pixels, of its fall within five. A smooth dome falls by less."""
-_CHANGE, _STIRRING = 0.15, 0.3
+_CHANGE, STIRRING = 0.15, 0.3
 """A moving body's outline changes by so much of its contrast, along so much of its length."""
 _POINT_AREA = 20
-MOST_PIXELS = 12000
+_MOST_PIXELS, _BUDGET = 12000, 30000
+"""Of one body, and of all that are followed at once. After that, only small ones are."""
+BODY = np.dtype(
+    [
+        ("centre", np.complex128),
+        ("reach", np.complex128),  # Half of its width and height.
+        ("size", np.float64),  # The greater of those, whole.
+        ("contrast", np.float64),
+        ("area", np.int64),
+        (
+            "closed",
+            np.bool_,
+        ),  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
+        ("steepness", np.float64),
+        ("stir", np.float64),  # The share of its outline at which the picture has changed.
+    ]
+)
+
+
+class Picture(NamedTuple):
+    """Its planes may be larger than its size."""
+
+    image: Floats
+    bright: Floats  # The prediction error in which bright targets were sought.
+    dark: Floats
+    size: tuple[int, int]
+    noise: float  # About a pixel's.
+    gain: float  # The matched filter's response to a point of height 1.
+
+    def error_for(self, height: float) -> Floats:
+        return self.bright if height > 0 else self.dark
 
 
 class Planes(NamedTuple):
-    """Of one frame. They may be larger than it."""
+    """As the kernels hand a picture on, for a target of one sign."""
 
     image: Floats
-    error: Floats  # In which this track's polarity was sought.
-    novelty: Floats  # Empty without a long memory.
+    error: Floats
     height: int
     width: int
+    sign: int
+    ring: Array  # Scratch.
 
 
-class Room(NamedTuple):
-    """Scratch for measuring."""
+class Bodies:
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._marks = np.zeros(size, np.uint8)  # All zero between uses.
+        self._queue = np.zeros(_MOST_PIXELS + 8, np.int64)
 
-    ring: Array
-    marks: Array  # Of the frame's size, and all zero between uses.
-    queue: Array
-
-
-class Body(NamedTuple):
-    middle: complex
-    reach: complex  # Half of its width and height.
-    contrast: float
-    area: int
-    closed: bool  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
-    steepness: float
-    stir: float  # The share of its outline at which the picture has changed.
+    def at(self, picture: Picture, places: Array, least: Array, moving: Array) -> Array:
+        """An array of `BODY`. `least` is the least contrast that counts at each place, and negative for a dark one."""
+        bodies, planes = np.zeros(len(places), BODY), (picture.image, picture.bright, picture.dark)
+        _find_bodies(*planes, np.ascontiguousarray(places), least, moving, self._marks, self._queue, bodies)
+        return bodies
 
 
-def room_for(size: tuple[int, int]) -> Room:
-    return Room(np.zeros(2 * RING), np.zeros(size, np.uint8), np.zeros(MOST_PIXELS + 8, np.int64))
+def is_bridged(picture: Picture, one: complex, other: complex, height: float) -> bool:
+    """Whether something that is no point stands out between two peaks and moves, as a drone's body between motors."""
+    return _is_bridged(
+        picture.image, picture.error_for(height), picture.size, one, other, height / picture.gain, picture.noise
+    )
+
+
+@stage
+def length(vector: complex) -> float:
+    return np.sqrt(vector.real**2 + vector.imag**2)
 
 
 @stage
 def pixel(plane: Floats, planes: Planes, spot: complex) -> float:
-    """The nearest. NaN outside the frame."""
+    """The nearest, times the target's sign. NaN outside the frame."""
     inside = -0.5 < spot.real < planes.width - 0.5 and -0.5 < spot.imag < planes.height - 0.5
-    return np.float64(plane[int(spot.imag + 0.5), int(spot.real + 0.5)]) if inside else np.nan
-
-
-@large_stage
-def sample(plane: Floats, planes: Planes, spot: complex) -> float:
-    """By bilinear interpolation. NaN outside the frame."""
-    if not (0 <= spot.real < planes.width - 1 and 0 <= spot.imag < planes.height - 1):
-        return np.nan
-    x, y = int(spot.real), int(spot.imag)
-    upper = plane[y, x] + (spot.real - x) * (plane[y, x + 1] - plane[y, x])
-    lower = plane[y + 1, x] + (spot.real - x) * (plane[y + 1, x + 1] - plane[y + 1, x])
-    return upper + (spot.imag - y) * (lower - upper)
+    return planes.sign * np.float64(plane[int(spot.imag + 0.5), int(spot.real + 0.5)]) if inside else np.nan
 
 
 @stage
@@ -80,11 +103,11 @@ def spoke(number: int) -> complex:
 
 
 @large_stage
-def ring_median(plane: Floats, planes: Planes, spot: complex, radius: float, sign: int, ring: Array) -> float:
-    """Writes the signed samples into the first half of `ring`. NaN if over half of them are unknown."""
-    count = 0
+def ring_median(planes: Planes, spot: complex, radius: float) -> float:
+    """Writes the samples into the first half of the planes' `ring`. NaN if too few of them are known."""
+    ring, count = planes.ring, 0
     for i in range(RING):
-        value = ring[i] = sign * pixel(plane, planes, spot + radius * spoke(i))
+        value = ring[i] = pixel(planes.image, planes, spot + radius * spoke(i))
         if not np.isnan(value):
             slot = RING + count
             while slot > RING and ring[slot - 1] > value:
@@ -96,73 +119,124 @@ def ring_median(plane: Floats, planes: Planes, spot: complex, radius: float, sig
 
 
 @stage
-def summit(planes: Planes, spot: complex, sign: int) -> tuple[int, int, float]:
-    """The row, column and signed value of the highest pixel at or beside a place."""
-    row, column = int(spot.imag + 0.5), int(spot.real + 0.5)
-    found = row, column, -np.inf
-    for y in range(max(row - 1, 0), min(row + 2, planes.height)):
-        for x in range(max(column - 1, 0), min(column + 2, planes.width)):
-            if sign * planes.image[y, x] > found[2]:
-                found = y, x, np.float64(sign * planes.image[y, x])
-    return found
+def summit(planes: Planes, spot: complex) -> tuple[complex, float]:
+    """The place and value of the highest pixel at or beside a place."""
+    place, top = spot, -np.inf
+    for y in range(int(spot.imag + 0.5) - 1, int(spot.imag + 0.5) + 2):
+        for x in range(int(spot.real + 0.5) - 1, int(spot.real + 0.5) + 2):
+            value = pixel(planes.image, planes, complex(x, y))
+            if value > top:
+                place, top = complex(x, y), value
+    return place, top
 
 
 @large_stage
-def flood(planes: Planes, row: int, column: int, sign: int, top: float, contrast: float, most: int, room: Room) -> Body:
-    """The pixels over the outline's level that are joined to one, until they are `most` across."""
-    level, width = top - (1 - _LEVEL) * contrast, planes.width
-    left, right, upper, lower = column, column, row, row
-    room.queue[0], room.marks[row, column] = row * width + column, 1
-    done, count, closed, fall, stir, outline = 0, 1, True, 0.0, 0.0, 0
+def _flood(
+    planes: Planes, start: complex, contrast: float, most: int, marks: Array, queue: Array, body: Record
+) -> None:
+    """Describe the pixels over the outline's level that are joined to one, until they are `most` across."""
+    level, width = pixel(planes.image, planes, start) - (1 - _LEVEL) * contrast, planes.width
+    left = right = int(start.real)
+    upper = lower = int(start.imag)
+    queue[0], marks[upper, left] = upper * width + left, 1
+    done, count, closed = 0, 1, True
+    fall = stir = outline = mass = 0.0
+    moment = 0j
     while done < count and closed:
-        y, x = divmod(room.queue[done], width)
+        y, x = queue[done] // width, queue[done] % width
         done += 1
+        weight = planes.sign * planes.image[y, x] - level
+        mass += weight
+        moment += weight * complex(x, y)
         left, right, upper, lower = min(left, x), max(right, x), min(upper, y), max(lower, y)
         at_the_edge = not (0 < x < width - 1 and 0 < y < planes.height - 1)
-        closed = not at_the_edge and max(right - left, lower - upper) < most and count < MOST_PIXELS
+        closed = not at_the_edge and max(right - left, lower - upper) < most and count < _MOST_PIXELS
         for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-            if not closed or room.marks[y + down, x + across]:
+            if not closed or marks[y + down, x + across]:
                 continue
-            value = sign * planes.image[y + down, x + across]
+            value = planes.sign * planes.image[y + down, x + across]
             if value > level:
-                room.queue[count], room.marks[y + down, x + across] = (y + down) * width + x + across, 1
+                queue[count], marks[y + down, x + across] = (y + down) * width + x + across, 1
                 count += 1
             elif value <= level:
                 # Between the next pixels in and out, whose noise had no part in placing the outline.
                 inner = pixel(planes.image, planes, complex(x - across, y - down))
-                drop = sign * (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
+                drop = (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
                 if not np.isnan(drop + planes.error[y, x]):
                     fall += drop
                     stir += 1 if abs(planes.error[y, x]) > _CHANGE * contrast else 0
                     outline += 1
     for i in range(count):
-        room.marks[room.queue[i] // width, room.queue[i] % width] = 0
-    middle, reach = complex(left + right, upper + lower) / 2, complex(right - left + 1, lower - upper + 1) / 2
-    return Body(middle, reach, contrast, done, closed, fall / max(outline, 1) / contrast, stir / max(outline, 1))
+        marks[queue[i] // width, queue[i] % width] = 0
+    body.centre = moment * (1 / mass)
+    body.reach = complex(right - left + 1, lower - upper + 1) * 0.5
+    body.size = max(right - left, lower - upper) + 1
+    body.contrast = contrast
+    body.area = done
+    body.closed = closed
+    body.steepness = fall / max(outline, 1.0) / contrast
+    body.stir = stir / max(outline, 1.0)
 
 
-@stage
-def body_at(planes: Planes, spot: complex, sign: int, least: float, moving: bool, room: Room) -> Body:
-    """The widest thing with a clear outline that a place belongs to. `least` is the least contrast that counts.
+@kernel
+def _find_bodies(
+    image: Floats,
+    bright: Floats,
+    dark: Floats,
+    places: Array,
+    least: Array,
+    moving: Array,
+    marks: Array,
+    queue: Array,
+    bodies: Array,
+) -> None:
+    """The widest thing with a clear outline that each place belongs to.
 
     A point has its background close by. The ring round a part of a wide object lies on that object, and a wider
     one shows more contrast. The outline of what is `moving` must change, or it is scenery that a point is crossing.
     """
-    row, column, top = summit(planes, spot, sign)
-    body, tried = Body(spot, 0j, least, 0, False, 0.0, 0.0), 0.0
-    most = int(0.45 * max(planes.height, planes.width))
-    point = top - ring_median(planes.image, planes, complex(column, row), 2.3, sign, room.ring)
-    pointed = point > _POINTED * (top - ring_median(planes.image, planes, spot, _RADII[0], sign, room.ring))
-    for radius in _RADII:
-        contrast = top - ring_median(planes.image, planes, spot, radius, sign, room.ring)
-        if not contrast > least or (body.closed and contrast < 1.3 * tried):
-            continue
-        wider = flood(planes, row, column, sign, top, contrast, min(int(3 * radius), most), room)
-        own = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
-        own = own and not (moving and wider.area > _POINT_AREA and wider.stir < _STIRRING)
-        if not tried and wider.closed and not own:  # A point on a wisp of cloud.
-            wider = flood(planes, row, column, sign, top, max(point, least), 5, room)
-        if not tried or (wider.closed and own):
-            body = wider
-        tried = contrast
-    return body
+    (height, width), ring, trials, spent = marks.shape, np.empty(2 * RING), np.empty(1, BODY), 0
+    for i in range(len(places)):
+        planes = Planes(image, bright if least[i] > 0 else dark, height, width, 1 if least[i] > 0 else -1, ring)
+        body, wider, tried = bodies[i], trials[0], 0.0
+        body.centre, body.contrast = places[i], abs(least[i])
+        start, top = summit(planes, places[i])
+        point = top - ring_median(planes, start, 2.3)
+        pointed = point > _POINTED * (top - ring_median(planes, places[i], _RADII[0]))
+        for radius in _RADII:
+            contrast = top - ring_median(planes, places[i], radius)
+            if not contrast > abs(least[i]) or (body.closed and contrast < 1.3 * tried) or (tried and spent > _BUDGET):
+                continue
+            _flood(planes, start, contrast, int(min(3 * radius, 0.45 * max(height, width))), marks, queue, wider)
+            spent += wider.area
+            own = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
+            own = own and not (moving[i] and wider.area > _POINT_AREA and wider.stir < STIRRING)
+            if not tried and wider.closed and not own:  # A point on a wisp of cloud.
+                _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, marks, queue, wider)
+            if not tried or (wider.closed and own):
+                bodies[i] = wider
+            tried = contrast
+
+
+@kernel
+def _is_bridged(
+    image: Floats, error: Floats, size: tuple[int, int], one: complex, other: complex, height: float, noise: float
+) -> bool:
+    planes = Planes(image, error, size[0], size[1], 1 if height > 0 else -1, np.empty(2 * RING))
+    way = other - one
+    distance = length(way)
+    needed = max(0.2 * distance, 4.0)
+    if not needed + 4 < distance < 0.4 * max(size[0], size[1]):
+        return False
+    background, run = ring_median(planes, one + way * 0.5, 0.5 * distance + 5), 0.0
+    for step in range(2, int(distance) - 1):
+        spot = one + way * (step / distance)
+        moves = abs(pixel(error, planes, spot)) > max(0.05 * abs(height), 5 * noise)
+        # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
+        run = max(run + (1 if moves else -0.5), 0.0)
+        raised = pixel(image, planes, spot) - background
+        if not raised > 0.15 * abs(height) or (run and ring_median(planes, spot, 2.3) - background < 0.4 * raised):
+            run = 0.0
+        if run >= needed:
+            return True
+    return False

@@ -1,83 +1,106 @@
-"""What has passed through the view lately, and whether it amounts to weather."""
+"""What else is in view or has passed lately, and whether it amounts to weather."""
+
+import statistics
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.kernels.compiler import kernel, stage
-from pinprick.engine.tracking.kalman import Record
-from pinprick.engine.tracking.track import TRAVEL, length
+from pinprick.engine.tracking.cues import Dossier
+from pinprick.engine.tracking.track import CLEAR_SNR, TRAVEL, Track
 
-PASSER = np.dtype(
-    [
-        ("time", np.int64),  # Of its end. 0 for an empty row.
-        ("place", np.complex128),
-        ("course", np.complex128),
-        ("height", np.float64),
-        ("detected", np.int64),
-        ("loose", np.int64),  # Whether it was a flash or a free mover, and not a part of the scene.
-    ]
-)
-MEMORY = 150
-"""Pictures for which a passer counts."""
-_KEPT = 256
+NAMES = ("neighbours", "alike", "rigid", "still_ones", "passed_near", "flashes")
+_MEMORY_SECONDS = 5.0
+"""For which a passer counts."""
+_CALM_SECONDS = 30.0
+"""Without weather, after which it is over, so that a shower that wavers is one event."""
+_MOST_PASSERS = 256
+_FLASH = 4
+"""The most detections of one."""
 _PARTS = 8
 """The view is divided into this many parts each way."""
 _BEGINS, _LASTS = 14, 4
-"""Parts of the view that loose passers must have been in. A formation leaves by one side, and twigs stay in theirs."""
-_CALM = 900
-"""Pictures without weather after which it is over, so that a shower that wavers is one event."""
+"""Parts of the view in which flashes must have been. Twigs stay in theirs."""
+_FLAKES, _FLAKE_SHARE = 6, 0.75
+"""It snows when so many things have been falling, and they are this share of all that moved."""
+_FLAKE_DOUBT = 12.0
+_NEAR = 32.0
+"""Pixels."""
+
+
+class _Passer(NamedTuple):
+    seconds: float  # When it ended.
+    place: complex
+    is_flash: bool
 
 
 class Crowd:
     def __init__(self, size: tuple[int, int]) -> None:
-        self.passers = np.zeros(_KEPT, PASSER)
         self.weather = False
         self._size = size
-        self._busy = 0  # When it last was.
+        self._passers: deque[_Passer] = deque(maxlen=_MOST_PASSERS)
+        self._movers: dict[int, tuple[float, complex]] = {}  # When each was last seen, and its course.
+        self._fall = 0.0  # The speed of the snow, if there is any.
+        self._busy = 0.0  # When there last was weather.
 
     def forget(self) -> None:
         """The scene is another, under the same sky."""
-        self.passers["time"] = 0
+        self._passers.clear()
 
-    def update(self, time: int) -> None:
-        if _parts_visited(self.passers, time, self._size) >= (_LASTS if self.weather else _BEGINS):
+    def note_ended(self, tracks: list[Track], seconds: float) -> None:
+        for track in tracks:
+            if track.number or (track.detections and track.strength >= CLEAR_SNR):
+                self._passers.append(_Passer(seconds, track.last_place, track.detections <= _FLASH))
+
+    def update(self, tracks: list[Track], seconds: float) -> None:
+        """`tracks` are those with a number that are in view."""
+        while self._passers and seconds - self._passers[0].seconds > _MEMORY_SECONDS:
+            self._passers.popleft()
+        self._movers |= {t.number: (seconds, t.motion.course) for t in tracks if abs(t.gone) > 2 * TRAVEL}
+        self._movers = {number: last for number, last in self._movers.items() if seconds - last[0] < _MEMORY_SECONDS}
+        falling = [abs(course) for _, course in self._movers.values() if _falls(course)]
+        snows = len(falling) >= max(_FLAKES / 2 if self._fall else _FLAKES, _FLAKE_SHARE * len(self._movers))
+        self._fall = statistics.median(falling) if snows else 0.0
+        if snows or self._parts_with_flashes() >= (_LASTS if self.weather else _BEGINS):
             self.weather = True
-            self._busy = time
-        elif time - self._busy > _CALM:
+            self._busy = seconds
+        elif seconds - self._busy > _CALM_SECONDS:
             self.weather = False
 
+    def doubt(self, track: Track) -> float:
+        """What to take off the logarithm of the odds of a track that falls like the snow."""
+        course = track.motion.course
+        return _FLAKE_DOUBT if _falls(course, 0.7) and self._fall / 3 < abs(course) < 3 * self._fall else 0.0
 
-@stage
-def is_recent(passer: Record, time: int) -> bool:
-    return passer.time > 0 and time - passer.time < MEMORY
+    def company(self, chosen: list[int], tracks: list[Track], dossiers: list[Dossier]) -> Array:
+        """A row of `NAMES` for each of the `chosen` among the tracks in view."""
+        places, paces, drifts = np.array(
+            [
+                (track.motion.place, dossier.slow_pace, dossier.drift)
+                for track, dossier in zip(tracks, dossiers, strict=True)
+            ]
+        ).T
+        own_places, own_paces, own_drifts = places[chosen, None], paces[chosen, None], drifts[chosen, None]
+        by_pace = abs(paces - own_paces) / (abs(own_paces) + 1e-9)
+        by_drift = abs(drifts - own_drifts) / (abs(own_drifts) + 1e-9)
+        differences = np.where(abs(own_paces) < 0.1, by_drift, by_pace)  # A slow pace is lost in a few pictures' noise.
+        rigid, still = (differences < 0.12).sum(1), abs(drifts) < 1.5
+        passed = np.array([passer.place for passer in self._passers], complex)
+        cues = np.empty((len(NAMES), len(chosen)))
+        cues[0] = (abs(places - own_places) < _NEAR).sum(1) - 1
+        cues[1] = (differences < 0.6).sum(1) - rigid
+        cues[2] = rigid - 1
+        cues[3] = still.sum() - still[chosen]
+        cues[4] = (abs(passed - own_places) < _NEAR).sum(1)
+        cues[5] = sum(passer.is_flash for passer in self._passers)
+        return cues.T
+
+    def _parts_with_flashes(self) -> int:
+        height, width = self._size
+        places = (passer.place for passer in self._passers if passer.is_flash)
+        return len({(place.real * _PARTS // width, place.imag * _PARTS // height) for place in places})
 
 
-@stage
-def note(passers: Array, track: Record, time: int) -> None:
-    """A track has ended. It takes the place of the oldest passer, unless it was noted when it was lost before."""
-    if track.returns and track.number:
-        return
-    oldest = 0
-    for i in range(len(passers)):
-        if passers[i].time < passers[oldest].time:
-            oldest = i
-    passer = passers[oldest]
-    passer.time = time
-    # Somewhere along its way, since all that falls ends at the bottom.
-    passer.place = track.last - track.course * track.lit * (track.serial * 0.618 % 1)
-    passer.course = track.course
-    passer.height = track.height
-    passer.detected = track.detected
-    passer.loose = track.detected <= 4 or (track.closed > 0 and length(track.gone) > 4 * TRAVEL)
-
-
-@kernel
-def _parts_visited(passers: Array, time: int, size: tuple[int, int]) -> int:
-    visited = count = 0  # A bit for each part.
-    for passer in passers:
-        if is_recent(passer, time) and passer.loose:
-            row = min(max(int(passer.place.imag * _PARTS / size[0]), 0), _PARTS - 1)
-            column = min(max(int(passer.place.real * _PARTS / size[1]), 0), _PARTS - 1)
-            count += 1 - (visited >> (row * _PARTS + column) & 1)
-            visited |= 1 << (row * _PARTS + column)
-    return count
+def _falls(course: complex, steepness: float = 1.0) -> bool:
+    return course.imag > steepness * abs(course.real)

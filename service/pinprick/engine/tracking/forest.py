@@ -1,49 +1,50 @@
 """The fitted judge: a sum of small decision trees, kept as plain data in `forest.json`."""
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.compiler import stage
-from pinprick.engine.tracking.cues import NAMES
+from pinprick.arrays import Array
 
 FORMAT = 1
 FILE = Path(__file__).with_name("forest.json")
 
 
-class Forest(NamedTuple):
-    """Each tree is complete. Node n has the children 2n + 1 and 2n + 2, and the leaves follow the last fork."""
+class Forest:
+    """Each tree is complete. Node n has the children 2n + 1 and 2n + 2, and the leaves follow the last fork.
 
-    cues: Array  # Tree by fork: which cue it asks about.
-    limits: Floats  # A cue over its limit goes to the second child.
-    leaves: Floats  # Tree by leaf.
-    bias: float
+    A fork asks about one cue. If that is over the fork's limit, it leads to the second child.
+    """
 
+    def __init__(self, data: dict[str, Any], names: Sequence[str]) -> None:
+        """`names` are the cues in the order in which `log_odds` will get them."""
+        if data["format"] != FORMAT:
+            raise ValueError(f"the judge has format {data['format']}, not {FORMAT}")
+        asked = np.array([names.index(name) for name in data["names"]])[np.array(data["cues"])]
+        trees, forks = asked.shape
+        self._depth = forks.bit_length()
+        self._bias = float(data["bias"])
+        # All the nodes in one row, tree after tree.
+        self._roots = np.arange(trees) * (2 * forks + 1)
+        self._first_child = (self._roots[:, None] + 2 * np.arange(2 * forks + 1) + 1).ravel()
+        self._asked = np.pad(asked, ((0, 0), (0, forks + 1))).ravel()
+        self._limits = np.pad(np.array(data["limits"], np.float32), ((0, 0), (0, forks + 1))).ravel()
+        self._values = np.pad(np.array(data["leaves"]), ((0, 0), (forks, 0))).ravel()
 
-def from_data(data: dict[str, Any]) -> Forest:
-    if data["format"] != FORMAT:
-        raise ValueError(f"the judge has format {data['format']}, not {FORMAT}")
-    columns = np.array([NAMES.index(name) for name in data["names"]], np.int64)
-    limits, leaves = (np.array(data[name], np.float32) for name in ("limits", "leaves"))
-    return Forest(columns[np.array(data["cues"])], limits, leaves, float(data["bias"]))
+    def log_odds(self, cues: Array) -> Array:
+        """That each row of cues is of a real thing moving by itself."""
+        row_starts = np.arange(0, cues.size, cues.shape[1])[:, None]
+        values, nodes = cues.astype(np.float32).ravel(), self._roots
+        for _ in range(self._depth):
+            over = values.take(self._asked.take(nodes) + row_starts) > self._limits.take(nodes)
+            nodes = self._first_child.take(nodes) + over
+        return self._values.take(nodes).sum(1) + self._bias
 
 
 @cache
-def shipped() -> Forest:
-    return from_data(json.loads(FILE.read_text("utf-8")))
-
-
-@stage
-def log_odds(forest: Forest, cues: Floats) -> float:
-    """That a track with these cues is a real thing moving by itself."""
-    total, forks = forest.bias, forest.cues.shape[1]
-    for tree in range(len(forest.cues)):
-        node = 0
-        while node < forks:
-            node = 2 * node + (2 if cues[forest.cues[tree, node]] > forest.limits[tree, node] else 1)
-        total += forest.leaves[tree, node - forks]
-    return total
+def load(path: Path, names: tuple[str, ...]) -> Forest:
+    return Forest(json.loads(path.read_text("utf-8")), names)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import Clock
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.pose import Pose, pose_of
 from pinprick.engine.view import View
@@ -14,8 +15,8 @@ from pinprick_proto import Pointing
 _SCENE, _RATE = range(2)
 """The ways to carry a pose on: by the scene's measured motion, or at the mount's last rate."""
 _FITTED_CELLS = 150
-_LONGEST_COAST = 90
-"""Frames for which a rate is believed."""
+_COAST_SECONDS = 3.5
+"""For which a rate is believed."""
 _MEMORY = 0.93
 """Of the recent shifts, each frame. Over that time a readout's jitter cancels, and a slow pan adds up."""
 _PLAIN_SHIFT = 1.5
@@ -35,7 +36,8 @@ class Aim(NamedTuple):
 class Mount:
     """Give it the frames in order. `readings` takes each one's pointing beforehand, from any thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self.readings: dict[int, Pointing] = {}
         self._pose: Pose | None = None
         self.mounted = False
@@ -127,7 +129,9 @@ class Mount:
 
     def _coasted(self, frame: int) -> Pose:
         assert self._read
-        return self._read[1].moved(self._rate * min(frame - self._read[0], _LONGEST_COAST))
+        return self._read[1].moved(
+            self._rate * min(frame - self._read[0], _COAST_SECONDS / self._clock.seconds_a_frame)
+        )
 
     def _settle(self, frame: int, config: StreamConfig, view: View) -> int:
         """Set `_pose`. Returns the frames since the last reading."""

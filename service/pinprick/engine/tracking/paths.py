@@ -17,10 +17,12 @@ from pinprick.engine.kernels.compiler import kernel, stage
 from pinprick.engine.kernels.lanes import Lanes, counting, larger, rounded, smaller, total
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.kernels.team import Team
-from pinprick.engine.tracking import kalman, seeds
-from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking import seeds
+from pinprick.engine.tracking.records import Record
 
-_OWN_FIELDS = (
+_FIELDS = (
+    *("x", "y", "vx", "vy"),
+    *("place_variance", "covariance", "speed_variance"),  # Of one axis.
     "evidence",
     "slump",  # The evidence lost lately.
     "level",  # The target's usual score.
@@ -28,7 +30,7 @@ _OWN_FIELDS = (
     "gone_x",  # Across the background, lately.
     "gone_y",
 )
-PATH = np.dtype([(name, np.float32) for name in kalman.FIELDS + _OWN_FIELDS])
+PATH = np.dtype([(name, np.float32) for name in _FIELDS])
 _PIXELS_A_PATH = 64
 _FADE = 0.96
 """Of the evidence, each frame."""
@@ -109,8 +111,24 @@ def _exp(value: Lanes) -> Lanes:
 def _predict(path: Record, flow: Floats, elapsed: int) -> None:
     row, column = int(path.y) // CELL, int(path.x) // CELL
     turn = (0.03 + 0.05 * min(abs(path.vx) + abs(path.vy), 2.5)) ** 2 * elapsed
-    noise = turn * elapsed**2 + 0.02, turn * elapsed, turn
-    kalman.predict(path, (flow[0, row, column], flow[1, row, column]), elapsed, noise)
+    path.x += (path.vx + flow[0, row, column]) * elapsed
+    path.y += (path.vy + flow[1, row, column]) * elapsed
+    path.place_variance += elapsed * (2 * path.covariance + elapsed * (path.speed_variance + turn)) + 0.02
+    path.covariance += elapsed * (path.speed_variance + turn)
+    path.speed_variance += turn
+
+
+@stage
+def _correct(path: Record, move_x: float, move_y: float, narrowing: float) -> None:
+    """A measurement has moved the place by so much, and left this share of its variance. The velocity follows."""
+    pull = path.covariance / path.place_variance
+    path.x += move_x
+    path.y += move_y
+    path.vx += pull * move_x
+    path.vy += pull * move_y
+    path.speed_variance -= pull * path.covariance * (1 - narrowing)
+    path.covariance *= narrowing
+    path.place_variance *= narrowing
 
 
 @stage
@@ -129,7 +147,7 @@ def _update(path: Record, scores: Floats, sign: int) -> float:
     narrowing = min(((total(weight * distance) / mass - move_x**2 - move_y**2) / 2 + 0.06) / variance, 1.0)
     path.gone_x = _FADE * path.gone_x + path.vx + move_x
     path.gone_y = _FADE * path.gone_y + path.vy + move_y
-    kalman.correct(path, move_x, move_y, narrowing)
+    _correct(path, move_x, move_y, narrowing)
     path.age += 1
     path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
     return np.log(mass / total(prior))

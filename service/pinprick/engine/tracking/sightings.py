@@ -1,7 +1,7 @@
 """Gathers each object's detections into a sighting, with small pictures of it. Each takes bounded memory."""
 
 import math
-from collections import defaultdict, deque
+from collections import deque
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result, workings
-from pinprick.engine.tracking.rules import objection
+from pinprick.engine.tracking.rules import Claim, objection
 from pinprick_proto import Detection
 from pinprick_proto.sightings import Reason, Sighting
 
@@ -69,6 +69,7 @@ class Draft:
         self.count = 0
         self._shape = result.raw.shape
         self._start = seq, time_ns, found
+        self._start_seconds = workings(result).seconds
         self._strongest = found
         self._best = _glimpse(result, seq, found.x, found.y)
         self._points = _Thinned[tuple[int, float, float]](_MOST_POINTS)
@@ -80,6 +81,9 @@ class Draft:
 
     def add(self, found: Detection, result: Result, seq: int, time_ns: int) -> None:
         self._end = seq, time_ns, found
+        self.confidence = max(self.confidence, found.confidence or 0.0)
+        lasted = workings(result).seconds - self._start_seconds
+        self.claim = Claim(found.x, found.y, self.confidence, lasted, result.weather)
         self._sizes.append(workings(result).sizes[self.track])
         lasting = sorted(self._sizes)[len(self._sizes) // 4]
         if lasting >= _NEAR_SIZE:  # It is wide, and may be growing fast.
@@ -96,13 +100,12 @@ class Draft:
             self._add_to_sum(found, result)
         self.count += 1
 
-    def consider(self, config: StreamConfig, now_ns: int | None, weather: bool) -> bool:
+    def consider(self, config: StreamConfig, now_ns: int | None) -> bool:
         """Announce it at its newest detection, if nothing speaks against that. Returns whether that happened now."""
         if self.announced_seq is not None:
             return False
-        (_, start_ns, _), (seq, time_ns, found) = self._start, self._end
-        self.reason = objection(config, found, self.confidence, max(time_ns - start_ns, 0) / 1e9, now_ns, weather)
-        self.announced_seq = None if self.reason else seq
+        self.reason = objection(config, self.claim, now_ns)
+        self.announced_seq = None if self.reason else self._end[0]
         return not self.reason
 
     def account(self, stream: str, run: str, ongoing: bool) -> Account:
@@ -161,20 +164,15 @@ class Collector:
         changes = Changes([], [], [])
         if result.repeated:
             return changes
-        by_sighting = defaultdict(list)
         for found in result.detections:
-            if found.sighting is not None:
-                by_sighting[found.sighting].append(found)
-        for number, parts in by_sighting.items():
-            found = min(parts, key=lambda part: part.track or 0)  # The oldest, so that the path does not zigzag.
-            if number in self.open:
-                self.open[number].add(found, result, seq, time_ns)
+            if found.sighting is None:
+                continue
+            if draft := self.open.get(found.sighting):
+                draft.add(found, result, seq, time_ns)
             else:
-                self.open[number] = Draft(found, result, seq, time_ns)
-                changes.begun.append(self.open[number])
-            draft = self.open[number]
-            draft.confidence = max(draft.confidence, *(part.confidence or 0.0 for part in parts))
-            if draft.consider(config, now_ns, result.weather):
+                draft = self.open[found.sighting] = Draft(found, result, seq, time_ns)
+                changes.begun.append(draft)
+            if draft.consider(config, now_ns):
                 changes.announced.append(draft)
         changes.ended.extend(self.open.pop(number) for number in sorted(self.open.keys() - workings(result).followed))
         return changes

@@ -1,107 +1,233 @@
-"""What is known of a track, and the states of its life.
+"""One track's life.
 
-    FREE -> TENTATIVE   a peak that no track explains
-    TENTATIVE -> CONFIRMED   enough detections; it gets its number
-    TENTATIVE -> LOST   it was a strong flash, which may come again
-    CONFIRMED -> LOST   too many misses to say which peak is its own
-    LOST -> CONFIRMED   a new track turns out to be the same thing, and is folded into it
-    any -> FREE   given up
-
-Tracks live in one table, and keep their rows. Velocities are in pixels a picture.
+It begins at a peak that no other explains. With enough detections it is *due*, and then it is one of three things:
+an earlier track that has come back, a part of another track's body, or something new, which gets a number. It ends
+when it has been unseen for too long, or has left the frame.
 """
 
-import numpy as np
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from pinprick.engine.kernels.compiler import stage
-from pinprick.engine.tracking import kalman
-from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking.kalman import Motion
+from pinprick.engine.tracking.sameness import Expected, Peak
 
-FREE, TENTATIVE, CONFIRMED, LOST = range(4)
-DUE = -1
-"""Stands for the number that a track is about to get."""
+LOST_SECONDS = 4.5
+"""For which a thing may be hidden, or dark between flashes, or the detector unable to look."""
 TRAVEL = 2.5
 """Pixels that a track must have gone lately to be moving: more than a fixed peak's centre wanders."""
-SURE, SURE_HITS = 12.0, 8
-"""A clear track's SNR and frames seen: too strong and too long to be an error of alignment."""
-_COUNTS = (
-    "state",
-    "serial",  # Counts all tracks, so the older has the lower.
-    "number",  # Published. 0 until it is confirmed.
-    "sighting",  # The number of the first track of the same object.
-    "announced",  # Whether its sighting has reached `min_confidence`.
-    "peak",  # Its row in this frame's peaks, or -1.
-    "hits",  # Peaks taken, however weak.
-    "misses",  # Looks in a row without a peak.
-    "detected",  # Peaks taken that reached the threshold.
-    "quiet",  # Looks since the last of those.
-    "unseen",  # Pictures since then, with or without a look.
-    "lit",  # Detections since it was last dark.
-    "returns",  # Times that it was lost and found again.
-    "hold",  # Pictures for which it may still be held up, if it stops.
-    "unlike",  # Looks in a row at another height than the held one.
-    "apart",  # Looks in a row away from the rest of its sighting.
-    "outlined",  # Looks in which only its outline was found.
-    "closed",  # Whether its body has an outline all round.
-)
-_MEASURES = (
-    "agility",  # The variance of the velocity's change.
-    "strength",  # The usual SNR.
-    "height",  # The usual response of the matched filter.
-    "held_height",
-    "course_error",  # How far its velocity usually is from its `course`.
-    "return_miss",  # How far from its course it was last found again, as a share of the way there.
-    "size",  # Of its body, in pixels across.
-    "confidence",
-    "best",  # The highest confidence so far.
-)
-_VECTORS = (
-    "gone",  # Across the background, lately.
-    "flow",  # The background's usual velocity under it.
-    "scene",  # Likewise around it. A large object drags the background under it along.
-    "course",  # Its usual velocity across the background.
-    "last",  # The place in the scene of its last detection, in this frame's pixels.
-    "jump",  # How far the mount seems to have jumped in this frame, unseen.
-    "body",  # From its place to the middle of its body.
-    "reach",  # Half of its body's width and height.
-)
-"""Each is x + iy."""
-TRACK = np.dtype(
-    [(name, np.float64) for name in kalman.FIELDS + _MEASURES]
-    + [(name, np.int64) for name in _COUNTS]
-    + [(name, np.complex128) for name in _VECTORS]
-)
+CLEAR_SNR = 12.0
+"""Too strong to be an error of alignment."""
+_FLASH_SECONDS = 0.4
+"""What shows itself for less at a time is a flashing light."""
+_BLINK = 3
+"""Pictures that a track may miss and still be in view."""
+_DUE, _DUE_IF_FAINT = 3, 12
+"""Detections. What is weak and stays put needs more: a codec's refresh or a glint lasts for a few frames."""
+_DUE_EVIDENCE = 6.0
+_UNPROVEN = 0.3
+"""The chance that a track without a number is anything at all."""
+_FAST = 0.3
+"""The chance that a new thing is too fast for its next peak to be close by."""
+_SHARP_VARIANCE = 9.0
+"""Square pixels. An unseen track that knows its place less well waits for a newcomer to show its velocity."""
+_LEAST_WANDER = 0.08
+"""Square pixels by which the filter expects a real target's centre to move about in it."""
+_WEAK = 0.5
+"""A peak is weak if its track's usual SNR exceeds it by this share."""
+_LEAST_LOOK_VARIANCE = 0.1
+_FADING = 0.95
+"""Of the distance gone, each picture. It stops small errors of alignment from adding up to motion."""
 
 
-@stage
-def place(track: Record) -> complex:
-    return complex(track.x, track.y)
+class Step(NamedTuple):
+    """From one look to the next."""
+
+    pictures: int
+    seconds: float
+    threshold: float
+    fastest: float  # The most pixels a picture that can be followed.
 
 
-@stage
-def velocity(track: Record) -> complex:
-    """Across the background under it."""
-    return complex(track.vx, track.vy)
+@dataclass(slots=True, eq=False)
+class Track:
+    motion: Motion
+    peak: Peak  # The last that it took.
+    first: Peak
+    last_place: complex  # That peak's, carried along with the scene since.
+    strength: float  # The usual SNR.
+    height: float
+    size: float  # Of its body, in pixels across.
+    mean_contrast: float  # Of all its peaks.
+    look_variance: float = 0.15  # Of the logarithm of the height.
+    wander: float = 0.0  # The variance of its places about a smooth path.
+    scene: complex = 0j  # The scene's usual velocity around it.
+    in_scene: complex = 0j  # Its last peak's place against the scene, from its first.
+    gone: complex = 0j  # Across the scene, lately.
+    steps: list[complex] = field(default_factory=list)  # Between its last few peaks, if those came in a row.
+    evidence: float = 0.0  # The logarithm of the odds that its peaks belong together.
+    hits: int = 1  # Peaks taken, however weak.
+    detections: int = 0  # Those that reached the threshold.
+    returns: int = 0
+    pictures_old: int = 0
+    pictures_unseen: int = 0
+    pictures_undetected: int = 0
+    pictures_missing: int = 0  # Since a peak that was surely the thing itself, and not its ghost or noise.
+    seconds_unseen: float = 0.0
+    seconds_in_view: float = 0.0  # Since it last came back.
+    held_height: float = 0.0  # Its height when it was last a clear mover.
+    seconds_since_clear: float = math.inf
+    seconds_since_moving: float = math.inf
+    number: int = 0
+    host: "Track | None" = None  # The track on whose body it lies.
+    tether: float = 0.0  # Pixels from that, within which it stays a part of it.
+    confidence: float = 0.0
 
+    @classmethod
+    def beginning_at(cls, peak: Peak, scene: complex) -> "Track":
+        motion = Motion(peak.place, peak.place_variance + _LEAST_WANDER)
+        return cls(motion, peak, peak, peak.place, peak.snr, peak.height, peak.size, peak.contrast, scene=scene)
 
-@stage
-def length(vector: complex) -> float:
-    """Several times as fast as `abs`, which guards against overflow."""
-    return np.sqrt(vector.real**2 + vector.imag**2)
+    @property
+    def is_seen(self) -> bool:
+        """Whether it has a peak in this picture."""
+        return self.pictures_unseen == 0
 
+    @property
+    def is_detected(self) -> bool:
+        return self.detections > 0 and self.pictures_undetected == 0
 
-@stage
-def is_followed(track: Record) -> bool:
-    """Whether it may take a peak."""
-    return track.state == TENTATIVE or track.state == CONFIRMED
+    @property
+    def is_in_view(self) -> bool:
+        return self.pictures_unseen <= _BLINK
 
+    @property
+    def is_moving(self) -> bool:
+        return abs(self.gone) > TRAVEL
 
-@stage
-def is_detected(track: Record) -> bool:
-    """In this frame."""
-    return is_followed(track) and track.detected > 0 and track.quiet == 0
+    @property
+    def is_flashing(self) -> bool:
+        return self.seconds_in_view < _FLASH_SECONDS and self.strength >= CLEAR_SNR
 
+    @property
+    def takes_peaks(self) -> bool:
+        """A flash is over before it has shown its velocity, so it cannot be waited for."""
+        return self.is_in_view or self.is_flashing or self.motion.place_variance < _SHARP_VARIANCE
 
-@stage
-def unlikeness(height: float, other: float) -> float:
-    """The size of the logarithm of two heights' ratio. Infinite for a bright and a dark one."""
-    return abs(np.log(height / other)) if height * other > 0 else np.inf
+    def is_due(self, threshold: float) -> bool:
+        if self.number or not self.is_detected or self.evidence < _DUE_EVIDENCE:
+            return False
+        plain = self.is_moving or self.strength > 1.5 * threshold
+        return self.detections >= (_DUE if plain else _DUE_IF_FAINT)
+
+    def is_over(self) -> bool:
+        """By time alone. Without a number, only a flash is awaited."""
+        if self.is_in_view:
+            return self.hits == 1 and not self.is_seen and not self.is_flashing
+        return self.seconds_unseen > LOST_SECONDS or not (self.number or self.is_flashing)
+
+    def move_on(self, scene: complex, step: Step) -> None:
+        """`scene` is the scene's velocity around it."""
+        self.motion.predict(scene * step.pictures, step.pictures)
+        self.last_place += scene * step.pictures
+        # The camera's own velocity is averaged, or the published one would carry every jerk.
+        self.scene += (scene - self.scene) * max(1 / self.hits, 0.3)
+        self.pictures_old += step.pictures
+        self.pictures_unseen += step.pictures
+        self.pictures_undetected += step.pictures
+        self.pictures_missing += step.pictures
+        self.seconds_unseen += step.seconds
+        self.seconds_since_clear += step.seconds
+        self.seconds_since_moving += step.seconds
+
+    def shift(self, by: complex) -> None:
+        """The scene has moved by this much more than was thought."""
+        self.motion.place += by
+        self.last_place += by
+
+    def expectation(self, step: Step) -> Expected:
+        """Of the next peak. All lengths of a gap are alike on a logarithmic scale."""
+        motion, gap = self.motion, max(self.pictures_unseen - step.pictures, 0) + 1
+        newborn = self.hits == 1 and gap == 1
+        return Expected(
+            motion.place,
+            motion.place_variance + max(self.wander, _LEAST_WANDER),
+            motion.course,
+            motion.speed_variance + motion.course_variance,
+            self.height,
+            self.look_variance + _LEAST_LOOK_VARIANCE,
+            self.size,
+            self.last_place,
+            (1.0 if self.number else _UNPROVEN) / gap,
+            _FAST if newborn else 0.0,
+            step.fastest * step.pictures,
+        )
+
+    def as_newcomer(self) -> Peak:
+        motion = self.motion
+        return self.first._replace(
+            place=motion.place,
+            place_variance=motion.place_variance,
+            velocity=motion.velocity,
+            speed_variance=motion.speed_variance,
+            height=self.height,
+            size=self.size,
+        )
+
+    def take(self, peak: Peak, cost: float, step: Step) -> None:
+        """A peak that is far weaker than usual steers little. It may be noise, or a ghost that a codec has left."""
+        way = peak.place - self.last_place
+        weakness = max(min(self.strength, 2 * step.threshold) / peak.snr - 1, 0.0)
+        self.motion.correct(peak.place, peak.place_variance + max(self.wander, _LEAST_WANDER) + weakness**2)
+        if weakness < _WEAK:
+            self.pictures_missing = 0
+        self._measure_wander(way, in_a_row=self.pictures_unseen == 1)
+        self.evidence -= cost
+        self.hits += 1
+        self.strength += (0.3 if weakness < _WEAK else 0.1) * (peak.snr - self.strength)
+        self.mean_contrast += (peak.contrast - self.mean_contrast) / self.hits
+        self.look_variance += 0.15 * (math.log(peak.height / self.height) ** 2 - self.look_variance)
+        self.height += 0.3 * (peak.height - self.height)
+        if peak.size:
+            self.size += (peak.size - self.size) * (0.3 if self.size else 1.0)
+        self._arrive(peak, way, came_back=self.pictures_unseen > step.pictures + _BLINK)
+
+    def count_detection(self) -> None:
+        self.detections += 1
+        self.pictures_undetected = 0
+
+    def resume(self, young: "Track", jumped: bool) -> None:
+        """`young` has turned out to be this thing. A jump of the mount is no travel."""
+        way = self.motion.course * self.pictures_unseen if jumped else young.peak.place - self.last_place
+        self.motion = young.motion
+        self.height = young.height
+        self.steps = []
+        self.hits += young.hits
+        self.detections += young.detections - 1
+        self.count_detection()
+        self.pictures_missing = 0
+        self._arrive(young.peak, way, came_back=young.host is not self)
+        self.seconds_in_view += young.seconds_in_view
+
+    def _arrive(self, peak: Peak, way: complex, came_back: bool) -> None:
+        if came_back:
+            self.returns += 1
+            self.seconds_in_view = 0.0
+        else:
+            self.seconds_in_view += self.seconds_unseen
+        self.gone = _FADING * self.gone + way
+        if self.is_moving:
+            self.seconds_since_moving = 0.0
+        self.in_scene += way
+        self.peak = peak
+        self.last_place = peak.place
+        self.pictures_unseen = 0
+        self.seconds_unseen = 0.0
+
+    def _measure_wander(self, way: complex, in_a_row: bool) -> None:
+        """By the third difference of its places, which a steady turn leaves alone. That has 20 times the variance."""
+        self.steps = [*self.steps[-2:], way] if in_a_row else []
+        if len(self.steps) == 3:
+            earliest, middle, latest = self.steps
+            variance = abs(latest - 2 * middle + earliest) ** 2 / 40
+            self.wander += (variance - self.wander) * max(1 / (self.hits - 2), 0.1)

@@ -1,34 +1,47 @@
-"""From each frame's peaks to its detections, with what their past adds."""
+"""From each picture's peaks to its detections, with what their past adds."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
+from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.detector import SIGNS, Search
 from pinprick.engine.detection.merge import merge, vouch
-from pinprick.engine.kernels.cells import typical
 from pinprick.engine.kernels.matched import spot_gains
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.places import ignored
 from pinprick.engine.result import no_peaks
-from pinprick.engine.tracking import wide
+from pinprick.engine.tracking import objects
 from pinprick.engine.tracking.angles import Angles
-from pinprick.engine.tracking.bodies import Planes
-from pinprick.engine.tracking.crowd import Crowd
-from pinprick.engine.tracking.judge import Judge, Sight
-from pinprick.engine.tracking.kalman import Record
+from pinprick.engine.tracking.bodies import Bodies, Picture
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Aim
 from pinprick.engine.tracking.paths import Paths, least_score
-from pinprick.engine.tracking.track import FREE
-from pinprick.engine.tracking.tracks import LONGEST_GAP, MOST_PEAKS, Step, Tracks
+from pinprick.engine.tracking.scenery import Scenery
+from pinprick.engine.tracking.track import LOST_SECONDS, Step, Track
+from pinprick.engine.tracking.tracks import MOST_PEAKS, Tracks
 from pinprick.engine.view import View
 from pinprick_proto import Detection
+
+_FASTEST = 0.15
+"""The share of the frame's longer side that a thing may cross in one picture, and still be followed."""
+_WANDER_MARGIN = 1.0
+"""A few dozen places tell a variance only roughly, and a real target's has long tails."""
+
+
+class Moment(NamedTuple):
+    """When a picture was taken."""
+
+    frame: int
+    seconds: float  # By the stream's `Clock`.
+    pictures: int  # Since the last that was searched.
+    pace: float  # Turns the view's pixels a picture into the sensor's pixels a frame.
 
 
 class Findings(NamedTuple):
@@ -45,16 +58,17 @@ NOTHING = Findings([], False, None, 0.0, no_peaks, None, {})
 
 
 class Tracker:
-    def __init__(self, config: StreamConfig, view: View, team: Team, track_numbers: Iterator[int]) -> None:
+    def __init__(self, config: StreamConfig, view: View, team: Team, numbers: Iterator[int], judge: Judge) -> None:
         self.places = np.empty((0, 2))
         """Of the last detections, as rows of x and y in the view."""
         self._view = view
         self._team = team
-        self.tracks = Tracks(track_numbers)
-        self._crowd = Crowd(view.size)
-        self.judge = Judge(view.size)
+        self._tracks = Tracks(view.size, numbers)
+        self._bodies = Bodies(view.size)
+        self._scenery = Scenery()
+        self._judge = judge
         self._angles = Angles()
-        self._time = 0  # Pictures.
+        self._seconds = 0.0  # Of the last look.
         self._aim = Aim()
         self._paths: list[Paths] = []
         self._config = config
@@ -70,121 +84,108 @@ class Tracker:
     def forget(self) -> None:
         """The scene is another. A mount's readings say where the old one has gone."""
         if not self._aim.exact:
-            self.tracks.forget()
+            self._judge.note_ended(self._tracks.keep_movers(), self._seconds)
         if not self._aim.mounted:
-            self.judge.haunts.forget()
-        self._crowd.forget()
+            self._judge.haunts.forget()
+        self._judge.crowd.forget()
         for paths in self._paths:
             paths.forget()
 
     def end_tracks(self) -> None:
-        self.tracks.forget()
+        self._judge.note_ended(self._tracks.all, self._seconds)
+        self._tracks.all = []
+
+    def wait_until(self, seconds: float) -> None:
+        """The detector has not been able to look since its last picture."""
+        if seconds - self._seconds > LOST_SECONDS:
+            self.end_tracks()
 
     @property
     def weather(self) -> bool:
-        return self._crowd.weather
+        return self._judge.crowd.weather
 
-    def followed(self, elapsed: int) -> frozenset[int]:
-        """The numbers of the sightings that may still go on, so many pictures after the last look."""
-        table = self.tracks.table
-        numbers = table["sighting"][table["state"] != FREE].tolist() if elapsed <= LONGEST_GAP else ()
-        return frozenset(numbers) - {0}
+    def followed(self) -> frozenset[int]:
+        """The numbers of the tracks that have not ended."""
+        return frozenset(track.number for track in self._tracks.all if track.number)
 
-    def follow(self, search: Search, frame: int, elapsed: int, pace: float, aim: Aim) -> Findings:
-        """`elapsed` is in pictures. `pace` turns the view's pixels a picture into the sensor's pixels a frame."""
-        config, table = self._config, self._with_paths(search, elapsed)
+    def follow(self, search: Search, moment: Moment, aim: Aim) -> Findings:
+        config, gain = self._config, spot_gains(self._config.psf_sigma).height
+        errors = search.evidence.bright, search.evidence.dark
+        picture = Picture(search.image(), *errors, self._view.size, max(0.5 * search.noise / gain, 1e-30), gain)
         self._aim = aim
-        if aim.unseen is not None:
-            search = search._replace(scene=aim.unseen, flow=aim.unseen if aim.exact else search.flow)
-        if aim.mounted and aim.pose:
-            self.judge.haunts.turn_to(aim.pose, self._view)
-        if (self.tracks.table["size"] >= wide.LEAST_SIZE).any():
-            table = np.concatenate([table, self._outlined(table, search, elapsed)])
-        if config.ignore or config.ignore_polygons:
-            table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
-        table = table[_strongest_first(table)]
-        table = table[merge(table, max(config.max_detections + 1, MOST_PEAKS))]
-        rows = np.full(len(table), -1)
-        rows[:MOST_PEAKS] = self._advance(table[:MOST_PEAKS], search, elapsed)
+        self._scenery.see(
+            search.scene if aim.unseen is None else aim.unseen, picture, aim.pose is not None, aim.mounted
+        )
+        table = self._candidates(search, picture, moment)
+        table, newcomers = objects.newcomers(table, search, picture, self._bodies, config.threshold)
+        owners = self._advance(newcomers[:MOST_PEAKS], picture, moment)
+        table[:, peaks.SNR] = newcomers["snr"]
         order = _strongest_first(table)[: np.count_nonzero(table[:, peaks.SNR] >= config.threshold)]
         self.places = table[order, :2]
         kept = order[: config.max_detections]
-        tracks = [self.tracks.table[row] if row >= 0 else None for row in rows[kept].tolist()]
-        tracks = [track if track is not None and track["number"] else None for track in tracks]
+        tracks = [owners.get(row) for row in kept.tolist()]
+        shift = self._scenery.velocity * moment.pictures * self._view.repeat
         return Findings(
-            self._describe(table[kept], tracks, frame, pace),
+            self._describe(table[kept], tracks, moment),
             len(kept) < len(order),
             *self._reach(search),
             partial(_scored, table, self._view),
-            self._scene_shift(search.scene, elapsed),
-            _sizes([track for track in tracks if track is not None], self._view.repeat),
+            (shift.real, shift.imag),
+            _sizes([track for track in tracks if track], self._view.repeat),
         )
 
-    def _outlined(self, table: Array, search: Search, elapsed: int) -> Array:
-        image, threshold = search.image(), float(self._config.threshold)
-        planes = Planes(image, image, search.novelty, *self._view.size)
-        least = max(threshold * search.noise / spot_gains(self._config.psf_sigma).height, 1e-30)
-        return wide.outlined(self.tracks.table, table, planes, search.flow, elapsed, least, threshold, self.judge.room)
+    def _candidates(self, search: Search, picture: Picture, moment: Moment) -> Array:
+        """A table of peaks, strongest first, and no two of one point."""
+        config, table = self._config, self._with_paths(search, moment.pictures)
+        least = 2 * config.threshold * picture.noise
+        table = objects.outlined(self._tracks.all, table, picture, self._bodies, least, config.threshold)
+        if config.ignore or config.ignore_polygons:
+            table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
+        table = table[_strongest_first(table)]
+        return table[merge(table, max(config.max_detections + 1, MOST_PEAKS))]
 
-    def _advance(self, table: Array, search: Search, elapsed: int) -> Array:
-        """Returns the row of each peak's track."""
-        config, evidence, size = self._config, search.evidence, self._view.size
-        self._time += elapsed
-        step = Step(self._time, elapsed, float(config.threshold), config.preset == "adaptive", *size, self.weather)
-        rows = self.tracks.follow(table, search.flow, step, self._crowd.passers)
-        self._crowd.update(self._time)
-        if self.tracks.table["detected"].any():
-            image, gain = search.image(), spot_gains(config.psf_sigma).height
-            bright, dark = (Planes(image, error, search.novelty, *size) for error in (evidence.bright, evidence.dark))
-            sight = Sight(
-                bright, dark, search.scene, self._time, elapsed, search.noise, gain, float(config.min_confidence)
-            )
-            self.judge.study(self.tracks.table, table, sight, self._crowd.passers)
-            self.tracks.give_numbers()
-        return rows
+    def _advance(self, newcomers: Array, picture: Picture, moment: Moment) -> dict[int, Track]:
+        """Returns the newcomers' tracks, by row."""
+        config, seconds = self._config, moment.seconds
+        step = Step(moment.pictures, seconds - self._seconds, config.threshold, _FASTEST * max(self._view.size))
+        self._seconds = seconds
+        owners = self._tracks.follow(newcomers, picture, self._scenery, step, config.preset == "adaptive")
+        if self._aim.mounted and self._aim.pose:
+            self._judge.haunts.turn_to(self._aim.pose, self._view)
+        self._judge.note_ended(self._tracks.ended, seconds)
+        self._judge.study(self._tracks, picture, self._bodies, self._scenery, seconds)
+        return owners
 
-    def _scene_shift(self, scene: Floats, elapsed: int) -> tuple[float, float]:
-        """By the median of the middle half of the cells each way, which a followed object does not fill."""
-        _, rows, columns = scene.shape
-        middle = np.ascontiguousarray(scene[:, rows // 5 : rows - rows // 5, columns // 5 : columns - columns // 5])
-        scale = elapsed * self._view.repeat
-        return typical(middle[0]) * scale, typical(middle[1]) * scale
-
-    def _with_paths(self, search: Search, elapsed: int) -> Array:
+    def _with_paths(self, search: Search, pictures: int) -> Array:
         """The frame's peaks, with those that only the dim search finds."""
         if not search.surprise:
             return search.peaks
         scores, deviations, found = search.surprise.scores, search.surprise.deviations, []
         for paths in self._paths:
-            paths.advance(scores, search.flow, elapsed)
+            paths.advance(scores, search.flow, pictures)
             found.append(paths.measure(scores, deviations, float(self._config.threshold)))
         return np.concatenate([search.peaks, vouch(search.peaks, np.concatenate(found))])
 
-    def _describe(self, table: Array, tracks: list[Record | None], frame: int, pace: float) -> list[Detection]:
+    def _describe(self, table: Array, tracks: list[Track | None], moment: Moment) -> list[Detection]:
         if not len(table):
             return []
         table[:, :2] = self._view.to_sensor(table[:, :2])
         table[:, peaks.HEIGHT] /= spot_gains(self._config.psf_sigma).height
-        table[:, peaks.XX : peaks.YY + 1] *= self._view.repeat**2
-        numbers = [0 if track is None else int(track["number"]) for track in tracks]
-        covariances = table[:, [[peaks.XX, peaks.XY], [peaks.XY, peaks.YY]]]
-        self._angles.keep_only(self.tracks.table["number"])
+        # Noise is only a part of a real target's scatter: it changes shape, and the air and the codec move it.
+        wanders = np.array([track.wander if track else 0.0 for track in tracks])
+        more = np.maximum(_WANDER_MARGIN * wanders - (table[:, peaks.XX] + table[:, peaks.YY]) / 2, 0)
+        covariances = table[:, [[peaks.XX, peaks.XY], [peaks.XY, peaks.YY]]] + more[:, None, None] * np.eye(2)
+        covariances *= self._view.repeat**2
+        numbers = [track.number if track else 0 for track in tracks]
+        self._angles.keep_only(self._tracks.all)
         angles = self._angles.describe(
-            table[:, :2], covariances, numbers, frame, self._aim, self._config.pointing_error
+            table[:, :2], covariances, numbers, moment.frame, self._aim, self._config.pointing_error
         )
         detections = []
-        for peak, track, angular in zip(table.tolist(), tracks, angles, strict=True):
-            x, y, snr, height, xx, xy, yy, *_ = peak
-            detection = Detection(
-                x=x,
-                y=y,
-                snr=snr,
-                amplitude=height,
-                covariance=((xx, xy), (xy, yy)),
-                **angular,
-                **({} if track is None else _of_a_track(track, pace)),
-            )
-            detections.append(detection)
+        for peak, covariance, track, angular in zip(table.tolist(), covariances.tolist(), tracks, angles, strict=True):
+            x, y, snr, height, *_ = peak
+            known = _of_a_track(track, moment.pace) if track and track.number else {}
+            detections.append(Detection(x=x, y=y, snr=snr, amplitude=height, covariance=covariance, **angular, **known))
         return detections
 
     def _reach(self, search: Search) -> tuple[float | None, float]:
@@ -196,27 +197,33 @@ class Tracker:
         return (least / gain if 0 < least < math.inf else None), search.noise / gain
 
 
-def _of_a_track(track: Record, pace: float) -> dict[str, Any]:
-    on_sensor = (complex(track["vx"], track["vy"]) + complex(track["flow"])) * pace
-    relative = on_sensor - complex(track["scene"]) * pace
+def _of_a_track(track: Track, pace: float) -> dict[str, Any]:
+    relative = track.motion.velocity * pace
+    on_sensor = relative + track.scene * pace
     return {
-        "track": int(track["number"]),
-        "sighting": int(track["sighting"]),
-        "confidence": float(track["confidence"]),
+        "track": track.number,
+        "sighting": track.number,
+        "confidence": track.confidence,
         "velocity": (on_sensor.real, on_sensor.imag),
         "relative_velocity": (relative.real, relative.imag),
     }
 
 
-def _sizes(tracks: list[Record], repeat: int) -> dict[int, float]:
-    """The longer side of the box round the bodies of each sighting's tracks."""
-    boxes: dict[int, tuple[float, float, float, float]] = {}
+def _sizes(tracks: list[Track], repeat: int) -> dict[int, float]:
+    """How far across each numbered track is, with its parts."""
+    sizes = {track.number: max(track.size, 1.0) * repeat for track in tracks if track.number}
+    parts = defaultdict(list)
     for track in tracks:
-        middle, reach = complex(track["x"], track["y"]) + complex(track["body"]), complex(track["reach"])
-        low, high, number = middle - reach, middle + reach, int(track["sighting"])
-        left, top, right, bottom = boxes.get(number, (math.inf, math.inf, -math.inf, -math.inf))
-        boxes[number] = min(left, low.real), min(top, low.imag), max(right, high.real), max(bottom, high.imag)
-    return {number: max(box[2] - box[0], box[3] - box[1], 1.0) * repeat for number, box in boxes.items()}
+        if track.host and track.host.number in sizes:
+            parts[track.host].append(track)
+    for host, some in parts.items():
+        across = max(
+            abs(one.peak.place - other.peak.place) + (one.size + other.size) / 2
+            for one in (host, *some)
+            for other in (host, *some)
+        )
+        sizes[host.number] = max(across, 1.0) * repeat
+    return sizes
 
 
 def _strongest_first(table: Array) -> Array:

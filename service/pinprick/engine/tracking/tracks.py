@@ -1,261 +1,167 @@
-"""Takes the table of tracks from one frame to the next."""
+"""Takes the tracks from one picture to the next."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.peaks import HEIGHT, SNR, X, Y
-from pinprick.engine.kernels.cells import flow_at
-from pinprick.engine.kernels.compiler import kernel, stage
-from pinprick.engine.tracking import crowd, kalman
-from pinprick.engine.tracking.association import assign, candidates, follow_jump, scatter
-from pinprick.engine.tracking.kalman import Record
+from pinprick.arrays import Array
+from pinprick.engine.tracking.bodies import Picture, is_bridged
 from pinprick.engine.tracking.lending import lent
-from pinprick.engine.tracking.returns import LONGEST_DARK, expected, find_earlier, leeway, resume
-from pinprick.engine.tracking.track import (
-    CONFIRMED,
-    DUE,
-    FREE,
-    LOST,
-    SURE,
-    TENTATIVE,
-    TRACK,
-    TRAVEL,
-    is_detected,
-    length,
-    place,
-    velocity,
-)
+from pinprick.engine.tracking.rivals import Rivals
+from pinprick.engine.tracking.sameness import PEAK, Peak, best_pairs, could_be_seen
+from pinprick.engine.tracking.scenery import Scenery
+from pinprick.engine.tracking.track import CLEAR_SNR, Step, Track
 
 MOST_PEAKS = 512
-ROOM = 3 * MOST_PEAKS
-"""Rows of the table: for each peak, a track that has it, one that coasts and one that is lost."""
-LONGEST_GAP = 150
-"""Pictures that may pass without a look, as in a shutter."""
-_MOST_MISSES = 30
-"""Looks for which a confirmed track may coast."""
-_MOST_QUIET = 90
-"""Looks without a detection, after which a track that lives on weak peaks ends."""
-_CONFIRMING, _CONFIRMING_IF_STILL = 3, 12
-"""Detections. What is weak and stays put needs more: a codec's refresh or a glint lasts for a few frames."""
-_FIRST_SPEED = 2.2
-"""The deviation of a new track's velocity. It gives a gate of about 8 px."""
-_MEMORY = 0.95
-"""Of the distance gone, each frame. It stops small errors of alignment from adding up to motion."""
-_BLANK = np.zeros(1, TRACK)
-
-
-class Step(NamedTuple):
-    """What holds for one frame."""
-
-    time: int  # In pictures.
-    elapsed: int
-    threshold: float
-    lend: bool
-    height: int
-    width: int
-    weather: bool = False
+_MOST_TRACKS = 2 * MOST_PEAKS
+_BEGINNING = 0.62
+"""The share of the threshold from which a peak begins a track. Noise seldom reaches it."""
+_JUMP_SECONDS, _JUMP_CHANCE, _JUMP_REACH = 0.4, 0.3, 96.0
+"""A mount's jump blurs its target for so long, is so likely when a clear one vanishes, and spans so many pixels."""
+_SOLID, _LIMBS = 5.0, 1.5
+"""Pixels across, from which a body has room for another peak; and how many times its size from it that may lie."""
+_AFTER_A_CUT = 25.0
+"""Square pixels."""
+_SHARED = 15
+"""Pictures for which a body may have been unseen, and still hold a part that was seen with it."""
+_MOST_HOSTS = 32
+"""Tracks that are tried as a new one's body."""
 
 
 class Tracks:
-    def __init__(self, numbers: Iterator[int]) -> None:
+    def __init__(self, size: tuple[int, int], numbers: Iterator[int]) -> None:
+        self.all: list[Track] = []
+        self.ended: list[Track] = []
+        """In the last step."""
+        self._size = size
         self._numbers = numbers
-        self._table = np.zeros(ROOM, TRACK)
-        self._used = 0
-        self._serial = 1
+        self._rivals = Rivals(size)
 
-    @property
-    def table(self) -> Array:
-        """The rows that may be in use."""
-        return self._table[: self._used]
+    def follow(self, peaks: Array, picture: Picture, scenery: Scenery, step: Step, lend: bool) -> dict[int, Track]:
+        """Take an array of `PEAK`, and raise their SNR in place. Returns the tracks of those that have one, by row."""
+        peaks["rivals"] = self._rivals.density(peaks["snr"], step)
+        for track, scene in zip(self.all, scenery.velocities_at(self.all), strict=True):
+            track.move_on(scene, step)
+        self._end([track for track in self.all if track.number and track.is_over()], afresh=True)
+        owners = self._continue(peaks, scenery, step, lend)
+        self._rivals.learn(peaks["snr"], [row for row, track in owners.items() if track.hits > 2], step)
+        self._begin(peaks, owners, scenery, step)
+        for row in (peaks["snr"] >= step.threshold).nonzero()[0].tolist():
+            if row in owners:
+                owners[row].count_detection()
+        resumed = self._settle_due(picture, scenery, step)
+        self._end([track for track in self.all if not track.is_seen and self._is_lost(track, step)])
+        folded = set(resumed.values())  # A weak peak that one of these had is not its own after all.
+        return {row: resumed.get(track, track) for row, track in owners.items() if track not in folded}
 
-    def forget(self) -> None:
-        self._table["state"] = FREE
-        self._used = 0
+    def keep_movers(self) -> list[Track]:
+        """The view may be another, so only what flies on as before is still awaited. Returns the rest, which end."""
+        self._end([track for track in self.all if not (track.number and track.is_moving)], afresh=True)
+        for track in self.all:
+            track.motion.place_variance += _AFTER_A_CUT
+        return self.ended
 
-    def follow(self, peaks: Array, flow: Floats, step: Step, passers: Array) -> Array:
-        """Take at most `MOST_PEAKS` peaks, strongest first, and raise their SNR in place. Returns their tracks' rows.
+    def _continue(self, peaks: Array, scenery: Scenery, step: Step, lend: bool) -> dict[int, Track]:
+        takers = [track for track in self.all if track.takes_peaks]
+        pairs = best_pairs([track.expectation(step) for track in takers], peaks)
+        rows = [row for _, row, _ in pairs]
+        taken = {takers[i]: Peak._make(peak) for (i, _, _), peak in zip(pairs, peaks[rows].tolist(), strict=True)}
+        if unseen_shift := scenery.correct_by(taken, step):
+            for track in self.all:
+                track.shift(unseen_shift)
+        if lend:
+            peaks["snr"][rows] = [max(lent(track, peak), peak.snr) for track, peak in taken.items()]
+        for (track, peak), (_, _, cost) in zip(taken.items(), pairs, strict=True):
+            track.take(peak, cost, step)
+        for track in self.all:
+            if not track.is_seen:
+                track.motion.coast()
+        return dict(zip(rows, taken, strict=True))
 
-        What ends is noted among the `passers` of a `Crowd`.
-        """
-        if step.elapsed > LONGEST_GAP:
-            self.forget()
-        _move_on(self.table, peaks, flow, step.elapsed, step.weather)
-        ranks, pairs = candidates(self.table, peaks)
-        rows, shared = np.full(len(peaks), -1), np.zeros(len(peaks), bool)
-        room = self._table[: self._used + len(peaks)]
-        self._used = _take(room, peaks, pairs[np.lexsort(ranks.T)], rows, shared, step, self._serial, _BLANK, passers)
-        self._serial += len(peaks)
-        self.give_numbers()
-        return rows
+    def _begin(self, peaks: Array, owners: dict[int, Track], scenery: Scenery, step: Step) -> None:
+        strong = (peaks["snr"] >= _BEGINNING * step.threshold).nonzero()[0].tolist()
+        for row in [row for row in strong if row not in owners][: _MOST_TRACKS - len(self.all)]:
+            owners[row] = Track.beginning_at(Peak._make(peaks[row].item()), scenery.velocity)
+            self.all.append(owners[row])
 
-    def give_numbers(self) -> None:
-        """To the tracks that are due, the oldest first."""
-        table = self.table
-        due = (table["number"] == DUE).nonzero()[0]
-        for row in due[table["serial"][due].argsort()] if len(due) else ():
-            table["number"][row] = number = next(self._numbers)
-            if table["sighting"][row] == DUE:
-                table["sighting"][row] = number
-
-
-@kernel
-def _move_on(tracks: Array, peaks: Array, flow: Floats, elapsed: int, weather: bool) -> None:
-    for track in tracks:
-        if track.state == FREE:
-            continue
-        under = complex(*flow_at(flow, track.x, track.y))
-        track.peak = -1
-        track.jump = 0
-        track.unseen += elapsed
-        track.last += under * elapsed
-        if track.state == LOST:
-            track.x, track.y = expected(track).real, expected(track).imag
-            continue
-        jolt = track.agility * elapsed
-        kalman.predict(track, (under.real, under.imag), elapsed, (jolt * elapsed**2 / 3, jolt * elapsed / 2, jolt))
-        # The camera's own velocity is averaged, or the published one would carry every jerk.
-        track.flow += (under - track.flow) * max(1 / track.hits, 0.3)
-    follow_jump(tracks, peaks, weather)
-
-
-@stage
-def _correct(track: Record, peak: Array, shared: bool, elapsed: int) -> None:
-    """The Kalman update. A peak that two targets share lies between them, and says little of either."""
-    miss = complex(peak[X], peak[Y]) - place(track)
-    variance = scatter(peak) + (9.0 if shared else 0.0)
-    surprise = length(miss) ** 2 / (track.place_variance + variance) / 2
-    if not shared:
-        track.agility = min(max(track.agility * np.exp(0.4 * (min(surprise, 6.0) - 0.8)), 2e-4), 2.0)
-    gain = track.place_variance / (track.place_variance + variance)
-    track.gone = _MEMORY * track.gone + velocity(track) * elapsed + gain * miss
-    kalman.correct(track, gain * miss.real, gain * miss.imag, 1 - gain)
-
-
-@stage
-def _begin(track: Record, peak: Array) -> None:
-    track.state = TENTATIVE
-    track.x, track.y = peak[X], peak[Y]
-    track.strength = peak[SNR]
-    track.height = peak[HEIGHT]
-    track.place_variance = scatter(peak)
-    track.speed_variance = _FIRST_SPEED**2
-    track.agility = 0.02
-    track.course_error = 0.3
-    track.hits = 1
-
-
-@stage
-def _continue(track: Record, peak: Array, shared: bool, step: Step) -> None:
-    _correct(track, peak, shared, step.elapsed)
-    track.hits += 1
-    snr = max(lent(track, peak, step.elapsed), peak[SNR]) if step.lend else peak[SNR]
-    track.strength += 0.3 * (peak[SNR] - track.strength)
-    track.height += 0.3 * (peak[HEIGHT] - track.height)
-    track.misses = 0
-    peak[SNR] = snr
-
-
-@stage
-def _note_detection(track: Record) -> None:
-    rate = max(1 / max(track.hits - 1, 1), 0.1)
-    if track.hits > 2:
-        track.course_error += max(rate / 2, 0.1) * (length(velocity(track) - track.course) - track.course_error)
-    track.course += rate * (velocity(track) - track.course)
-    track.last = place(track)
-    track.detected += 1
-    track.lit = track.lit + 1 if track.quiet <= 6 else 1
-    track.quiet = track.unseen = 0
-
-
-@stage
-def _is_due(track: Record, threshold: float) -> bool:
-    """Whether a tentative track has earned its number."""
-    plain = length(track.gone) > TRAVEL or track.strength > 1.5 * threshold
-    return track.detected >= (_CONFIRMING if plain else _CONFIRMING_IF_STILL)
-
-
-@stage
-def _after_a_miss(track: Record, step: Step, passers: Array) -> int:
-    """The state of a track that found no peak."""
-    if track.state == LOST:
-        beyond = max(-track.x, -track.y, track.x - step.width, track.y - step.height) > leeway(track)
-        return FREE if track.quiet > LONGEST_DARK or beyond else LOST
-    if track.state == CONFIRMED:
-        if track.misses <= min(3 + track.lit, _MOST_MISSES):
-            return CONFIRMED
-        crowd.note(passers, track, step.time)
-        return LOST
-    if track.hits > 2 and track.misses <= 2:
-        return TENTATIVE
-    if not (track.detected and track.strength >= SURE):
-        return FREE
-    crowd.note(passers, track, step.time)
-    return LOST
-
-
-@stage
-def _age(tracks: Array, step: Step, passers: Array) -> None:
-    """Count a look against each track that it did not detect, and give up those whose time has come."""
-    lost = 0
-    for track in tracks:
-        if track.state == FREE or (track.peak >= 0 and track.unseen == 0):
-            continue
-        track.quiet += 1
-        if track.peak < 0:
-            track.misses += 1
-            track.state = _after_a_miss(track, step, passers)
-        elif track.quiet > _MOST_QUIET:
-            track.state = FREE
-        if track.state == LOST:
-            lost += 1
-            track.state = LOST if lost <= MOST_PEAKS else FREE
-
-
-@kernel
-def _take(
-    tracks: Array,
-    peaks: Array,
-    pairs: Array,
-    rows: Array,
-    shared: Array,
-    step: Step,
-    serial: int,
-    blank: Array,
-    passers: Array,
-) -> int:
-    """Give each peak a track, and write its row into `rows`, or leave -1 if there is no room. Returns the rows used."""
-    assign(tracks, peaks, pairs, rows, shared)
-    free = 0
-    for j, peak in enumerate(peaks):
-        if rows[j] >= 0:
-            _continue(tracks[rows[j]], peak, shared[j], step)
-        else:
-            while free < len(tracks) and tracks[free].state != FREE:
-                free += 1
-            if free == len(tracks):
+    def _settle_due(self, picture: Picture, scenery: Scenery, step: Step) -> dict[Track, Track]:
+        """Say what each track that is due is. Returns those that have been folded into earlier ones, with those."""
+        due = [track for track in self.all if track.is_due(step.threshold)]
+        resumed = {}
+        while due:
+            # Parts are found first, and a body before its limbs.
+            young = max(due, key=lambda track: (self._find_host(track, picture), track.size))
+            due.remove(young)
+            if young.host and young.host.is_in_view:
                 continue
-            rows[j], tracks[free] = free, blank[0]
-            _begin(tracks[free], peak)
-            tracks[free].serial, tracks[free].peak = serial + j, j
-            tracks[free].unseen = 1
-        if peak[SNR] >= step.threshold:
-            _note_detection(tracks[rows[j]])
-    _age(tracks, step, passers)
-    for j in range(len(peaks)):
-        if rows[j] < 0 or tracks[rows[j]].state != TENTATIVE or not is_detected(tracks[rows[j]]):
-            continue
-        earlier = find_earlier(tracks, tracks[rows[j]], _is_due(tracks[rows[j]], step.threshold))
-        if earlier >= 0:
-            resume(tracks[earlier], tracks[rows[j]])
-            rows[j] = earlier
-        track = tracks[rows[j]]
-        if track.state == TENTATIVE and _is_due(track, step.threshold):
-            track.state = CONFIRMED
-            track.number = DUE
-    used = len(tracks)
-    while used and tracks[used - 1].state == FREE:
-        used -= 1
-    return used
+            if earlier := self._resume_earlier(young, scenery, step):
+                resumed[young] = earlier
+                self.all.remove(young)
+            else:
+                young.host = None
+                young.number = next(self._numbers)
+        return resumed
+
+    def _find_host(self, young: Track, picture: Picture) -> bool:
+        """Whether it is a part of something that has a number, which it then has as its `host`."""
+        if young.host and young.host.number and abs(young.motion.place - young.host.motion.place) < young.tether:
+            return True
+        young.host = None
+        others = [t for t in self.all if (t.number or t.host) and t.pictures_unseen <= min(young.pictures_old, _SHARED)]
+        for other in sorted(others, key=lambda other: abs(other.motion.place - young.motion.place))[:_MOST_HOSTS]:
+            if _is_on(young, other, picture):
+                young.host = other.host or other
+                young.tether = 1.3 * abs(young.motion.place - young.host.motion.place) + young.host.size / 2 + 2
+                return True
+        return False
+
+    def _resume_earlier(self, young: Track, scenery: Scenery, step: Step) -> Track | None:
+        if young.host:
+            young.host.resume(young, jumped=False)
+            return young.host
+        # Two that were seen at the same time are two.
+        awaited = [old for old in self.all if old.number and old.pictures_missing > young.pictures_old]
+        may_jump = bool(awaited) and scenery.may_have_jumped(self.all, young.pictures_old)
+        expected = []
+        for old in awaited:
+            usual = old.expectation(step)._replace(chance=1 / (old.pictures_missing - young.pictures_old))
+            if may_jump and old.strength >= CLEAR_SNR and old.seconds_unseen - young.seconds_in_view < _JUMP_SECONDS:
+                usual = usual._replace(far_chance=_JUMP_CHANCE, far_reach=max(_JUMP_REACH, 2 * step.fastest))
+            expected.append(usual)
+        for i, _, _ in best_pairs(expected, np.array([young.as_newcomer()], PEAK)):
+            far = abs(young.motion.place - expected[i].place) ** 2 > 25 * expected[i].place_variance
+            awaited[i].resume(young, jumped=far and expected[i].far_chance > 0)
+            return awaited[i]
+        return None
+
+    def _is_lost(self, track: Track, step: Step) -> bool:
+        if track.is_over():
+            return True
+        place, (height, width) = track.motion.place, self._size
+        beyond = max(-place.real, -place.imag, place.real - width, place.imag - height)
+        if beyond > track.size + 3 + 3 * track.motion.place_variance**0.5 and not track.is_in_view:
+            return True
+        return not track.number and not could_be_seen(track.expectation(step), track.peak.rivals)
+
+    def _end(self, tracks: list[Track], afresh: bool = False) -> None:
+        self.ended = tracks if afresh else self.ended + tracks
+        if tracks:
+            over = set(tracks)
+            self.all = [track for track in self.all if track not in over]
+            for track in self.all:
+                if track.host in over:
+                    track.host = None
+
+
+def _is_on(young: Track, other: Track, picture: Picture) -> bool:
+    """Whether two tracks move as one, and one body holds or joins them."""
+    ours, theirs = young.motion, other.motion
+    doubt = ours.speed_variance + theirs.speed_variance + (0.15 * abs(theirs.velocity)) ** 2
+    if young.height * other.height < 0 or abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
+        return False
+    size = max(young.size, other.size)
+    if size >= _SOLID and abs(ours.place - theirs.place) < _LIMBS * size:
+        return True
+    return other.is_seen and is_bridged(
+        picture, young.peak.place, other.peak.place, min(young.height, other.height, key=abs)
+    )

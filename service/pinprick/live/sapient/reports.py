@@ -3,6 +3,8 @@
 import time
 from dataclasses import dataclass
 
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.tracking.rules import is_confident
 from pinprick.errors import SettingsError
 from pinprick.live.sapient.messages import Condition, Content, detection, new_ulid
 from pinprick_proto import DetectionsMessage, State
@@ -23,8 +25,8 @@ class _Object:
 
 
 class Reports:
-    def __init__(self, stream: str, min_confidence: float) -> None:
-        self.min_confidence = min_confidence
+    def __init__(self, stream: str) -> None:
+        self.config = StreamConfig()
         self.aspect: float | None = None
         self._stream = stream
         self._newest: DetectionsMessage | None = None
@@ -48,12 +50,12 @@ class Reports:
         if message.state in LOOKING:
             self._first_look = self._first_look or self._heard
         in_view = {}
-        for found in sorted(message.detections, key=lambda found: -(found.track or 0)):  # The oldest track wins.
+        for found in message.detections:
             key = message.run, found.sighting or 0
             if (
                 found.sighting
                 and found.angular_covariance
-                and (key in self._objects or (found.confidence or 0) >= self.min_confidence)
+                and (key in self._objects or is_confident(self.config, found.confidence or 0))
             ):
                 self._objects.setdefault(key, _Object(new_ulid(), 0)).seen = self._heard
                 in_view[key] = found

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pinprick.engine.faults import Fault
 from pinprick.engine.pipeline import Processor
-from pinprick.engine.result import Result
+from pinprick.engine.result import Result, workings
 from pinprick.live.history.lookout import Lookout
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.inbox import Arrival, Stamp
@@ -44,6 +44,7 @@ class Runner:
         self._owed: deque[Stamp] = deque()
         self._last: Stamp | None = None
         self._messages = 0
+        self._followed = frozenset[int]()  # The tracks that trackers have not been told the end of.
 
     def faults(self) -> dict[str, int]:
         return dict(self._faults)
@@ -58,7 +59,9 @@ class Runner:
             self._publish(self._processor.flush())
             self._lookout.interrupt()
         self._processor.team.size = threads
-        self._publish(self._processor.push(arrival.pixels, arrival.missed, backlog, arrival.pointing))
+        self._publish(
+            self._processor.push(arrival.pixels, arrival.missed, backlog, arrival.pointing, arrival.stamp.time_ns)
+        )
 
     def fall_silent(self, seconds: float) -> None:
         """Publish what is owed, and tell trackers that the next frame has not come."""
@@ -105,9 +108,14 @@ class Runner:
             self.snapshot = Snapshot(stamp.seq, result, trail)
 
     def _announce(self, stamp: Stamp, state: str, result: Result | None = None) -> None:
+        """Without a result, every track ends."""
         findings: dict[str, Any] = {"detections": []}
+        followed = frozenset[int]()
         if result:
             findings = {name: getattr(result, name) for name in _FINDINGS}
+            followed = workings(result).followed
+        findings["ended_tracks"] = sorted(self._followed - followed)
+        self._followed = followed
         message = DetectionsMessage(state=state, message_number=self._messages, **findings, **self._fields(stamp))
         self._outlet.send_detections(message)
         self.state = str(state)

@@ -1,18 +1,22 @@
 """What an operator would be told, against labels: objects announced, how soon, how often, and false alerts."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import ASSUMED_FPS
+from pinprick.engine.result import workings
+from pinprick.engine.tracking.judge import Judge
+from pinprick.engine.tracking.rules import Claim, objection
 from pinprick.files.readers.reading import Frame
 from pinprick.files.writers.png import thumbnail
 from pinprick.files.writers.postcard import path_over, postcard, scene_jpeg
 from pinprick.study.evaluation.scoring import peaks_of
-from pinprick.study.replay import UNTIMED_FPS, follow
+from pinprick.study.replay import follow
 
 _NEAR = 8.0
 """Pixels from a label's box, within which a detection is on it."""
@@ -21,7 +25,7 @@ _NEAR = 8.0
 class Told(NamedTuple):
     """One sighting."""
 
-    detections: Array  # Rows of frame, x, y and confidence.
+    detections: Array  # Rows of frame, x, y, confidence and the stream's seconds.
     announced: int | None  # The frame.
     picture: bytes | None  # If it was announced.
 
@@ -33,6 +37,7 @@ class Watch(NamedTuple):
     seconds: Array  # The time of each.
     sightings: list[Told]
     portraits: list[bytes]  # Of each object, with its labels over the scene.
+    config: StreamConfig
 
 
 class Alerts(NamedTuple):
@@ -59,20 +64,25 @@ def objects_in(labels: Array) -> list[Array]:
     return [own[own[:, 0].argsort()] for own in (labels[names == name] for name in np.unique(names))]
 
 
-def watch(frames: Iterable[Frame], config: StreamConfig, objects: list[Array]) -> Watch:
+def watch(
+    frames: Iterable[Frame],
+    config: StreamConfig,
+    objects: list[Array],
+    judge_for: Callable[[tuple[int, int]], Judge] = Judge,
+) -> Watch:
     peaks, rows, sightings, portraits = list[Array](), defaultdict(list), [], [b""] * len(objects)
     scenes: dict[int, bytes] = {}
     times: list[float] = []
     middles = [own[len(own) // 2, 0] for own in objects]
 
     def noted(frame: Frame) -> Frame:
-        times.append(len(times) / UNTIMED_FPS if frame.time_ns is None else frame.time_ns / 1e9)
+        times.append(len(times) / ASSUMED_FPS if frame.time_ns is None else frame.time_ns / 1e9)
         return frame
 
-    for result, changes in follow(map(noted, frames), config):
+    for result, changes in follow(map(noted, frames), config, judge_for=judge_for):
         if result:
             for found in (found for found in result.detections if found.sighting):
-                rows[found.sighting].append((len(peaks), found.x, found.y, found.confidence))
+                rows[found.sighting].append((len(peaks), found.x, found.y, found.confidence, workings(result).seconds))
             scenes |= {draft.track: scene_jpeg(result.raw) for draft in changes.announced}
             for i in (i for i, middle in enumerate(middles) if middle == len(peaks)):
                 portraits[i] = path_over(scene_jpeg(result.raw), result.raw.shape, objects[i][:, 1:3].tolist())
@@ -81,7 +91,7 @@ def watch(frames: Iterable[Frame], config: StreamConfig, objects: list[Array]) -
             account, scene = draft.account("", "", ongoing=False), scenes.pop(draft.track, None)
             picture = scene and postcard(account.sighting.model_copy(update={"thumbnail": thumbnail(account)}), scene)
             sightings.append(Told(np.array(rows.pop(draft.track)), draft.announced_seq, picture))
-    return Watch(peaks, np.array(times), sightings, portraits)
+    return Watch(peaks, np.array(times), sightings, portraits, config)
 
 
 def share_on(detections: Array, labels: Array, frames: int = 0) -> float:
@@ -97,11 +107,21 @@ def share_on(detections: Array, labels: Array, frames: int = 0) -> float:
 
 
 def announced_at(watched: Watch, least: float | None) -> list[tuple[int, Told]]:
-    """Those that reach a confidence, with the frame. With None, those that the settings announced."""
+    """Those that another `min_confidence` would announce, with the frame. With None, those that were announced."""
     if least is None:
         return [(told.announced, told) for told in watched.sightings if told.announced is not None]
-    sure = ((told.detections[told.detections[:, 3] >= least, 0], told) for told in watched.sightings)
-    return [(int(frames[0]), told) for frames, told in sure if len(frames)]
+    config = watched.config.model_copy(update={"min_confidence": least})
+    frames = ((_first_allowed(told.detections, config), told) for told in watched.sightings)
+    return [(frame, told) for frame, told in frames if frame is not None]
+
+
+def _first_allowed(detections: Array, config: StreamConfig) -> int | None:
+    best, began = 0.0, detections[0, 4]
+    for frame, x, y, confidence, seconds in detections.tolist():
+        best = max(best, confidence)
+        if not objection(config, Claim(x, y, best, seconds - began)):
+            return int(frame)
+    return None
 
 
 def score(watched: Watch, objects: list[Array], counted: range, least: float | None = None) -> Alerts:

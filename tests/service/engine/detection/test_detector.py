@@ -6,8 +6,9 @@ import pytest
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection.detector import Detector
 from pinprick.engine.kernels.team import Team
+from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Aim
-from pinprick.engine.tracking.tracker import Tracker
+from pinprick.engine.tracking.tracker import Moment, Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.base import Whitened
 from pinprick.study.simulation.scene import spot
@@ -19,7 +20,8 @@ SIZE = (64, 96)
 def detect(image, **settings):
     config = StreamConfig(preset="3d-sat", threshold=9.5, **settings)
     search = Detector(config, SIZE, Team()).detect(Whitened(np.float32(image), None), lambda: image, 1, 0.0)
-    return Tracker(config, View(config, SIZE), Team(), count(1)).follow(search, 0, 1, 1.0, Aim())[:2]
+    tracker = Tracker(config, View(config, SIZE), Team(), count(1), Judge(SIZE))
+    return tracker.follow(search, Moment(0, 0.0, 1, 1.0), Aim())[:2]
 
 
 def places(image, **settings):

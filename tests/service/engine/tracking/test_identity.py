@@ -101,3 +101,39 @@ def test_a_pan_over_a_smooth_scene_is_followed_past_what_stays_on_the_sensor():
     video[:, 10:18, 20:120:4] += 150
     video = with_target(video, path(60, (128, 96), (0, 0)), 200, 3)
     np.testing.assert_allclose(np.mean([result.scene_shift for result in run(video)[20:]], 0), (1.5, 0), atol=0.15)
+
+
+def one_then_another(video, start, velocity):
+    """The second appears as the first vanishes."""
+    video[:50] = with_target(video[:50], path(50, (20, 30), (1.2, 0)))
+    video[50:] = with_target(video[50:], path(len(video) - 50, start, velocity))
+    return video
+
+
+@pytest.mark.parametrize(
+    ("scene", "velocity", "settings", "sightings"),
+    [
+        (sky, (1.2, 0), {}, 1),
+        (sky, (-1.2, 0), {}, 2),
+        (sky, (1.2, 0), {"field_of_view": 10}, 2),
+        (lambda count, size: drifting(count, (0, 0), size=size), (1.2, 0), {}, 2),
+        (lambda count, size: with_target(sky(count, size), path(count, (140, 15), (0, 0))), (1.2, 0), {}, 2),
+    ],
+    ids=["nothing", "its velocity", "a fixed pose", "texture", "a lamp"],
+)
+def test_what_refutes_a_jump_of_the_mount(scene, velocity, settings, sightings):
+    assert len(announced(one_then_another(scene(90, SIZE), (80, 90), velocity), **settings)) == sightings
+
+
+@pytest.mark.parametrize("post", [(83, 36), (100, 31), (135, 45)])
+@pytest.mark.parametrize("height", [80, 14])
+def test_what_was_there_all_along_continues_no_track(post, height):
+    video = with_target(calm(130), path(130, post, (0, 0)), height)
+    video[:50] = with_target(video[:50], path(50, (20, 30), (1.2, 0)))
+    assert [sighting.last_seq for sighting in announced(video)] == [49]
+
+
+def test_min_confidence_changes_no_detection():
+    video = with_target(one_then_another(calm(100), (80, 90), (-1, 0)), path(100, (30, 70), (0.5, 0)), 140, 4)
+    usual, all_told = ([result.detections for result in run(video, min_confidence=least)] for least in (0.95, 0))
+    assert usual == all_told != [[]] * 100

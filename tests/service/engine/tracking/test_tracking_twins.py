@@ -1,46 +1,53 @@
 """The tracking kernels beside slow, obvious versions."""
 
-import json
-from itertools import count
+import importlib
+import pkgutil
 
-import numba
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
+from sklearn.ensemble import HistGradientBoostingClassifier
 
-from pinprick.engine.detection import peaks
-from pinprick.engine.kernels.planes import NO_PLANE
-from pinprick.engine.tracking import bodies, forest, paths
-from pinprick.engine.tracking.crowd import Crowd
-from pinprick.engine.tracking.cues import NAMES
-from pinprick.engine.tracking.tracks import Step, Tracks
-from scenes import noise_plane, path
+from pinprick.engine import tracking
+from pinprick.engine.tracking import bodies, paths, sameness
+from pinprick.engine.tracking.forest import Forest
+from pinprick.engine.tracking.judge import NAMES
+from pinprick.engine.tracking.kalman import Motion
+from scenes import noise_plane, path, with_target
+from training import fit
 
 MOVE, PLACE = np.array([[1.0, 1], [0, 1]]), np.array([1.0, 0])
 
 
-def test_tracks_are_a_textbook_kalman_filter_with_an_agility_that_adapts():
-    places = path(40, (30, 30), (1.1, 0.4)) + np.random.default_rng(0).normal(0, 0.15, (40, 2))
-    flow, tracks = np.zeros((2, 8, 8), np.float32) + np.float32([0.3, -0.2])[:, None, None], Tracks(count(1))
-    noise, agility = 0.04 + 0.08, 0.02
-    state, covariance = np.array([places[0], (0, 0)]), np.diag([noise, 2.2**2])
-    for time, place in enumerate(places):
-        peak = np.zeros((1, peaks.COLUMNS))
-        peak[0, [peaks.X, peaks.Y, peaks.SNR, peaks.HEIGHT, peaks.XX, peaks.YY]] = *place, 20, 50, 0.04, 0.04
-        (row,) = tracks.follow(peak, flow, Step(time + 1, 1, 9.5, False, 128, 128), Crowd((128, 128)).passers)
-        if time:
-            state = MOVE @ state + [(0.3, -0.2), (0, 0)]
-            covariance = MOVE @ covariance @ MOVE.T + agility * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
-            miss, spread = place - state[0], covariance[0, 0] + noise
-            agility = np.clip(agility * np.exp(0.4 * (miss @ miss / spread / 2 - 0.8)), 2e-4, 2)
-            gain = covariance @ PLACE / spread
-            state, covariance = state + np.outer(gain, miss), covariance - np.outer(gain, PLACE @ covariance)
-        track = tracks.table[row]
-        assert track[["x", "y", "vx", "vy"]].tolist() == pytest.approx(state.ravel(), abs=1e-5)
-        assert track[["place_variance", "covariance", "speed_variance"]].tolist() == pytest.approx(
-            covariance.ravel()[[0, 1, 3]]
-        )
-    assert track["number"] == 1
+def test_motion_is_a_textbook_kalman_filter_given_its_agility():
+    places = (path(40, (30, 30), (1.1, 0.4)) + np.random.default_rng(0).normal(0, 0.15, (40, 2))) @ (1, 1j)
+    motion, carried, noise = Motion(places[0], 0.12), 0.3 - 0.2j, 0.12
+    state, covariance = np.array([places[0], 0]), np.diag([noise, 2.2**2])
+    for place in places[1:]:
+        jolt = motion.agility + (0.02 * abs(state[1])) ** 2
+        state = MOVE @ state + [carried, 0]
+        covariance = MOVE @ covariance @ MOVE.T + jolt * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
+        gain = covariance @ PLACE / (covariance[0, 0] + noise)
+        state, covariance = state + gain * (place - state[0]), covariance - np.outer(gain, PLACE @ covariance)
+        motion.predict(carried, 1)
+        motion.correct(place, noise)
+        assert [motion.place, motion.velocity] == pytest.approx(state)
+        variances = motion.place_variance, motion.covariance, motion.speed_variance
+        assert variances == pytest.approx(covariance.ravel()[[0, 1, 3]])
+    assert motion.agility < 0.002
+
+
+def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
+    old = sameness.Expected(10 + 10j, 0.5, 1 + 0j, 0.2, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
+    near = sameness.Peak(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 20, 20, 1, 0, 1, 1e-5)
+    by_place = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
+    by_look = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
+    among_new = stats.multivariate_t((0, 0), 1, df=1).pdf((1.2, 0.1))
+    by_velocity = stats.multivariate_t((1, 0), 0.3, df=4).pdf((1.2, 0.1)) / among_new
+    others = near._replace(place=13 + 10j), near._replace(height=-50), near._replace(place=90 + 10j)
+    pairs = sameness.best_pairs([old], np.array([*others, near], sameness.PEAK))
+    assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_place * by_look * by_velocity)))]
+    assert sameness.best_pairs([old], np.array(list(others[1:]), sameness.PEAK)) == []
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -63,26 +70,42 @@ def test_a_path_gains_the_likelihood_ratio_of_the_scores_where_it_expects_its_ta
         )
 
 
-def test_a_body_is_the_connected_part_over_its_outline():
-    image = ndimage.gaussian_filter(noise_plane((64, 64)), 2).astype(np.float32)
-    planes, room = bodies.Planes(image, image, NO_PLANE, 64, 64), bodies.room_for((64, 64))
-    flood = numba.njit(lambda planes, y, x, top, room: bodies.flood(planes, y, x, 1, top, top, 64, room))
-    for y, x in np.argwhere((image == ndimage.maximum_filter(image, 5)) & (image > 0.1)):
-        parts = ndimage.label(image > 0.4 * image[y, x])[0]
-        rows, columns = np.nonzero(parts == parts[y, x])
-        body = flood(planes, y, x, float(image[y, x]), room)
-        assert body.closed == (min(rows.min(), columns.min()) > 0 and max(rows.max(), columns.max()) < 63)
-        if body.closed:
-            assert (body.area, 2 * body.reach) == (len(rows), complex(np.ptp(columns) + 1, np.ptp(rows) + 1))
+def test_a_body_is_the_connected_part_over_its_outline_and_its_centre_is_weighted():
+    image = np.zeros((1, 64, 64))
+    for place, height in (((30.3, 28.1), 100), ((34, 30), 70), ((36.5, 33), 80)):
+        image = with_target(image, [place], height, 1.8)
+    image = np.float32(image[0])
+    picture = bodies.Picture(image, image, image, (64, 64), 1.0, 1.0)
+    (body,) = bodies.Bodies((64, 64)).at(picture, np.array([30 + 28j]), np.array([10.0]), np.array([True]))
+    over = image - (image[27:30, 29:32].max() - 0.6 * body["contrast"])
+    parts = ndimage.label(over > 0)[0]
+    rows, columns = np.nonzero(parts == parts[28, 30])
+    assert (body["closed"], body["area"]) == (True, len(rows))
+    assert 2 * body["reach"] == complex(np.ptp(columns) + 1, np.ptp(rows) + 1)
+    assert body["centre"] == pytest.approx(np.average(columns + 1j * rows, weights=over[rows, columns]))
 
 
-def test_the_forest_is_the_sum_of_the_trees_in_its_file():
-    data, log_odds = json.loads(forest.FILE.read_text()), numba.njit(lambda *given: forest.log_odds(given[0], given[1]))
-    for cues in np.random.default_rng(0).normal(0, 2, (20, len(NAMES))).astype(np.float32):
-        named, total = dict(zip(NAMES, cues, strict=True)), data["bias"]
-        for asked, limits, leaves in zip(data["cues"], data["limits"], data["leaves"], strict=True):
-            node = 0
-            while node < len(asked):
-                node = 2 * node + (2 if named[data["names"][asked[node]]] > limits[node] else 1)
-            total += leaves[node - len(asked)]
-        assert log_odds(forest.shipped(), cues) == pytest.approx(total, abs=1e-3)
+def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
+    random = np.random.default_rng(0)
+    cues = random.lognormal(0, 2, (3000, len(NAMES))).astype(np.float32)
+    labels = np.log(cues[:, :4]).sum(1) + random.normal(size=3000) > 0
+    model = HistGradientBoostingClassifier(max_iter=20, max_depth=5, min_samples_leaf=150).fit(cues, labels)
+    data = fit.as_data(model, 2.0, -1.0)
+    for row, (asked, limits) in enumerate(zip(data["cues"], data["limits"], strict=True)):
+        cues[row, asked] = limits
+        cues[100 + row, asked] = np.nextafter(np.float32(limits), np.float32(np.inf))
+    exported = Forest(data, NAMES).log_odds(cues)
+    np.testing.assert_allclose(exported, 2 * model.decision_function(cues) - 1, atol=2e-3)
+
+
+def test_the_parts_of_kernels_can_be_called_from_python():
+    sameness.best_pairs([sameness.Expected(*[1] * 11)], np.ones(1, sameness.PEAK))  # So that they have machine code.
+    assert sameness._density(0j, 1.0) == pytest.approx(1 / (2 * np.pi))
+    modules = [
+        importlib.import_module(f"{tracking.__name__}.{one.name}") for one in pkgutil.iter_modules(tracking.__path__)
+    ]
+    parts = [one for module in modules for one in vars(module).values() if hasattr(one, "py_func")]
+    assert len(parts) > 20
+    for part in parts:
+        with pytest.raises(TypeError):
+            part()

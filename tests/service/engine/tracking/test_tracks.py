@@ -63,3 +63,21 @@ def test_a_weak_spot_that_stays_put_is_confirmed_only_if_it_lasts(frames, confir
     found = [d for result in run(video) for d in result.detections]
     assert len(found) >= 3
     assert any(d.track for d in found) == confirmed
+
+
+def test_each_track_is_said_to_have_ended_once_and_never_comes_again():
+    video = drifting(200)
+    video[:40] = with_target(video[:40], path(40, (60, 60), (0.3, 0.2)))
+    video[170:] = with_target(video[170:], path(30))
+    results = run([*video, *video[:3, :80]])
+    assert [(r.index, r.ended_tracks) for r in results if r.ended_tracks] == [(152, (1,)), (200, (2,))]
+
+
+@pytest.mark.parametrize("wander", [0, 0.3, 0.8])
+def test_the_covariance_holds_for_a_target_whose_centre_wanders(wander):
+    places = path(200, (15, 20), (0.45, 0.25))
+    shown = places + np.random.default_rng(0).normal(0, wander, places.shape)
+    found = [(r.index, r.detections[0]) for r in run(with_target(drifting(200, (0, 0), contrast=15), shown))[20:]]
+    misses = [(places[index] - (one.x, one.y), one.covariance) for index, one in found]
+    assert np.mean([miss @ np.linalg.solve(covariance, miss) < 5.99 for miss, covariance in misses]) > 0.85
+    assert np.median([covariance[0][0] for _, covariance in misses]) < 2 * wander**2 + 0.02

@@ -1,0 +1,132 @@
+"""The one answer to "is this the same thing?": for the next frame, a leap, a jump of the mount and a return.
+
+A newcomer is a peak, or a young track whose velocity is known too. The cost of its being an expected thing is the
+logarithm of how much likelier it is to be something new. So a pair is worth making if its cost is negative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.tracking.records import Record, dtype_of
+
+_ROAMING_IN_A_BODY = 0.2
+"""The deviation of a peak's place on a wide body, as a share of its size."""
+_SPREAD_OF_LOOKS = 1.5
+"""The range of the logarithm of the height, over which new things of about one strength are spread."""
+_OWN_PLACE = 2.5
+"""Pixels, beyond a thing's own body, within which the background may hold that thing itself."""
+_FRESH, _STALE_CHANCE = 0.5, 1e-4
+"""A newcomer that is less fresh is partly in the background. One that is wholly so has hardly just arrived."""
+
+
+class Peak(NamedTuple):
+    """A newcomer. Places and velocities are x + iy, and variances are those of one axis."""
+
+    place: complex
+    place_variance: float
+    velocity: complex
+    speed_variance: float  # Infinite if the velocity is not known.
+    height: float  # The matched filter's, and signed.
+    contrast: float  # Its response to the frame itself, which shows growth best.
+    snr: float
+    own_snr: float  # Without what a path vouches for.
+    scale: float  # 2 if the half-size search found it.
+    size: float  # Of its body, in pixels across. 0 if that is not known.
+    freshness: float  # The share of its height that the background does not hold.
+    rivals: float  # New things as strong, for each pixel and picture.
+
+
+class Expected(NamedTuple):
+    """What a track expects of its thing now."""
+
+    place: complex
+    place_variance: float
+    velocity: complex
+    speed_variance: float
+    height: float
+    look_variance: float  # Of the logarithm of the height.
+    size: float
+    last_place: complex
+    chance: float  # That the thing shows itself in just this picture.
+    far_chance: float  # That it may then be anywhere within `far_reach`.
+    far_reach: float
+
+
+PEAK, EXPECTED = dtype_of(Peak), dtype_of(Expected)
+
+
+@stage
+def _squared(vector: complex) -> float:
+    return vector.real**2 + vector.imag**2
+
+
+@stage
+def _density(miss: complex, variance: float) -> float:
+    """Student's t in the plane, with four degrees of freedom: real things swerve more than a Gaussian allows."""
+    return 1 / (2 * np.pi * variance * (1 + _squared(miss) / (4 * variance)) ** 3)
+
+
+@stage
+def _by_place(old: Record, new: Record) -> float:
+    miss, size = new.place - old.place, max(old.size, new.size)
+    density = _density(miss, old.place_variance + new.place_variance + (_ROAMING_IN_A_BODY * size) ** 2)
+    if _squared(miss) < old.far_reach**2:
+        density += old.far_chance / (np.pi * old.far_reach**2)
+    if new.freshness < _FRESH and _squared(new.place - old.last_place) > (_OWN_PLACE + size) ** 2:
+        density *= _STALE_CHANCE ** (1 - new.freshness / _FRESH)
+    return density / new.rivals
+
+
+@stage
+def _by_look(old: Record, new: Record) -> float:
+    if old.height * new.height <= 0:
+        return 0.0
+    misfit = np.log(new.height / old.height) ** 2 / old.look_variance
+    return _SPREAD_OF_LOOKS * 0.375 / np.sqrt(old.look_variance) / (1 + misfit / 4) ** 2.5
+
+
+@stage
+def _by_velocity(old: Record, new: Record) -> float:
+    """Against new things, most of which go under a pixel or two a picture."""
+    if new.speed_variance == np.inf:
+        return 1.0
+    among_new = 1 / (2 * np.pi * (1 + _squared(new.velocity)) ** 1.5)
+    return _density(new.velocity - old.velocity, old.speed_variance + new.speed_variance) / among_new
+
+
+@kernel
+def _costs(expected: Array, newcomers: Array) -> Array:
+    """Of each pair. Infinite for one that is out of the question."""
+    costs = np.empty((len(expected), len(newcomers)))
+    for i in range(len(expected)):
+        for j in range(len(newcomers)):
+            old, new = expected[i], newcomers[j]
+            odds = old.chance * _by_place(old, new)
+            costs[i, j] = np.inf
+            if odds > 1e-3:  # Neither look nor velocity makes up for less.
+                costs[i, j] = -np.log(odds * _by_look(old, new) * _by_velocity(old, new))
+    return costs
+
+
+def best_pairs(expected: list[Expected], newcomers: Array) -> list[tuple[int, int, float]]:
+    """Each is an index into both, and the cost. The cheapest are settled first, and nothing is paired twice."""
+    if not expected or not len(newcomers):
+        return []
+    costs = _costs(np.array(expected, EXPECTED), newcomers).ravel()
+    worthwhile = (costs < 0).nonzero()[0]
+    pairs, olds, news = [], set(), set()
+    for cost, pair in sorted(zip(costs[worthwhile].tolist(), worthwhile.tolist(), strict=True)):
+        old, new = divmod(pair, len(newcomers))
+        if old not in olds and new not in news:
+            pairs.append((old, new, cost))
+            olds.add(old)
+            news.add(new)
+    return pairs
+
+
+def could_be_seen(old: Expected, rivals: float) -> bool:
+    """Whether a peak at just the expected place and height would still be taken for it."""
+    return old.chance / (2 * np.pi * old.place_variance) > rivals
