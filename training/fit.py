@@ -30,8 +30,8 @@ _VARIED, _GENERATED = 160, 450
 _TREES, _DEPTH = 240, 5
 _RISING = (
     *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
-    *("closed", "left_behind", "vacated", "moves", "moved_longest", "moved_on_both", "longest_growth"),
-    *("growth_over_flicker", "unlike_the_ground"),
+    *("closed", "left_behind", "vacated", "moves", "moved_longest", "longest_growth"),
+    *("growth_over_flicker", "rise", "unlike_the_ground"),
 )
 _FALLING = ("neighbours", "passed_near", "flashes", "highest_near", "highest", "rough_near")
 """Cues that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
@@ -77,6 +77,7 @@ def labels_of(examples: Array) -> Array:
     cue = dict(zip(NAMES, examples["cues"].T, strict=True))
     dormant = (cue["moved_longest"] < 0.4) & (cue["long_growth"] < 0.2) & (cue["longest_growth"] < 0.15)
     dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
+    dormant &= (cue["rise"] < 0.07) | (cue["slow_share"] < 0.5)
     return np.where(dormant & (examples["label"] == REAL), UNKNOWN, examples["label"])
 
 

@@ -93,6 +93,18 @@ def twigs(film: Film, random: Random) -> None:
     film.draw_lines(np.transpose(roots), np.transpose(tips), np.array([spread(random, 4, 50) for _ in tips]))
 
 
+def town(film: Film, random: Random) -> None:
+    """Enough steady lamps to show how a clear sky moves."""
+    top = random.choice([0, 0.6]) * film.size.imag
+    for _ in range(int(spread(random, 6, 20))):
+        place = complex(random.uniform(0, film.size.real), random.uniform(top, film.size.imag))
+        film.draw(
+            film.fixed_to_scene(place, int(random.integers(len(film.frames)))),
+            spread(random, 8, 80),
+            spread(random, 0.7, 1.6),
+        )
+
+
 def roadside(film: Film, random: Random) -> None:
     """From a vehicle, ground slides faster the nearer it is, and each lamp goes with the ground at its foot."""
     count, height, width = film.frames.shape

@@ -65,8 +65,12 @@ class Recipe(NamedTuple):
         for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):
             add(film, random)
         chosen = _choose(nuisances.KINDS, int(random.integers(2 if self.clip else 3)), random)
-        if blank:
+        if blank and film.centres is None:
             chosen.append(nuisances.lamps)
+        elif blank:  # A few lamps that move under a clear sky cannot be told from flyers, so there are many or none.
+            chosen = []
+            if random.random() < 0.75:
+                nuisances.town(film, random)
         for add in (kind for kind in nuisances.KINDS if kind in chosen):
             add(film, random)
         _expose(film, random, noisy=self.clip is None or random.random() < 0.3)
@@ -127,15 +131,15 @@ def _varied(film: Film, random: Random) -> Film:
 
 def _generated(random: Random) -> Film:
     """Cloud or ground, in up to two layers."""
-    count, shape = int(random.choice([200, 200, 200, 420])), (120, 160) if random.random() < 0.8 else (192, 256)
+    count, shape = int(random.choice([200, 200, 420])), (120, 160) if random.random() < 0.8 else (192, 256)
     fps = float(random.choice([5, 9, 15, 25, 25, 30, 30, 30, 50, 60, 100]))
     film = Film(np.zeros((count if fps < 50 else count + 120, *shape), np.float32), unit=1.0, fps=fps)
-    for _ in range(random.choice([0, 1, 1, 1, 1, 2])):
+    for _ in range(random.choice([0, 0, 1, 1, 1, 1, 1, 2])):
         fy, fx = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
         radius, blur = np.hypot(fx, fy), spread(random, 0.4, 2.5)
         envelope = np.exp(-2 * (np.pi * blur * radius) ** 2) / (radius + 0.01) ** random.uniform(1.2, 1.9)
         spectrum = np.fft.rfft2(random.normal(size=shape)) * envelope
-        spectrum *= spread(random, 1, 70) / np.fft.irfft2(spectrum, shape).std()
+        spectrum *= spread(random, 2, 70) / np.fft.irfft2(spectrum, shape).std()
         if film.frames.any():
             drift = spread(random, 0.02, 0.4) * heading(random)
             for time, frame in enumerate(film.frames):
@@ -150,8 +154,9 @@ def _generated(random: Random) -> Film:
 
 
 def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float | None) -> None:
-    """It drifts, shakes, swings or zooms, by at most `most` pixels each way unless the scene repeats for ever."""
-    count, kind = len(film.frames), random.integers(5)
+    """It drifts, sways, swings, zooms, shakes or is panned by hand, by at most `most` pixels each way unless the scene repeats for ever."""
+    # Under a clear sky, lamps in a smooth pan are a formation for all that can be told.
+    count, kind = len(film.frames), random.integers(6) if film.frames.any() else random.choice([2, 4, 5, 5])
     there = np.clip((film.times - random.integers(10, count // 2)) / spread(random, 4, 40), 0, 1)
     back = np.clip((film.times - random.integers(count // 2 + 10, count)) / spread(random, 4, 40), 0, 1)
     swing = (np.cos(np.pi * back) - np.cos(np.pi * there)) / 2
@@ -161,6 +166,7 @@ def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float
         (swing - 0.5) * spread(random, 8, 44) * heading(random),
         0j * swing,
         spread(random, 0.5, 5) * wobble(random, count, spread(random, 1.2, 4)),
+        np.cumsum(spread(random, 0.5, 2.5) * (heading(random) + random.uniform(0.3, 1) * wobble(random, count, 1.5))),
     ][kind]
     if most:
         centres = centres * min(most / (np.abs(centres).max() + 1e-9), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 
 from pinprick.arrays import Array
@@ -60,15 +61,22 @@ def drone(film: Film, random: Random) -> None:
     _point(film, random, _way(film, random, _darting(film, random)), spread(random, 5, 120), "drone")
 
 
+def followed(film: Film, random: Random) -> None:
+    """A mount that moves keeps it nearly still on the sensor. Without one it is left out."""
+    if film.centres is not None and film.frames.std() > 2 and abs(np.diff(film.centres)).mean() > 0.15:
+        lag = random.choice([0, 1]) * spread(random, 0.3, 4) * wobble(random, len(film.frames), 30)
+        _point(film, random, film.anywhere(random, 30) + lag, spread(random, 10, 120), "followed")
+
+
 def creeping(film: Film, random: Random) -> None:
     places = film.fixed_to_scene(film.anywhere(random, 12) + np.cumsum(_velocities(film, random, 0.015, 0.1, 0)))
     _point(film, random, places, spread(random, 7, 80), "creeping")
 
 
 def approaching(film: Film, random: Random) -> None:
-    ranges = np.linspace(spread(random, 1.8, 8), 1, len(film.frames))
+    ranges = np.linspace(spread(random, 2.5, 6), 1, len(film.frames))
     places = film.fixed_to_scene(film.anywhere(random, 12))
-    _point(film, random, places, spread(random, 12, 120) / ranges**2, "approaching")
+    _point(film, random, places, spread(random, 15, 100) / ranges**2, "approaching")
 
 
 def strobe(film: Film, random: Random) -> None:
@@ -110,14 +118,17 @@ def meteor(film: Film, random: Random) -> None:
 def flock(film: Film, random: Random) -> None:
     """Dozens that stream through the view, each on its own way."""
     count, height = len(film.frames), spread(random, 10, 60)
-    stream, scatter = spread(random, 0.5, 3) * heading(random), spread(random, 0.1, 1)
-    for _ in range(int(spread(random, 10, 70) * film.size.real / 160)):
+    stream, scatter = spread(random, 0.5, 3) * heading(random), spread(random, 0.2, 1)
+    flutter = random.choice([0, spread(random, 0.1, 0.6)])
+    for _ in range(int(spread(random, 15, 110) * film.size.real / 160)):
         when, span = int(random.integers(count)), spread(random, 6, 40)
         way = np.cumsum(
             stream * (1 + scatter * (heading(random) * random.random() + 0.5 * wobble(random, count, span)))
         )
         flapping = 1 + random.uniform(0, 0.4) * np.sin(film.times * random.uniform(0.5, 2.5))
-        places = film.fixed_to_scene(film.anywhere(random) + way - way[when], when)
+        places = film.fixed_to_scene(
+            film.anywhere(random) + way - way[when] + flutter * wobble(random, count, 0.7), when
+        )
         _point(film, random, places, height * random.uniform(0.5, 1.5) * flapping, "flock")
 
 
@@ -140,18 +151,38 @@ def near(film: Film, random: Random) -> None:
     film.label(places, 0.6 * span + 3, "near")
 
 
+def looming(film: Film, random: Random) -> None:
+    """A solid shape with a sharp edge, too wide and even to have a peak at its middle."""
+    velocities = _darting(film, random) if random.random() < 0.4 else _velocities(film, random, 0.1, 2)
+    places, span = _way(film, random, velocities), spread(random, 10, film.size.real / 3)
+    parts = [(0j, 0.5, random.uniform(0.12, 0.3)), (0.35 * heading(random), random.uniform(0.05, 0.2), 0.15)]
+    height, tilt = spread(random, 20, 150) * film.unit / 255, random.uniform(-40, 40)
+    for frame, place in zip(film.frames, places, strict=True):
+        if abs(place - film.size / 2) < film.size.real:
+            layer = np.zeros(frame.shape, np.uint8)
+            for offset, along, across in parts:
+                middle, axes = 16 * (place + span * offset), (round(16 * span * along), round(16 * span * across))
+                cv2.ellipse(
+                    layer, (round(middle.real), round(middle.imag)), axes, tilt, 0, 360, (255,), -1, cv2.LINE_AA, 4
+                )
+            frame += cv2.GaussianBlur(layer * np.float32(height), (0, 0), 0.9)
+    film.label(places, 0.6 * span + 3, "near")
+
+
 KINDS: dict[Callable[[Film, Random], None], float] = {
     steady: 6,
     turning: 2,
     bird: 2,
     drone: 2,
+    followed: 2,
     creeping: 2.5,
-    approaching: 2,
+    approaching: 2.5,
     strobe: 1.5,
     dashing: 4,
     meteor: 1.5,
     formation: 0.7,
-    flock: 0.3,
+    flock: 0.4,
     near: 0.5,
+    looming: 0.5,
 }
 """With how common each is."""

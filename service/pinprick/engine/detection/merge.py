@@ -10,8 +10,9 @@ _SAME_TARGET = 4.0
 """Pixels. Nearer than this, two peaks are one target."""
 _SAME_POINT = 1.0
 """Pixels by which the two sizes may disagree on one point."""
-_ECHO_REACH, _ECHO_SHARE = 10.0, 0.4
-"""Within this distance, a peak under this share of a stronger one's height is its side lobe or ringing."""
+_ECHO_REACH, _ECHO_SHARE, _ECHO_NEAR = 10.0, 0.4, 5.0
+"""Within this distance, a peak under this share of a stronger one's height is its side lobe or ringing. Beyond the
+nearer distance the share falls in proportion."""
 
 
 @kernel
@@ -77,7 +78,8 @@ def merge(peaks: Array, most: int) -> Array:
                 if distance < _SAME_POINT and peaks[i, HEIGHT] * peaks[j, HEIGHT] > 0:
                     _sharpen(peaks[j], peaks[i])
                 break
-            if distance < _ECHO_REACH and abs(peaks[i, HEIGHT]) < _ECHO_SHARE * abs(peaks[j, HEIGHT]):
+            share = _ECHO_SHARE * min(_ECHO_NEAR / distance, 1.0)
+            if distance < _ECHO_REACH and abs(peaks[i, HEIGHT]) < share * abs(peaks[j, HEIGHT]):
                 break
         else:
             kept[count], count = i, count + 1

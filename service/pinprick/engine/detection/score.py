@@ -22,6 +22,10 @@ _MISMATCH = 0.08
 _MOST_SNR = 1e4
 _OLD_MISMATCH = 0.02, 7.0, 0.5
 """Likewise against the long memory, since things sway, warm and cool: at least, times the frame's, and at most."""
+_CHANCE_WEAR = 1.2
+"""Times the change's power that a cell's novelty may have by noise alone."""
+_RIM = 5
+"""Pixels."""
 _OPEN, _ALONE = 3.0, 0.8
 """A peak is in the open if most of its ring has under this many times the typical variance, and alone if this
 share of its height is over its shoulders. A lamp on its post is not."""
@@ -98,7 +102,7 @@ def _worn_share(summaries: Floats, floor: float) -> float:
     change, held, novelty = summaries[CHANGE, POWER], summaries[CONTRAST, POWER], summaries[NOVELTY, POWER]
     tally, worst = np.zeros((1, 101)), 0.0  # The structure in the cells at each hundredth.
     for cell in range(held.size):
-        worn = (at(novelty, cell) - at(change, cell)) / (at(held, cell) + floor)
+        worn = (at(novelty, cell) - _CHANCE_WEAR * at(change, cell)) / (at(held, cell) + floor)
         if worn < np.inf:
             tally[0, int(100 * np.sqrt(min(worn, 1.0))) if worn > 0 else 0] += at(held, cell)
             worst += 0.25 * at(held, cell)
@@ -186,7 +190,9 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
         if in_the_open and prominence > _ALONE * height and clutter > _HORIZON * clean:
             by_contrast = scene.backing
     by_change, noise = _error_snr(maps.change, y, x, sign, maps, scene, False, work)
-    if len(maps.novelty) and sign * maps.novelty[y, x] > _OVERRULING * by_change * np.sqrt(maps.floor):
+    # Along the edge the matched filter sees less of the scene than the memory did.
+    remembered = len(maps.novelty) and _RIM <= x < maps.width - _RIM and _RIM <= y < maps.height - _RIM
+    if remembered and sign * maps.novelty[y, x] > _OVERRULING * by_change * np.sqrt(maps.floor):
         by_novelty, old_noise = _error_snr(maps.novelty, y, x, sign, maps, scene, True, work)
         if by_novelty > _OVERRULING * by_change:
             by_change, noise, source = by_novelty, old_noise, maps.novelty

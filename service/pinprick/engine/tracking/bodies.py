@@ -17,13 +17,15 @@ _LEVEL = 0.4
 """A body's outline, as a share of its contrast."""
 _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
-_POINTED = 0.45
-"""A point falls by more than this share within two pixels, of its fall within five. A smooth dome falls by less."""
+_POINTED, _SURELY_POINTED = 0.45, 0.7
+"""A smooth dome has less `_pointedness`."""
 _CHANGE, STIRRING = 0.15, 0.3
 """A moving body's outline changes by so much of its contrast, along so much of its length."""
+SMOOTH = 0.12
+"""The roughness of a ring that lies clear of its body, on plain sky."""
 _POINT_AREA = 20
-_MOST_PIXELS, _BUDGET = 12000, 30000
-"""Of one body, and of all that are followed at once. After that, only small ones are."""
+_MOST_PIXELS, _BUDGET, _BUDGET_OF_POINTS = 12000, 20000, 2000
+"""Of one body, and of all that are followed at once, after which only small ones are. A point seldom has a wide one."""
 BODY = np.dtype(
     [
         ("centre", np.complex128),
@@ -37,6 +39,8 @@ BODY = np.dtype(
         ),  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
         ("steepness", np.float64),
         ("stir", np.float64),  # The share of its outline at which the picture has changed.
+        ("changed", np.float64),  # Likewise of its pixels, by most of their height.
+        ("roughness", np.float64),  # Of the ring round it, as a share of its contrast.
     ]
 )
 
@@ -131,6 +135,24 @@ def summit(planes: Planes, spot: complex) -> tuple[complex, float]:
 
 
 @large_stage
+def _pointedness(planes: Planes, spot: complex) -> float:
+    """How much of its fall within five pixels a summit makes within two."""
+    top = pixel(planes.image, planes, spot)
+    return (top - ring_median(planes, spot, 2.3)) / max(top - ring_median(planes, spot, _RADII[0]), 1e-30)
+
+
+@stage
+def _roughness(planes: Planes, median: float) -> float:
+    """The mean distance of the last ring's samples from their median."""
+    total = count = 0.0
+    for i in range(RING):
+        if not np.isnan(planes.ring[i]):
+            total += abs(planes.ring[i] - median)
+            count += 1
+    return total / count
+
+
+@large_stage
 def _flood(
     planes: Planes, start: complex, contrast: float, most: int, marks: Array, queue: Array, body: Record
 ) -> None:
@@ -140,13 +162,14 @@ def _flood(
     upper = lower = int(start.imag)
     queue[0], marks[upper, left] = upper * width + left, 1
     done, count, closed = 0, 1, True
-    fall = stir = outline = mass = 0.0
+    fall = stir = outline = mass = changed = 0.0
     moment = 0j
     while done < count and closed:
         y, x = queue[done] // width, queue[done] % width
         done += 1
         weight = planes.sign * planes.image[y, x] - level
         mass += weight
+        changed += 1 if planes.sign * planes.error[y, x] > 0.6 * (weight + _LEVEL * contrast) else 0
         moment += weight * complex(x, y)
         left, right, upper, lower = min(left, x), max(right, x), min(upper, y), max(lower, y)
         at_the_edge = not (0 < x < width - 1 and 0 < y < planes.height - 1)
@@ -175,6 +198,7 @@ def _flood(
     body.area = done
     body.closed = closed
     body.steepness = fall / max(outline, 1.0) / contrast
+    body.changed = changed / done
     body.stir = stir / max(outline, 1.0)
 
 
@@ -202,17 +226,20 @@ def _find_bodies(
         body.centre, body.contrast = places[i], abs(least[i])
         start, top = summit(planes, places[i])
         point = top - ring_median(planes, start, 2.3)
-        pointed = point > _POINTED * (top - ring_median(planes, places[i], _RADII[0]))
+        pointedness = _pointedness(planes, start)
+        budget = _BUDGET_OF_POINTS if pointedness > _SURELY_POINTED else _BUDGET
         for radius in _RADII:
             contrast = top - ring_median(planes, places[i], radius)
-            if not contrast > abs(least[i]) or (body.closed and contrast < 1.3 * tried) or (tried and spent > _BUDGET):
+            settled = body.closed and contrast < 1.3 * tried and (body.size < radius / 3 or body.roughness < SMOOTH)
+            if not contrast > abs(least[i]) or settled or (tried and spent > budget):
                 continue
             _flood(planes, start, contrast, int(min(3 * radius, 0.45 * max(height, width))), marks, queue, wider)
             spent += wider.area
-            own = wider.steepness > (_STEEP_ROUND_A_POINT if pointed else _STEEP)
+            own = wider.steepness > (_STEEP_ROUND_A_POINT if pointedness > _POINTED else _STEEP)
             own = own and not (moving[i] and wider.area > _POINT_AREA and wider.stir < STIRRING)
             if not tried and wider.closed and not own:  # A point on a wisp of cloud.
                 _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, marks, queue, wider)
+            wider.roughness = _roughness(planes, top - contrast) / contrast
             if not tried or (wider.closed and own):
                 bodies[i] = wider
             tried = contrast
@@ -234,9 +261,9 @@ def _is_bridged(
         moves = abs(pixel(error, planes, spot)) > max(0.05 * abs(height), 5 * noise)
         # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
         run = max(run + (1 if moves else -0.5), 0.0)
-        raised = pixel(image, planes, spot) - background
-        if not raised > 0.15 * abs(height) or (run and ring_median(planes, spot, 2.3) - background < 0.4 * raised):
-            run = 0.0
+        raised = pixel(image, planes, spot) - background > 0.15 * abs(height)
+        if run and (not raised or _pointedness(planes, summit(planes, spot)[0]) > _SURELY_POINTED):
+            run = 0.0  # A point between them is only another of a formation.
         if run >= needed:
             return True
     return False

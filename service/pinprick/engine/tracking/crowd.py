@@ -10,7 +10,8 @@ from pinprick.arrays import Array
 from pinprick.engine.tracking.cues import Dossier
 from pinprick.engine.tracking.track import CLEAR_SNR, TRAVEL, Track
 
-NAMES = ("neighbours", "alike", "rigid", "still_ones", "passed_near", "flashes")
+NAMES = ("neighbours", "rigid", "in_step", "still_ones", "passed_near", "flashes")
+"""Only what stays put counts as a neighbour, or a flock would be doubted like a bush."""
 _MEMORY_SECONDS = 5.0
 """For which a passer counts."""
 _CALM_SECONDS = 30.0
@@ -25,6 +26,7 @@ _BEGINS, _LASTS = 14, 4
 _FLAKES, _FLAKE_SHARE = 6, 0.75
 """It snows when so many things have been falling, and they are this share of all that moved."""
 _FLAKE_DOUBT = 12.0
+_USUAL_LOOKS = 12
 _NEAR = 32.0
 """Pixels."""
 
@@ -33,6 +35,7 @@ class _Passer(NamedTuple):
     seconds: float  # When it ended.
     place: complex
     is_flash: bool
+    travelled: bool
 
 
 class Crowd:
@@ -51,13 +54,17 @@ class Crowd:
     def note_ended(self, tracks: list[Track], seconds: float) -> None:
         for track in tracks:
             if track.number or (track.detections and track.strength >= CLEAR_SNR):
-                self._passers.append(_Passer(seconds, track.last_place, track.detections <= _FLASH))
+                self._passers.append(
+                    _Passer(seconds, track.last_place, track.detections <= _FLASH, abs(track.in_scene) > _NEAR / 4)
+                )
 
-    def update(self, tracks: list[Track], seconds: float) -> None:
+    def update(self, tracks: list[Track], dossiers: list[Dossier], seconds: float) -> None:
         """`tracks` are those with a number that are in view."""
         while self._passers and seconds - self._passers[0].seconds > _MEMORY_SECONDS:
             self._passers.popleft()
-        self._movers |= {t.number: (seconds, t.motion.course) for t in tracks if abs(t.gone) > 2 * TRAVEL}
+        for track, dossier in zip(tracks, dossiers, strict=True):
+            if abs(track.gone) > 2 * TRAVEL and dossier.is_loose:
+                self._movers[track.number] = seconds, track.motion.course
         self._movers = {number: last for number, last in self._movers.items() if seconds - last[0] < _MEMORY_SECONDS}
         falling = [abs(course) for _, course in self._movers.values() if _falls(course)]
         snows = len(falling) >= max(_FLAKES / 2 if self._fall else _FLAKES, _FLAKE_SHARE * len(self._movers))
@@ -75,26 +82,27 @@ class Crowd:
 
     def company(self, chosen: list[int], tracks: list[Track], dossiers: list[Dossier]) -> Array:
         """A row of `NAMES` for each of the `chosen` among the tracks in view."""
-        places, paces, drifts = np.array(
+        rows = [(t.motion.place, d.step, d.slow_pace, d.drift) for t, d in zip(tracks, dossiers, strict=True)]
+        everyone = np.array(rows).T
+        (_, _, _, drifts), (_, step, pace, drift) = everyone, everyone[:, chosen, None]
+        distance, by_step, by_pace, by_drift = abs(everyone[:, None] - everyone[:, chosen, None])
+        # A slow pace is lost in the noise of a few pictures.
+        differences = np.where(abs(pace) < 0.1, by_drift / (abs(drift) + 1e-9), by_pace / (abs(pace) + 1e-9))
+        near, still = distance < _NEAR, abs(drifts) < 2 * TRAVEL
+        in_step = ((by_step < 0.3 + 0.15 * abs(step)).sum(1) - 1) / (len(tracks) + 1)
+        for i, share in zip(chosen, in_step.tolist(), strict=True):
+            dossiers[i].in_step += (share - dossiers[i].in_step) / min(dossiers[i].looks, _USUAL_LOOKS)
+        stayers = np.array([passer.place for passer in self._passers if not passer.travelled], complex)
+        return np.column_stack(
             [
-                (track.motion.place, dossier.slow_pace, dossier.drift)
-                for track, dossier in zip(tracks, dossiers, strict=True)
+                (near & still).sum(1) - still[chosen],
+                (differences < 0.12).sum(1) - 1,
+                [dossiers[i].in_step for i in chosen],
+                still.sum() - still[chosen],
+                (abs(stayers - everyone[0, chosen, None]) < _NEAR).sum(1),
+                [sum(passer.is_flash for passer in self._passers) / (len(tracks) + 1)] * len(chosen),
             ]
-        ).T
-        own_places, own_paces, own_drifts = places[chosen, None], paces[chosen, None], drifts[chosen, None]
-        by_pace = abs(paces - own_paces) / (abs(own_paces) + 1e-9)
-        by_drift = abs(drifts - own_drifts) / (abs(own_drifts) + 1e-9)
-        differences = np.where(abs(own_paces) < 0.1, by_drift, by_pace)  # A slow pace is lost in a few pictures' noise.
-        rigid, still = (differences < 0.12).sum(1), abs(drifts) < 1.5
-        passed = np.array([passer.place for passer in self._passers], complex)
-        cues = np.empty((len(NAMES), len(chosen)))
-        cues[0] = (abs(places - own_places) < _NEAR).sum(1) - 1
-        cues[1] = (differences < 0.6).sum(1) - rigid
-        cues[2] = rigid - 1
-        cues[3] = still.sum() - still[chosen]
-        cues[4] = (abs(passed - own_places) < _NEAR).sum(1)
-        cues[5] = sum(passer.is_flash for passer in self._passers)
-        return cues.T
+        )
 
     def _parts_with_flashes(self) -> int:
         height, width = self._size

@@ -19,6 +19,7 @@ from pinprick.engine.tracking.track import Track
 _SPAN_SECONDS = (0.4, 1.6, 6.5, 30.0)
 """Over which places and heights are averaged."""
 _BRIEF, _SOME, _LONG, _LONGEST = range(4)
+_CLOSED = looks.NAMES.index("closed")
 _NOW, _USUAL = 3, 24
 """Peaks over which the present place, and the habits, are averaged."""
 
@@ -36,7 +37,6 @@ class Cues(NamedTuple):
     moved_long: float
     moved_longest: float
     moved_on_sensor: float
-    moved_on_both: float
     scene_moved: float
     moved_over_scene: float
     kept_away: float
@@ -56,6 +56,8 @@ class Cues(NamedTuple):
     long_growth: float
     longest_growth: float
     growth_over_flicker: float
+    rise: float
+    slow_share: float
     flicker: float
     moves: float
     left_behind: float
@@ -94,6 +96,7 @@ class Dossier:
     contrasts: list[float] = field(default_factory=lambda: [0.0] * len(_SPAN_SECONDS))
     excursion: float = 0.0  # The furthest that it has lately been from its usual place.
     roamed: float = 0.0  # The furthest that it has ever been.
+    step: complex = 0j  # The last, for each picture.
     pace: complex = 0j
     slow_pace: complex = 0j
     way: float = 0.0  # The mean length of a step.
@@ -111,6 +114,7 @@ class Dossier:
     flicker: float = 0.0
     look: Array = field(default_factory=lambda: np.zeros(len(looks.NAMES)))
     anchor: Anchor | None = None
+    in_step: float = 0.0  # The usual share of the others whose last step was like its own.
     moves: int = 0  # Times that it has left its anchor.
     left_behind: float = 0.0
     vacated: float = 0.0
@@ -179,6 +183,11 @@ class Dossier:
         return self._growth(_SOME, _LONGEST)
 
     @property
+    def is_loose(self) -> bool:
+        """Whether it has at times shown an outline all round, which a twig does not."""
+        return bool(self.look[_CLOSED] > 0.25)
+
+    @property
     def drift(self) -> complex:
         return self.now - self.places[_LONG]
 
@@ -194,6 +203,7 @@ class Dossier:
             agreement = self.pace * self.slow_pace.conjugate()
             self.persistence += rate * (agreement.real / (abs(agreement) + 1e-9) - self.persistence)
         velocity, pan = step / pictures, carried / pictures
+        self.step = velocity
         self.pace += min(max(rate, pictures / 8), 1.0) * (velocity - self.pace)
         self.slow_pace += rate * (velocity - self.slow_pace)
         self.way += rate * (abs(velocity) - self.way)
@@ -222,7 +232,6 @@ class Dossier:
 
     def cues(self, track: Track) -> Cues:
         moved, moved_long = abs(self.now - self.places[_SOME]), abs(self.drift)
-        on_sensor = abs(self.on_sensor - self.usual_on_sensor)
         scene_moved = abs(self.on_sensor - self.in_scene - self.usual_scene)
         jitter, speed = math.sqrt(self.shake) + 0.005, abs(self.slow_pace)
         return Cues(
@@ -235,8 +244,7 @@ class Dossier:
             moved=moved,
             moved_long=moved_long,
             moved_longest=self.away,
-            moved_on_sensor=on_sensor,
-            moved_on_both=min(on_sensor, abs(self.in_scene - self.places[_SOME])),
+            moved_on_sensor=abs(self.on_sensor - self.usual_on_sensor),
             scene_moved=scene_moved,
             moved_over_scene=moved / (scene_moved + 0.05),
             kept_away=moved_long / (self.excursion + 0.05),
@@ -256,6 +264,8 @@ class Dossier:
             long_growth=self._growth(_BRIEF, _LONG),
             longest_growth=self.growth,
             growth_over_flicker=self._growth(_SOME, _LONG) / (self.flicker + 0.02),
+            rise=track.rise,
+            slow_share=track.slow_share,
             flicker=self.flicker,
             moves=min(self.moves, 12),
             left_behind=self.left_behind,

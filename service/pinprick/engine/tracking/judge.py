@@ -54,7 +54,7 @@ class Judge:
         dossiers = [self._dossiers[track] for track in in_view]
         chosen = self._choose(in_view, dossiers)
         if chosen or self._turn % _LOOK_EVERY == 0:
-            self.crowd.update(in_view, seconds)
+            self.crowd.update(in_view, dossiers, seconds)
         if not chosen:
             return
         company = self.crowd.company(chosen, in_view, dossiers)
@@ -63,7 +63,7 @@ class Judge:
         own = [dossier.cues(track) for track, dossier in zip(some, dossiers, strict=True)]
         paces = np.array([(dossier.slow_pace, track.scene) for track, dossier in zip(some, dossiers, strict=True)])
         unlike_the_ground = scenery.like_the_ground(paces.sum(1)) / (abs(paces[:, 0]) + 0.02)
-        cues = np.column_stack([own, look, company, unlike_the_ground, [float(scenery.is_blank)] * len(some)])
+        cues = np.column_stack([own, look, company, unlike_the_ground, [float(scenery.is_unknown)] * len(some)])
         for track, dossier, odds in zip(some, dossiers, self.weigh(cues, some).tolist(), strict=True):
             odds -= self.haunts.doubt(track.peak.place, dossier, seconds) + self.crowd.doubt(track)
             dossier.odds += ODDS_RATE * (odds - dossier.odds)

@@ -4,7 +4,8 @@ Noise does not line up from frame to frame, and clutter that persists does not m
 moving track has its SNR raised. A track alone never makes a detection: the frame must have a peak of its own.
 
 A target that stops soon enters the background, and only its contrast is left. That is weak evidence by itself,
-but strong where a clear mover of the same height has just arrived. So such a peak is held up.
+but strong where a clear mover of the same height has just arrived. So such a peak is held up. So is one that
+keeps its place and grows, as a target does that comes head on.
 """
 
 import math
@@ -17,6 +18,7 @@ HOLD_SECONDS = 300.0
 _KNOWN, _WELL_KNOWN = 8, 24
 """Detections. After the second, half of `TRAVEL` will do."""
 _CLEAR_SPEED = 0.3
+_MOSTLY_SLOW, _RISING = 0.7, 0.07
 _HOLD_GAIN = 2.5
 """Takes the weakest peak that is followed past the default threshold."""
 
@@ -30,6 +32,8 @@ def lent(track: Track, peak: Peak) -> float:
     snr = own
     if track.strength >= CLEAR_SNR and track.detections >= _KNOWN and own < track.strength:
         snr = min(math.sqrt(2) * own, track.strength)  # It has faded for a moment, moving or not.
+    if track.slow_share > _MOSTLY_SLOW and track.rise > _RISING:
+        snr = max(snr, min(_HOLD_GAIN * own, CLEAR_SNR))
     if not track.is_in_view:
         return snr
     if track.hits >= 2 and gone > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL):

@@ -5,7 +5,7 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection.detector import Search
 from pinprick.engine.detection.peaks import COLUMNS, HEIGHT, OWN_SNR, SCALE, SNR, XX, XY, YY, X, Y
-from pinprick.engine.tracking.bodies import STIRRING, Bodies, Picture
+from pinprick.engine.tracking.bodies import SMOOTH, STIRRING, Bodies, Picture
 from pinprick.engine.tracking.lending import HOLD_SECONDS
 from pinprick.engine.tracking.sameness import PEAK
 from pinprick.engine.tracking.track import Track
@@ -14,8 +14,14 @@ LEAST_CONTRAST = 0.3
 """Of a body, as a share of its peak's height."""
 _WIDE, _TOO_WIDE_FOR_A_PEAK = 6.0, 10.0
 """Pixels across."""
+_RAISABLE = 0.7
+"""The share of the threshold from which a track can raise a peak to a detection."""
+_CHANGED = 0.7
+"""A body is the peak's own, and not scenery under it, if so much of it is new or its surroundings are smooth."""
 _ARRIVING = 0.5
 """The freshness of a peak that is on the move."""
+_SLOW, _NOVEL = 2.5, 0.3
+"""A slow peak's novelty is so many times its change and the noise, and this share of its contrast."""
 _UNLIKE_SIZE = 1.5
 """The most that an outline's size may differ from its track's, as a ratio."""
 
@@ -23,16 +29,15 @@ _UNLIKE_SIZE = 1.5
 def newcomers(table: Array, search: Search, picture: Picture, bodies: Bodies, threshold: float) -> tuple[Array, Array]:
     """The table, strongest first, with each wide mover's peaks made one at its centre; and those as `PEAK`."""
     peaks = _as_peaks(table, search)
-    strong = (peaks["own_snr"] >= threshold).nonzero()[0]
+    strong = (peaks["own_snr"] >= _RAISABLE * threshold).nonzero()[0]
     if not len(strong):
         return table, peaks
     some = peaks[strong]
-    found = bodies.at(
-        picture, some["place"], some["height"] * (LEAST_CONTRAST / picture.gain), some["freshness"] > _ARRIVING
-    )
-    sizes = found["size"] * found["closed"]
+    moving = some["freshness"] > _ARRIVING
+    found = bodies.at(picture, some["place"], some["height"] * (LEAST_CONTRAST / picture.gain), moving)
+    sizes = found["size"] * _is_solid(found)
     peaks["size"][strong] = sizes
-    wide = (sizes >= _WIDE) & (found["stir"] >= STIRRING)
+    wide = sizes >= np.where(found["stir"] >= STIRRING, _WIDE, _TOO_WIDE_FOR_A_PEAK)
     if not wide.any():
         return table, peaks
     kept = np.ones(len(table), bool)
@@ -69,6 +74,10 @@ def outlined(
     return np.vstack([table, *rows]) if rows else table
 
 
+def _is_solid(bodies: Array) -> Array:
+    return bodies["closed"] & ((bodies["changed"] >= _CHANGED) | (bodies["roughness"] <= SMOOTH))
+
+
 def _as_peaks(table: Array, search: Search) -> Array:
     peaks = np.zeros(len(table), PEAK)
     peaks["place"] = table[:, X] + 1j * table[:, Y]
@@ -85,6 +94,8 @@ def _as_peaks(table: Array, search: Search) -> Array:
     new = responses(search.change)
     peaks["contrast"] = responses(search.contrast)
     if len(search.novelty):
-        new = np.maximum(new, responses(search.novelty))
+        peaks["novelty"] = novelty = responses(search.novelty)
+        peaks["is_slow"] = novelty > np.maximum(_SLOW * np.maximum(new, search.noise), _NOVEL * peaks["contrast"])
+        new = np.maximum(new, novelty)
     peaks["freshness"] = (new + 1e-30) / (np.minimum(peaks["contrast"], abs(table[:, HEIGHT])).clip(new) + 1e-30)
     return peaks

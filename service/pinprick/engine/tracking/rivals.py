@@ -1,4 +1,4 @@
-"""How often new things appear. The rarer they are, the further a track may reach for its own."""
+"""How often new things appear, and where. The rarer they are, the further a track may reach for its own."""
 
 import numpy as np
 
@@ -10,23 +10,41 @@ _CLASSES = 4.0 * 2 ** (np.arange(1, 12) / 2)
 _MEMORY_SECONDS = 2.0
 _FEWEST_A_SECOND = 0.3
 """In the whole frame, however calm it has been."""
+_PATCH = 32
+"""Pixels each way."""
+_CHANCE_BIRTHS = 2.0
+"""In one patch, that do not yet make it a restless one."""
 
 
 class Rivals:
     def __init__(self, size: tuple[int, int]) -> None:
         self._pixels = size[0] * size[1]
-        self._a_picture = np.zeros(len(_CLASSES) + 1)  # In each class or a stronger one.
-        self._looks = 0
+        self._columns = size[1] // _PATCH + 1
+        self._by_class = np.zeros(len(_CLASSES) + 1)  # Recent births in each class or a stronger one.
+        self._by_patch = np.zeros((size[0] // _PATCH + 1) * self._columns)  # Leaving out the weakest class.
+        self._looks = 0.0  # Over which those came.
 
-    def density(self, snrs: Array, step: Step) -> Array:
-        """New peaks at least about as strong as each of these, for each pixel and picture."""
+    def density(self, peaks: Array, step: Step) -> Array:
+        """New peaks at least about as strong as each of these, and as near, for each pixel and picture."""
+        as_strong = self._by_class[_CLASSES.searchsorted(peaks["snr"])]
+        here = (self._by_patch[self._patches(peaks)] - _CHANCE_BIRTHS) / _PATCH**2
+        here *= np.minimum(as_strong / (self._by_class[1] + 1e-9), 1)
         fewest = _FEWEST_A_SECOND * step.seconds / step.pictures
-        return (self._a_picture[_CLASSES.searchsorted(snrs)] + fewest) / self._pixels
+        return np.maximum(as_strong / self._pixels, here) / max(self._looks, 2) + fewest / self._pixels
 
-    def learn(self, snrs: Array, explained: list[int], step: Step) -> None:
+    def learn(self, peaks: Array, explained: list[int], step: Step) -> None:
         """`explained` are the rows of those peaks that continue a track."""
-        classes = _CLASSES.searchsorted(snrs) + 1
-        classes[explained] = 0
-        counts = np.bincount(classes, minlength=len(_CLASSES) + 2)[:0:-1].cumsum()[::-1]
-        self._looks += 1
-        self._a_picture += (counts - self._a_picture) * min(max(1 / self._looks, step.seconds / _MEMORY_SECONDS), 0.5)
+        is_new = np.ones(len(peaks), bool)
+        is_new[explained] = False
+        classes = _CLASSES.searchsorted(peaks["snr"][is_new])
+        patches = self._patches(peaks)[is_new][classes > 0]
+        kept = max(1 - step.seconds / _MEMORY_SECONDS, 0.5)
+        self._by_class = (
+            kept * self._by_class + np.bincount(classes, minlength=len(self._by_class))[::-1].cumsum()[::-1]
+        )
+        self._by_patch = kept * self._by_patch + np.bincount(patches, minlength=len(self._by_patch))
+        self._looks = kept * self._looks + 1
+
+    def _patches(self, peaks: Array) -> Array:
+        places = peaks["place"] / _PATCH
+        return places.imag.astype(np.intp) * self._columns + places.real.astype(np.intp)

@@ -31,11 +31,13 @@ class Peak(NamedTuple):
     speed_variance: float  # Infinite if the velocity is not known.
     height: float  # The matched filter's, and signed.
     contrast: float  # Its response to the frame itself, which shows growth best.
+    novelty: float  # The part of that which the long memory does not hold.
     snr: float
     own_snr: float  # Without what a path vouches for.
     scale: float  # 2 if the half-size search found it.
     size: float  # Of its body, in pixels across. 0 if that is not known.
     freshness: float  # The share of its height that the background does not hold.
+    is_slow: bool  # Whether it is novel, and yet hardly a change from the last frames.
     rivals: float  # New things as strong, for each pixel and picture.
 
 
@@ -71,7 +73,7 @@ def _density(miss: complex, variance: float) -> float:
 
 @stage
 def _by_place(old: Record, new: Record) -> float:
-    miss, size = new.place - old.place, max(old.size, new.size)
+    miss, size = new.place - old.place, old.size
     density = _density(miss, old.place_variance + new.place_variance + (_ROAMING_IN_A_BODY * size) ** 2)
     if _squared(miss) < old.far_reach**2:
         density += old.far_chance / (np.pi * old.far_reach**2)
@@ -90,10 +92,11 @@ def _by_look(old: Record, new: Record) -> float:
 
 @stage
 def _by_velocity(old: Record, new: Record) -> float:
-    """Against new things, most of which go under a pixel or two a picture."""
+    """Against new things. Half of those are scenery, and most others go under a pixel or two a picture."""
     if new.speed_variance == np.inf:
         return 1.0
-    among_new = 1 / (2 * np.pi * (1 + _squared(new.velocity)) ** 1.5)
+    among_movers = 1 / (2 * np.pi * (1 + _squared(new.velocity)) ** 1.5)
+    among_new = (among_movers + _density(new.velocity, new.speed_variance)) / 2
     return _density(new.velocity - old.velocity, old.speed_variance + new.speed_variance) / among_new
 
 

@@ -1,6 +1,7 @@
 """How the scene moves round the tracks. Where it has no texture to show that, the lamps in it do."""
 
 import statistics
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,32 +18,44 @@ _TEXTURE_EVERY, _TEXTURE_STEP = 8, 6
 """Pictures between tests for texture, and pixels between their samples."""
 _TEXTURED, _BLANK_SHARE = 14.0, 0.03
 """Times the noise that texture bends by, which is twice what noise does; and the most of it that a blank scene has."""
+_USUAL_LOOKS, _CHANCE_FLOW = 16, 0.12
+"""Over so many looks, the flow may show so many pixels a picture where it has nothing to go by."""
+_STILL = np.zeros((2, 1, 1), np.float32)
 _FEWEST_LAMPS, _LAMP_HITS = 3, 5
+_ALIKE = 0.3
+"""Pixels by which two lamps' steps may differ."""
+_FADING = 0.98
 
 
 class Scenery:
     def __init__(self) -> None:
         self.velocity = 0j
         """At the frame's centre, in pixels a picture."""
-        self.is_blank = False
-        self._field = np.zeros((2, 1, 1), np.float32)
+        self.is_unknown = False
+        """Whether neither texture nor a mount shows how the scene moves."""
+        self._is_blank = False
+        self._usual = 0j  # The measured velocity, lately.
+        self._field = _STILL
         self._by_lamps = 0j  # What they add to the field.
         self._pose_known = False
-        self._mounted = False
         self._looks = 0
-        self._lamps: dict[Track, _Wanderings] = {}
+        self._suspects: dict[Track, _Suspect] = {}
+        self._lamps_lead = False
 
     def see(self, field: Floats, picture: Picture, pose_known: bool, mounted: bool) -> None:
         """`field` is the measured velocity in each cell."""
         if self._looks % _TEXTURE_EVERY == 0:
-            self.is_blank = _is_blank(picture)
+            self._is_blank = _is_blank(picture)
         self._looks += 1
         self._pose_known = pose_known
-        self._mounted = mounted
+        self.is_unknown = self._is_blank and not mounted
         # The middle half of the cells each way, which a followed object does not fill.
         _, rows, columns = field.shape
         middle = np.ascontiguousarray(field[:, rows // 5 : rows - rows // 5, columns // 5 : columns - columns // 5])
         measured = complex(typical(middle[0]), typical(middle[1]))
+        self._usual += (measured - self._usual) / min(self._looks, _USUAL_LOOKS)
+        if self.is_unknown and (self._lamps_lead or abs(self._usual) < _CHANCE_FLOW):
+            field, measured = _STILL, 0j
         self._field = field
         self.velocity = measured + self._by_lamps
 
@@ -56,12 +69,12 @@ class Scenery:
     def like_the_ground(self, velocities: Array) -> Array:
         """How far each velocity on the sensor is from that of the most like cell. Near ground slides past a vehicle."""
         rows = self._field[:, :, self._field.shape[2] // 2]
-        return abs(velocities[:, None] - (rows[0] + 1j * rows[1])).min(1)
+        return abs(velocities[:, None] - (rows[0] + 1j * rows[1]) - self._by_lamps).min(1)
 
     def correct_by(self, taken: dict[Track, Peak], step: Step) -> complex:
         """How much further the scene has moved than `velocities_at` said, by the peaks that the tracks are taking."""
-        ways = self._ways_of_lamps(taken, step) if self.is_blank and not self._mounted else []
-        more = _agreed(ways)
+        more = self._way_of_the_lamps(taken, step) if self.is_unknown else None
+        self._lamps_lead = more is not None
         if more is None:
             more = -self._by_lamps * step.pictures
         self._by_lamps += more / step.pictures
@@ -70,36 +83,41 @@ class Scenery:
 
     def may_have_jumped(self, tracks: list[Track], pictures_ago: int) -> bool:
         """Whether nothing refutes it: texture, a known pose, or a thing that has stayed in view throughout."""
-        if self._pose_known or not self.is_blank:
+        if self._pose_known or not self.is_unknown:
             return False
         return not any(t.number and t.is_detected and t.pictures_old > pictures_ago and not t.returns for t in tracks)
 
-    def _ways_of_lamps(self, taken: dict[Track, Peak], step: Step) -> list[complex]:
-        """Across the scene as it was thought to move, of the tracks that have been getting nowhere."""
-        before, self._lamps, ways = self._lamps, {}, []
+    def _way_of_the_lamps(self, taken: dict[Track, Peak], step: Step) -> complex | None:
+        """Across the scene as it was thought to move. A lamp is a track that gets nowhere on the sensor.
+
+        It stays one when it then moves with the other lamps, unless the camera is known to be fixed.
+        """
+        before, self._suspects, ways = self._suspects, {}, {}
         for track, peak in taken.items():
-            if track.detections and track.pictures_unseen == step.pictures:
-                wanderings = self._lamps[track] = before.get(track) or _Wanderings()
-                if track.hits >= _LAMP_HITS and wanderings.get_nowhere():
-                    ways.append(peak.place - track.last_place)
-                wanderings.add(peak.place - track.peak.place, track.steps[-1] if track.steps else 0j)
-        return ways
+            if track.detections:
+                suspect = self._suspects[track] = before.get(track) or _Suspect()
+                suspect.is_lamp &= not self._pose_known
+                suspect.is_lamp |= track.hits >= _LAMP_HITS and abs(suspect.straight) < suspect.in_all / 2
+                suspect.add(peak.place - track.peak.place)
+                if track.pictures_unseen == step.pictures:
+                    ways[suspect] = peak.place - track.last_place
+        agreed = _agreed([way for suspect, way in ways.items() if suspect.is_lamp])
+        for suspect, way in ways.items() if agreed is not None else ():
+            suspect.is_lamp = abs(way - agreed) < _ALIKE
+        return agreed
 
 
-class _Wanderings:
-    """A track's recent way on the sensor and in the scene, as the crow flies and in all."""
+@dataclass(eq=False)
+class _Suspect:
+    """A track's recent way on the sensor, as the crow flies and in all."""
 
-    def __init__(self) -> None:
-        self._straight = [0j, 0j]
-        self._in_all = [0.0, 0.0]
+    straight: complex = 0j
+    in_all: float = 0.0
+    is_lamp: bool = False
 
-    def add(self, *ways: complex) -> None:
-        for i, way in enumerate(ways):
-            self._straight[i] = 0.98 * self._straight[i] + way
-            self._in_all[i] = 0.98 * self._in_all[i] + abs(way)
-
-    def get_nowhere(self) -> bool:
-        return any(abs(straight) < in_all / 2 for straight, in_all in zip(self._straight, self._in_all, strict=True))
+    def add(self, way: complex) -> None:
+        self.straight = _FADING * self.straight + way
+        self.in_all = _FADING * self.in_all + abs(way)
 
 
 def _agreed(ways: list[complex]) -> complex | None:
@@ -107,7 +125,7 @@ def _agreed(ways: list[complex]) -> complex | None:
     if len(ways) < _FEWEST_LAMPS:
         return None
     middle = complex(statistics.median(way.real for way in ways), statistics.median(way.imag for way in ways))
-    alike = [way for way in ways if abs(way - middle) < 0.5 + 0.1 * abs(middle)]
+    alike = [way for way in ways if abs(way - middle) < _ALIKE + 0.1 * abs(middle)]
     return sum(alike) / len(alike) if len(alike) >= max(_FEWEST_LAMPS, len(ways) / 2) else None
 
 

@@ -22,6 +22,8 @@ _FLASH_SECONDS = 0.4
 """What shows itself for less at a time is a flashing light."""
 _BLINK = 3
 """Pictures that a track may miss and still be in view."""
+_LONGEST_FADE = 12
+"""Pictures."""
 _DUE, _DUE_IF_FAINT = 3, 12
 """Detections. What is weak and stays put needs more: a codec's refresh or a glint lasts for a few frames."""
 _DUE_EVIDENCE = 6.0
@@ -34,8 +36,9 @@ _SHARP_VARIANCE = 9.0
 _LEAST_WANDER = 0.08
 """Square pixels by which the filter expects a real target's centre to move about in it."""
 _WEAK = 0.5
-"""A peak is weak if its track's usual SNR exceeds it by this share."""
+"""A peak is weak if its track's usual SNR, or half its height, exceeds it by this share."""
 _LEAST_LOOK_VARIANCE = 0.1
+_RISE_HITS = 200
 _FADING = 0.95
 """Of the distance gone, each picture. It stops small errors of alignment from adding up to motion."""
 
@@ -59,6 +62,9 @@ class Track:
     height: float
     size: float  # Of its body, in pixels across.
     mean_contrast: float  # Of all its peaks.
+    mean_novelty: float  # Likewise.
+    novelty: float  # Of its last dozen.
+    slow_share: float = 0.0  # Likewise.
     look_variance: float = 0.15  # Of the logarithm of the height.
     wander: float = 0.0  # The variance of its places about a smooth path.
     scene: complex = 0j  # The scene's usual velocity around it.
@@ -75,6 +81,7 @@ class Track:
     pictures_missing: int = 0  # Since a peak that was surely the thing itself, and not its ghost or noise.
     seconds_unseen: float = 0.0
     seconds_in_view: float = 0.0  # Since it last came back.
+    most_seconds_in_view: float = 0.0
     held_height: float = 0.0  # Its height when it was last a clear mover.
     seconds_since_clear: float = math.inf
     seconds_since_moving: float = math.inf
@@ -86,7 +93,19 @@ class Track:
     @classmethod
     def beginning_at(cls, peak: Peak, scene: complex) -> "Track":
         motion = Motion(peak.place, peak.place_variance + _LEAST_WANDER)
-        return cls(motion, peak, peak, peak.place, peak.snr, peak.height, peak.size, peak.contrast, scene=scene)
+        return cls(
+            motion,
+            peak,
+            peak,
+            peak.place,
+            peak.snr,
+            peak.height,
+            peak.size,
+            peak.contrast,
+            peak.novelty,
+            peak.novelty,
+            scene=scene,
+        )
 
     @property
     def is_seen(self) -> bool:
@@ -106,8 +125,13 @@ class Track:
         return abs(self.gone) > TRAVEL
 
     @property
+    def rise(self) -> float:
+        """The logarithm of its novelty now over its usual one. Only what keeps growing outruns the long memory."""
+        return math.log((self.novelty + 1e-30) / (self.mean_novelty + 1e-30))
+
+    @property
     def is_flashing(self) -> bool:
-        return self.seconds_in_view < _FLASH_SECONDS and self.strength >= CLEAR_SNR
+        return self.most_seconds_in_view < _FLASH_SECONDS and self.strength >= CLEAR_SNR
 
     @property
     def takes_peaks(self) -> bool:
@@ -121,10 +145,11 @@ class Track:
         return self.detections >= (_DUE if plain else _DUE_IF_FAINT)
 
     def is_over(self) -> bool:
-        """By time alone. Without a number, only a flash is awaited."""
+        """By time alone. Without a number, it is awaited about as long as it was seen, unless it is a flash."""
         if self.is_in_view:
             return self.hits == 1 and not self.is_seen and not self.is_flashing
-        return self.seconds_unseen > LOST_SECONDS or not (self.number or self.is_flashing)
+        awaited = self.number or self.is_flashing or self.pictures_unseen < min(self.hits, _LONGEST_FADE)
+        return self.seconds_unseen > LOST_SECONDS or not awaited
 
     def move_on(self, scene: complex, step: Step) -> None:
         """`scene` is the scene's velocity around it."""
@@ -177,17 +202,22 @@ class Track:
     def take(self, peak: Peak, cost: float, step: Step) -> None:
         """A peak that is far weaker than usual steers little. It may be noise, or a ghost that a codec has left."""
         way = peak.place - self.last_place
-        weakness = max(min(self.strength, 2 * step.threshold) / peak.snr - 1, 0.0)
+        shortfall = max(min(self.strength, 2 * step.threshold) / peak.snr, self.height / peak.height / 2)
+        weakness = min(max(shortfall - 1, 0.0), 3.0)
         self.motion.correct(peak.place, peak.place_variance + max(self.wander, _LEAST_WANDER) + weakness**2)
         if weakness < _WEAK:
             self.pictures_missing = 0
         self._measure_wander(way, in_a_row=self.pictures_unseen == 1)
         self.evidence -= cost
         self.hits += 1
-        self.strength += (0.3 if weakness < _WEAK else 0.1) * (peak.snr - self.strength)
+        rate = 0.3 if weakness < _WEAK else 0.1
+        self.strength += rate * (peak.snr - self.strength)
         self.mean_contrast += (peak.contrast - self.mean_contrast) / self.hits
+        self.mean_novelty += (peak.novelty - self.mean_novelty) / min(self.hits, _RISE_HITS)
+        self.novelty += (peak.novelty - self.novelty) / min(self.hits, 12)
+        self.slow_share += (float(peak.is_slow) - self.slow_share) / 12
         self.look_variance += 0.15 * (math.log(peak.height / self.height) ** 2 - self.look_variance)
-        self.height += 0.3 * (peak.height - self.height)
+        self.height += rate * (peak.height - self.height)
         if peak.size:
             self.size += (peak.size - self.size) * (0.3 if self.size else 1.0)
         self._arrive(peak, way, came_back=self.pictures_unseen > step.pictures + _BLINK)
@@ -215,6 +245,7 @@ class Track:
             self.seconds_in_view = 0.0
         else:
             self.seconds_in_view += self.seconds_unseen
+            self.most_seconds_in_view = max(self.most_seconds_in_view, self.seconds_in_view)
         self.gone = _FADING * self.gone + way
         if self.is_moving:
             self.seconds_since_moving = 0.0

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.tracking.bodies import Picture, is_bridged
+from pinprick.engine.tracking import parts
+from pinprick.engine.tracking.bodies import Picture
 from pinprick.engine.tracking.lending import lent
 from pinprick.engine.tracking.rivals import Rivals
 from pinprick.engine.tracking.sameness import PEAK, Peak, best_pairs, could_be_seen
@@ -18,14 +19,8 @@ _BEGINNING = 0.62
 """The share of the threshold from which a peak begins a track. Noise seldom reaches it."""
 _JUMP_SECONDS, _JUMP_CHANCE, _JUMP_REACH = 0.4, 0.3, 96.0
 """A mount's jump blurs its target for so long, is so likely when a clear one vanishes, and spans so many pixels."""
-_SOLID, _LIMBS = 5.0, 1.5
-"""Pixels across, from which a body has room for another peak; and how many times its size from it that may lie."""
 _AFTER_A_CUT = 25.0
 """Square pixels."""
-_SHARED = 15
-"""Pictures for which a body may have been unseen, and still hold a part that was seen with it."""
-_MOST_HOSTS = 32
-"""Tracks that are tried as a new one's body."""
 
 
 class Tracks:
@@ -39,16 +34,17 @@ class Tracks:
 
     def follow(self, peaks: Array, picture: Picture, scenery: Scenery, step: Step, lend: bool) -> dict[int, Track]:
         """Take an array of `PEAK`, and raise their SNR in place. Returns the tracks of those that have one, by row."""
-        peaks["rivals"] = self._rivals.density(peaks["snr"], step)
+        peaks["rivals"] = self._rivals.density(peaks, step)
         for track, scene in zip(self.all, scenery.velocities_at(self.all), strict=True):
             track.move_on(scene, step)
         self._end([track for track in self.all if track.number and track.is_over()], afresh=True)
         owners = self._continue(peaks, scenery, step, lend)
-        self._rivals.learn(peaks["snr"], [row for row, track in owners.items() if track.hits > 2], step)
+        self._rivals.learn(peaks, [row for row, track in owners.items() if track.hits > 2], step)
         self._begin(peaks, owners, scenery, step)
         for row in (peaks["snr"] >= step.threshold).nonzero()[0].tolist():
             if row in owners:
                 owners[row].count_detection()
+        parts.think_again(self.all, picture)
         resumed = self._settle_due(picture, scenery, step)
         self._end([track for track in self.all if not track.is_seen and self._is_lost(track, step)])
         folded = set(resumed.values())  # A weak peak that one of these had is not its own after all.
@@ -79,7 +75,7 @@ class Tracks:
         return dict(zip(rows, taken, strict=True))
 
     def _begin(self, peaks: Array, owners: dict[int, Track], scenery: Scenery, step: Step) -> None:
-        strong = (peaks["snr"] >= _BEGINNING * step.threshold).nonzero()[0].tolist()
+        strong = ((peaks["snr"] >= _BEGINNING * step.threshold) | peaks["is_slow"]).nonzero()[0].tolist()
         for row in [row for row in strong if row not in owners][: _MOST_TRACKS - len(self.all)]:
             owners[row] = Track.beginning_at(Peak._make(peaks[row].item()), scenery.velocity)
             self.all.append(owners[row])
@@ -90,7 +86,7 @@ class Tracks:
         resumed = {}
         while due:
             # Parts are found first, and a body before its limbs.
-            young = max(due, key=lambda track: (self._find_host(track, picture), track.size))
+            young = max(due, key=lambda track: (parts.find_host(track, self.all, picture), track.size))
             due.remove(young)
             if young.host and young.host.is_in_view:
                 continue
@@ -101,19 +97,6 @@ class Tracks:
                 young.host = None
                 young.number = next(self._numbers)
         return resumed
-
-    def _find_host(self, young: Track, picture: Picture) -> bool:
-        """Whether it is a part of something that has a number, which it then has as its `host`."""
-        if young.host and young.host.number and abs(young.motion.place - young.host.motion.place) < young.tether:
-            return True
-        young.host = None
-        others = [t for t in self.all if (t.number or t.host) and t.pictures_unseen <= min(young.pictures_old, _SHARED)]
-        for other in sorted(others, key=lambda other: abs(other.motion.place - young.motion.place))[:_MOST_HOSTS]:
-            if _is_on(young, other, picture):
-                young.host = other.host or other
-                young.tether = 1.3 * abs(young.motion.place - young.host.motion.place) + young.host.size / 2 + 2
-                return True
-        return False
 
     def _resume_earlier(self, young: Track, scenery: Scenery, step: Step) -> Track | None:
         if young.host:
@@ -151,17 +134,3 @@ class Tracks:
             for track in self.all:
                 if track.host in over:
                     track.host = None
-
-
-def _is_on(young: Track, other: Track, picture: Picture) -> bool:
-    """Whether two tracks move as one, and one body holds or joins them."""
-    ours, theirs = young.motion, other.motion
-    doubt = ours.speed_variance + theirs.speed_variance + (0.15 * abs(theirs.velocity)) ** 2
-    if young.height * other.height < 0 or abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
-        return False
-    size = max(young.size, other.size)
-    if size >= _SOLID and abs(ours.place - theirs.place) < _LIMBS * size:
-        return True
-    return other.is_seen and is_bridged(
-        picture, young.peak.place, other.peak.place, min(young.height, other.height, key=abs)
-    )

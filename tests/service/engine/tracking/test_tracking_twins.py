@@ -39,10 +39,10 @@ def test_motion_is_a_textbook_kalman_filter_given_its_agility():
 
 def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
     old = sameness.Expected(10 + 10j, 0.5, 1 + 0j, 0.2, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
-    near = sameness.Peak(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 20, 20, 1, 0, 1, 1e-5)
+    near = sameness.Peak(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False, 1e-5)
     by_place = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
     by_look = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
-    among_new = stats.multivariate_t((0, 0), 1, df=1).pdf((1.2, 0.1))
+    among_new = sum(stats.multivariate_t((0, 0), *kind).pdf((1.2, 0.1)) for kind in ((1, 1), (0.1, 4))) / 2
     by_velocity = stats.multivariate_t((1, 0), 0.3, df=4).pdf((1.2, 0.1)) / among_new
     others = near._replace(place=13 + 10j), near._replace(height=-50), near._replace(place=90 + 10j)
     pairs = sameness.best_pairs([old], np.array([*others, near], sameness.PEAK))
