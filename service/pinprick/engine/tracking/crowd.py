@@ -27,6 +27,7 @@ _FLAKES, _FLAKE_SHARE = 6, 0.75
 """It snows when so many things have been falling, and they are this share of all that moved."""
 _FLAKE_DOUBT = 12.0
 _USUAL_LOOKS = 12
+_LEAST_JERK = 0.1
 _NEAR = 32.0
 """Pixels."""
 
@@ -82,14 +83,14 @@ class Crowd:
 
     def company(self, chosen: list[int], tracks: list[Track], dossiers: list[Dossier]) -> Array:
         """A row of `NAMES` for each of the `chosen` among the tracks in view."""
-        rows = [(t.motion.place, d.step, d.slow_pace, d.drift) for t, d in zip(tracks, dossiers, strict=True)]
+        rows = [(t.motion.place, d.jerk, d.slow_pace, d.drift) for t, d in zip(tracks, dossiers, strict=True)]
         everyone = np.array(rows).T
-        (_, _, _, drifts), (_, step, pace, drift) = everyone, everyone[:, chosen, None]
-        distance, by_step, by_pace, by_drift = abs(everyone[:, None] - everyone[:, chosen, None])
+        (_, _, _, drifts), (_, jerk, pace, drift) = everyone, everyone[:, chosen, None]
+        distance, by_jerk, by_pace, by_drift = abs(everyone[:, None] - everyone[:, chosen, None])
         # A slow pace is lost in the noise of a few pictures.
         differences = np.where(abs(pace) < 0.1, by_drift / (abs(drift) + 1e-9), by_pace / (abs(pace) + 1e-9))
         near, still = distance < _NEAR, abs(drifts) < 2 * TRAVEL
-        in_step = ((by_step < 0.3 + 0.15 * abs(step)).sum(1) - 1) / (len(tracks) + 1)
+        in_step = np.maximum((by_jerk < abs(jerk) / 2 - _LEAST_JERK).sum(1) - 1, 0) / (len(tracks) + 1)
         for i, share in zip(chosen, in_step.tolist(), strict=True):
             dossiers[i].in_step += (share - dossiers[i].in_step) / min(dossiers[i].looks, _USUAL_LOOKS)
         stayers = np.array([passer.place for passer in self._passers if not passer.travelled], complex)

@@ -96,7 +96,7 @@ class Dossier:
     contrasts: list[float] = field(default_factory=lambda: [0.0] * len(_SPAN_SECONDS))
     excursion: float = 0.0  # The furthest that it has lately been from its usual place.
     roamed: float = 0.0  # The furthest that it has ever been.
-    step: complex = 0j  # The last, for each picture.
+    jerk: complex = 0j  # By how much its last step differed from its pace.
     pace: complex = 0j
     slow_pace: complex = 0j
     way: float = 0.0  # The mean length of a step.
@@ -114,7 +114,7 @@ class Dossier:
     flicker: float = 0.0
     look: Array = field(default_factory=lambda: np.zeros(len(looks.NAMES)))
     anchor: Anchor | None = None
-    in_step: float = 0.0  # The usual share of the others whose last step was like its own.
+    in_step: float = 0.0  # The usual share of the others that were jerked as it was, as by a hand.
     moves: int = 0  # Times that it has left its anchor.
     left_behind: float = 0.0
     vacated: float = 0.0
@@ -159,7 +159,7 @@ class Dossier:
         self.seconds_followed += waited
         self.now += (self.in_scene - self.now) * max(least, min(waited / _SPAN_SECONDS[_BRIEF], 1.0), 1 / _NOW)
         for i, span in enumerate(_SPAN_SECONDS):
-            share = waited / span if waited < span else 1.0
+            share = waited / span if waited < span / 2 else 0.5
             rate = share if share > least else least
             self.places[i] += rate * (self.in_scene - self.places[i])
             self.contrasts[i] += (share if share > least_of_contrast else least_of_contrast) * (
@@ -203,7 +203,7 @@ class Dossier:
             agreement = self.pace * self.slow_pace.conjugate()
             self.persistence += rate * (agreement.real / (abs(agreement) + 1e-9) - self.persistence)
         velocity, pan = step / pictures, carried / pictures
-        self.step = velocity
+        self.jerk = velocity - self.pace if self.seen > 2 else 0j
         self.pace += min(max(rate, pictures / 8), 1.0) * (velocity - self.pace)
         self.slow_pace += rate * (velocity - self.slow_pace)
         self.way += rate * (abs(velocity) - self.way)

@@ -38,7 +38,7 @@ class Motion:
 
     def coast(self) -> None:
         """It was looked for, and not seen."""
-        self.agility = max(self.agility * _CALMING, _LEAST_AGILITY)
+        self.agility *= _CALMING
         self.velocity = self.course + _CALMING * (self.velocity - self.course)
 
     def correct(self, place: complex, variance: float) -> None:

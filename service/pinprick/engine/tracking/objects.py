@@ -16,8 +16,7 @@ _WIDE, _TOO_WIDE_FOR_A_PEAK = 6.0, 10.0
 """Pixels across."""
 _RAISABLE = 0.7
 """The share of the threshold from which a track can raise a peak to a detection."""
-_CHANGED = 0.7
-"""A body is the peak's own, and not scenery under it, if so much of it is new or its surroundings are smooth."""
+_MOSTLY = 0.7
 _ARRIVING = 0.5
 """The freshness of a peak that is on the move."""
 _SLOW, _NOVEL = 2.5, 0.3
@@ -27,7 +26,7 @@ _UNLIKE_SIZE = 1.5
 
 
 def newcomers(table: Array, search: Search, picture: Picture, bodies: Bodies, threshold: float) -> tuple[Array, Array]:
-    """The table, strongest first, with each wide mover's peaks made one at its centre; and those as `PEAK`."""
+    """The table with each wide mover's peaks made one at its centre; and those as `PEAK`."""
     peaks = _as_peaks(table, search)
     strong = (peaks["own_snr"] >= _RAISABLE * threshold).nonzero()[0]
     if not len(strong):
@@ -45,7 +44,9 @@ def newcomers(table: Array, search: Search, picture: Picture, bodies: Bodies, th
         if kept[row]:
             away = peaks["place"] - centre
             on_it = (abs(away.real) <= reach.real + 1) & (abs(away.imag) <= reach.imag + 1)
-            kept[row + 1 :] &= ~on_it[row + 1 :]
+            peaks["snr"][row] = peaks["snr"][on_it & kept].max(initial=peaks["snr"][row])
+            kept &= ~on_it
+            kept[row] = True
             peaks["place"][row] = centre
             table[row, X], table[row, Y] = centre.real, centre.imag
     return table[kept], peaks[kept]
@@ -75,7 +76,9 @@ def outlined(
 
 
 def _is_solid(bodies: Array) -> Array:
-    return bodies["closed"] & ((bodies["changed"] >= _CHANGED) | (bodies["roughness"] <= SMOOTH))
+    """Whether each is its peak's own, and not scenery under that: it is new, or stands clear, or some of both."""
+    roughest = np.where(bodies["stir"] >= _MOSTLY, 3 * SMOOTH, SMOOTH)
+    return bodies["closed"] & ((bodies["changed"] >= _MOSTLY) | (bodies["roughness"] <= roughest))
 
 
 def _as_peaks(table: Array, search: Search) -> Array:

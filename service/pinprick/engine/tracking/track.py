@@ -80,6 +80,7 @@ class Track:
     pictures_undetected: int = 0
     pictures_missing: int = 0  # Since a peak that was surely the thing itself, and not its ghost or noise.
     seconds_unseen: float = 0.0
+    seconds_undetected: float = 0.0
     seconds_in_view: float = 0.0  # Since it last came back.
     most_seconds_in_view: float = 0.0
     held_height: float = 0.0  # Its height when it was last a clear mover.
@@ -146,10 +147,11 @@ class Track:
 
     def is_over(self) -> bool:
         """By time alone. Without a number, it is awaited about as long as it was seen, unless it is a flash."""
-        if self.is_in_view:
-            return self.hits == 1 and not self.is_seen and not self.is_flashing
-        awaited = self.number or self.is_flashing or self.pictures_unseen < min(self.hits, _LONGEST_FADE)
-        return self.seconds_unseen > LOST_SECONDS or not awaited
+        if self.number:
+            return self.seconds_undetected > LOST_SECONDS and self.pictures_undetected > _BLINK
+        if self.is_flashing:
+            return self.seconds_unseen > LOST_SECONDS and not self.is_in_view
+        return self.pictures_unseen >= min(2 * self.hits - 1, _LONGEST_FADE)
 
     def move_on(self, scene: complex, step: Step) -> None:
         """`scene` is the scene's velocity around it."""
@@ -162,6 +164,7 @@ class Track:
         self.pictures_undetected += step.pictures
         self.pictures_missing += step.pictures
         self.seconds_unseen += step.seconds
+        self.seconds_undetected += step.seconds
         self.seconds_since_clear += step.seconds
         self.seconds_since_moving += step.seconds
 
@@ -225,6 +228,7 @@ class Track:
     def count_detection(self) -> None:
         self.detections += 1
         self.pictures_undetected = 0
+        self.seconds_undetected = 0.0
 
     def resume(self, young: "Track", jumped: bool) -> None:
         """`young` has turned out to be this thing. A jump of the mount is no travel."""
