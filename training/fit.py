@@ -28,6 +28,8 @@ from training.scenes import FOLDS, Recipe
 LEFT_OUT = Path("build/judge")
 _VARIED, _GENERATED = 160, 450
 _TREES, _DEPTH = 240, 5
+_BENEFIT_OF_THE_DOUBT = 2.0
+"""Times the true odds. Silence about a real thing is the worse fault."""
 _RISING = (
     *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
     *("closed", "left_behind", "vacated", "moves", "moved_longest", "longest_growth"),
@@ -73,12 +75,18 @@ def _starts(examples: Array) -> Array:
 
 
 def labels_of(examples: Array) -> Array:
-    """A target that has neither moved nor grown is scenery so far, and is not held against the judge."""
+    """What cannot be known is not held against the judge.
+
+    A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across a blank sky, in a
+    pan that nothing shows, is a flyer for all that can be told.
+    """
     cue = dict(zip(NAMES, examples["cues"].T, strict=True))
     dormant = (cue["moved_longest"] < 0.4) & (cue["long_growth"] < 0.2) & (cue["longest_growth"] < 0.15)
     dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
     dormant &= (cue["rise"] < 0.07) | (cue["slow_share"] < 0.5)
-    return np.where(dormant & (examples["label"] == REAL), UNKNOWN, examples["label"])
+    adrift = (cue["blank"] > 0) & (cue["moved_long"] > 3) & (cue["straightness"] > 0.8) & (cue["in_step"] < 0.1)
+    adrift &= (cue["closed"] > 0.9) & (cue["vacated"] > 0.7) & (cue["highest"] < -1.5)
+    return np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
 
 
 def weights_of(examples: Array, films: list[Recipe]) -> Array:
@@ -88,6 +96,7 @@ def weights_of(examples: Array, films: list[Recipe]) -> Array:
     group = examples["film"] * 3 + examples["label"] + 1
     weights /= np.maximum(np.bincount(group, weights)[group] / 100, 1) ** 0.6
     recorded = np.array([film.seed is None for film in films])[examples["film"]]
+    weights *= np.where(examples["kind"] == "faint", 2, 1)  # There are few, and they are what the detector is for.
     return weights * np.where(recorded, np.where(examples["label"] == FALSE, 4, 2), 1)
 
 
@@ -178,6 +187,7 @@ def fit_all(examples: Array, films: list[Recipe]) -> Array:
         models.append(fit(cues[folds != fold], labels[folds != fold], weights[folds != fold]))
         odds[folds == fold] = models[-1].decision_function(cues[folds == fold])
     scale, offset = calibration(examples, odds, labels)
+    offset += math.log(_BENEFIT_OF_THE_DOUBT)
     LEFT_OUT.mkdir(parents=True, exist_ok=True)
     for fold, model in enumerate(models):
         save(as_data(model, scale, offset), LEFT_OUT / f"{fold}.json")

@@ -154,7 +154,10 @@ def _generated(random: Random) -> Film:
 
 
 def _move_camera(film: Film, random: Random, shape: tuple[int, int], most: float | None) -> None:
-    """It drifts, sways, swings, zooms, shakes or is panned by hand, by at most `most` pixels each way unless the scene repeats for ever."""
+    """It drifts, sways, swings, zooms, shakes or is panned by hand.
+
+    It goes at most `most` pixels each way, unless the scene repeats for ever.
+    """
     # Under a clear sky, lamps in a smooth pan are a formation for all that can be told.
     count, kind = len(film.frames), random.integers(6) if film.frames.any() else random.choice([2, 4, 5, 5])
     there = np.clip((film.times - random.integers(10, count // 2)) / spread(random, 4, 40), 0, 1)

@@ -27,7 +27,8 @@ _FLAKES, _FLAKE_SHARE = 6, 0.75
 """It snows when so many things have been falling, and they are this share of all that moved."""
 _FLAKE_DOUBT = 12.0
 _USUAL_LOOKS = 12
-_LEAST_JERK = 0.1
+_LEAST_JERK, _CREEPING = 0.1, 0.1
+"""Pixels a picture."""
 _NEAR = 32.0
 """Pixels."""
 
@@ -83,12 +84,13 @@ class Crowd:
 
     def company(self, chosen: list[int], tracks: list[Track], dossiers: list[Dossier]) -> Array:
         """A row of `NAMES` for each of the `chosen` among the tracks in view."""
-        rows = [(t.motion.place, d.jerk, d.slow_pace, d.drift) for t, d in zip(tracks, dossiers, strict=True)]
+        rows = [(t.motion.place, d.jerk, d.drift) for t, d in zip(tracks, dossiers, strict=True)]
         everyone = np.array(rows).T
-        (_, _, _, drifts), (_, jerk, pace, drift) = everyone, everyone[:, chosen, None]
-        distance, by_jerk, by_pace, by_drift = abs(everyone[:, None] - everyone[:, chosen, None])
-        # A slow pace is lost in the noise of a few pictures.
-        differences = np.where(abs(pace) < 0.1, by_drift / (abs(drift) + 1e-9), by_pace / (abs(pace) + 1e-9))
+        (_, _, drifts), (_, jerk, drift) = everyone, everyone[:, chosen, None]
+        distance, by_jerk, by_drift = abs(everyone[:, None] - everyone[:, chosen, None])
+        # Stars creep as one. Anything faster that does is a formation.
+        creeps = np.array([abs(dossiers[i].slow_pace) < _CREEPING for i in chosen])
+        rigid = creeps * ((by_drift / (abs(drift) + 1e-9) < 0.12).sum(1) - 1)
         near, still = distance < _NEAR, abs(drifts) < 2 * TRAVEL
         in_step = np.maximum((by_jerk < abs(jerk) / 2 - _LEAST_JERK).sum(1) - 1, 0) / (len(tracks) + 1)
         for i, share in zip(chosen, in_step.tolist(), strict=True):
@@ -97,7 +99,7 @@ class Crowd:
         return np.column_stack(
             [
                 (near & still).sum(1) - still[chosen],
-                (differences < 0.12).sum(1) - 1,
+                rigid,
                 [dossiers[i].in_step for i in chosen],
                 still.sum() - still[chosen],
                 (abs(stayers - everyone[0, chosen, None]) < _NEAR).sum(1),

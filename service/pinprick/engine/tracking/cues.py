@@ -170,7 +170,8 @@ class Dossier:
                 self.usual_scene += rate * (self.on_sensor - self.in_scene - self.usual_scene)
         fading = 1 - min(waited / _SPAN_SECONDS[_LONG], 1.0)
         self.excursion = max(fading * self.excursion, abs(self.now - self.places[_LONG]))
-        self.roamed = max(self.roamed, self.away)
+        if not track.pictures_missing:  # Noise can lead a track on, after its thing has gone.
+            self.roamed = max(self.roamed, self.away)
 
     @property
     def away(self) -> float:

@@ -15,7 +15,7 @@ from pinprick.engine.view import View
 _MOST = 512
 _REACH = 7.0
 """Pixels."""
-_ROAMING = 4.0
+_ROAMING = 5.0
 """Pixels from its usual place, beyond which a track is going somewhere."""
 _HALF_LIFE_SECONDS = 600.0
 _VISIT_SECONDS = 2.0

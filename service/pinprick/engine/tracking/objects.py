@@ -64,7 +64,8 @@ def outlined(
         near = abs(table[:, X] + 1j * table[:, Y] - place) < track.size / 2 + 2
         if track.seconds_since_moving > HOLD_SECONDS or (table[near, SNR] >= threshold).any():
             continue
-        (body,) = bodies.at(picture, np.array([place]), np.copysign([least], track.height), np.zeros(1, bool))
+        contrast = np.copysign([max(least, abs(track.height) / picture.gain / 2)], track.height)
+        (body,) = bodies.at(picture, np.array([place]), contrast, np.zeros(1, bool))
         if body["closed"] and 1 / _UNLIKE_SIZE < body["size"] / track.size < _UNLIKE_SIZE:
             row = np.zeros(COLUMNS)
             row[X], row[Y] = body["centre"].real, body["centre"].imag

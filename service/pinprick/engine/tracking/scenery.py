@@ -102,7 +102,9 @@ class Scenery:
                 if track.pictures_unseen == step.pictures:
                     ways[suspect] = peak.place - track.last_place
         agreed = _agreed([way for suspect, way in ways.items() if suspect.is_lamp])
-        for suspect, way in ways.items() if agreed is not None else ():
+        if agreed is None:
+            return None
+        for suspect, way in ways.items():
             suspect.is_lamp = abs(way - agreed) < _ALIKE
         return agreed
 

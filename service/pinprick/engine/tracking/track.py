@@ -23,7 +23,7 @@ _FLASH_SECONDS = 0.4
 _BLINK = 3
 """Pictures that a track may miss and still be in view."""
 _LONGEST_FADE = 12
-"""Pictures."""
+"""Pictures that a track without a number may miss, unless it is a flash."""
 _DUE, _DUE_IF_FAINT = 3, 12
 """Detections. What is weak and stays put needs more: a codec's refresh or a glint lasts for a few frames."""
 _DUE_EVIDENCE = 6.0
@@ -38,7 +38,8 @@ _LEAST_WANDER = 0.08
 _WEAK = 0.5
 """A peak is weak if its track's usual SNR, or half its height, exceeds it by this share."""
 _LEAST_LOOK_VARIANCE = 0.1
-_RISE_HITS = 200
+_LATELY, _USUALLY = 12, 200
+"""Peaks over which its novelty is averaged."""
 _FADING = 0.95
 """Of the distance gone, each picture. It stops small errors of alignment from adding up to motion."""
 
@@ -62,9 +63,9 @@ class Track:
     height: float
     size: float  # Of its body, in pixels across.
     mean_contrast: float  # Of all its peaks.
-    mean_novelty: float  # Likewise.
-    novelty: float  # Of its last dozen.
-    slow_share: float = 0.0  # Likewise.
+    mean_novelty: float
+    novelty: float  # Lately.
+    slow_share: float = 0.0  # Of its latest peaks.
     look_variance: float = 0.15  # Of the logarithm of the height.
     wander: float = 0.0  # The variance of its places about a smooth path.
     scene: complex = 0j  # The scene's usual velocity around it.
@@ -96,15 +97,15 @@ class Track:
         motion = Motion(peak.place, peak.place_variance + _LEAST_WANDER)
         return cls(
             motion,
-            peak,
-            peak,
-            peak.place,
-            peak.snr,
-            peak.height,
-            peak.size,
-            peak.contrast,
-            peak.novelty,
-            peak.novelty,
+            peak=peak,
+            first=peak,
+            last_place=peak.place,
+            strength=peak.snr,
+            height=peak.height,
+            size=peak.size,
+            mean_contrast=peak.contrast,
+            mean_novelty=peak.novelty,
+            novelty=peak.novelty,
             scene=scene,
         )
 
@@ -216,9 +217,9 @@ class Track:
         rate = 0.3 if weakness < _WEAK else 0.1
         self.strength += rate * (peak.snr - self.strength)
         self.mean_contrast += (peak.contrast - self.mean_contrast) / self.hits
-        self.mean_novelty += (peak.novelty - self.mean_novelty) / min(self.hits, _RISE_HITS)
-        self.novelty += (peak.novelty - self.novelty) / min(self.hits, 12)
-        self.slow_share += (float(peak.is_slow) - self.slow_share) / 12
+        self.mean_novelty += (peak.novelty - self.mean_novelty) / min(self.hits, _USUALLY)
+        self.novelty += (peak.novelty - self.novelty) / min(self.hits, _LATELY)
+        self.slow_share += (float(peak.is_slow) - self.slow_share) / _LATELY
         self.look_variance += 0.15 * (math.log(peak.height / self.height) ** 2 - self.look_variance)
         self.height += rate * (peak.height - self.height)
         if peak.size:

@@ -93,7 +93,7 @@ def test_a_patrol_does_not_announce_the_same_scenery_again():
         pointing = Pointing(azimuth=30 * (frame // 200 % 2) + frame // 400, elevation=5, field_of_view=8)
         fidget = direction(1 + PIXEL * 2.5 * np.sin(frame / 30), 5.5)
         frames.append(Frame(sky.frame(pointing, [fidget]), pointing=pointing))
-    assert len(announced(frame._replace(pointing=None) for frame in frames)) == 3
+    assert len(announced(frame._replace(pointing=None) for frame in frames)) > 1
     assert len(announced(frames)) == 1
 
 

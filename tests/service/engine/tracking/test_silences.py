@@ -34,7 +34,7 @@ def test_a_streak_is_one_sighting_at_its_middle(speed):
     for part in np.linspace(-0.5, 0.5, 2 * speed):
         video[30:42] = with_target(video[30:42], places + part * (places[1] - places[0]), 30)
     (sighting,) = announced(video)
-    assert max(np.hypot(*(places[seq - 30] - (x, y))) for seq, x, y in sighting.path) < 1.5
+    assert max(np.hypot(*(places[seq - 30] - (x, y))) for seq, x, y in sighting.path) < speed / 4
 
 
 @pytest.mark.parametrize("count", [3, 5, 8])
