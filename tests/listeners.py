@@ -7,7 +7,7 @@ import ssl
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -51,6 +51,61 @@ def webhook(answer=lambda _: 204, port=0, certificate=None):
         finally:
             over.set()
             server.shutdown()
+
+
+@contextmanager
+def server(answer=lambda request: 200):
+    """For any of Apprise's plugins. `answer` takes a request's `path`, `headers` and `body`, as a webhook's does."""
+    tries, taken = [], []
+    matrix = {"access_token": "t", "user_id": "@p:site", "room_id": "!r:site", "content_uri": "mxc://site/1"}
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+            tries.append(SimpleNamespace(path=self.path, headers=self.headers, body=body, time=time.monotonic()))
+            reply = answer(request := tries[-1])
+            status, headers = reply if isinstance(reply, tuple) else (reply, {})
+            if status == 200:
+                taken.append(request)
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(json.dumps(matrix | {"home_server": "site"}).encode())
+
+        do_GET = do_PUT = do_POST
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
+        threading.Thread(target=listener.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield SimpleNamespace(host=f"127.0.0.1:{listener.server_port}", tries=tries, taken=taken)
+        finally:
+            listener.shutdown()
+
+
+@contextmanager
+def router(port):
+    """Passes connections on to a port. Each one's two `ends` can be broken separately."""
+    ends = []
+
+    def pump(source, sink):
+        with suppress(OSError):
+            while piece := source.recv(65536):
+                sink.sendall(piece)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                ends.append(pair := (listener.accept()[0], socket.create_connection(("127.0.0.1", port))))
+                for way in (pair, pair[::-1]):
+                    threading.Thread(target=pump, args=way, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield SimpleNamespace(port=listener.getsockname()[1], ends=ends)
 
 
 def in_turn(*replies):
@@ -102,7 +157,7 @@ def broker(folder, port, topics="#", settings=""):
         f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n{settings}\n"
     )
     messages, subscribed = [], threading.Event()
-    listener = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    listener = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "site-listener")
     listener.on_connect = lambda *_: listener.subscribe(topics, 1)
     listener.on_subscribe = lambda *_: subscribed.set()
     listener.on_message = lambda *given: messages.append((given[2].topic, given[2].payload))

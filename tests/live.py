@@ -1,16 +1,21 @@
 """Real services and commands for tests, on loopback."""
 
+import inspect
 import json
 import os
+import shlex
+import shutil
 import socket
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
+import pytest
 
 from pinprick.config.service import ServiceSettings
 from pinprick.live.server import Service
@@ -38,8 +43,8 @@ def running(settings=None, **options):
 
 
 @contextmanager
-def in_own_process(*flags, **environment):
-    command = [*COMMAND, "serve", *FREE_FLAGS, *map(str, flags)]
+def in_own_process(*flags, inside=(), **environment):
+    command = [*inside, *COMMAND, "serve", *FREE_FLAGS, *map(str, flags)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment) as process:
         try:
             addresses = json.loads(process.stderr.readline())
@@ -103,6 +108,20 @@ def settled(live, name, received):
         return found and found[0].frames_received >= received and not found[0].frames_waiting and found[0]
 
     return eventually(status)
+
+
+def read_only_root(state):
+    """Words that run a command as `docker run --read-only` does: it can write only its state and its kernels."""
+    kernels = os.environ.get("NUMBA_CACHE_DIR") or Path(inspect.getfile(Service)).parents[1]
+    steps = [
+        *(f"mount --bind {shlex.quote(str(path))} {shlex.quote(str(path))}" for path in (state, kernels)),
+        *(f"mount --rbind {path} {path} && mount -o remount,bind,ro {path}" for path in ("/tmp", "/var/tmp")),
+        'mount -o remount,bind,ro / && cd / && exec "$@"',
+    ]
+    words = ["unshare", "-rm", "env", "-u", "TMPDIR", "sh", "-c", " && ".join(steps), "-"]
+    if not shutil.which("unshare") or subprocess.run([*words, "true"], capture_output=True).returncode:
+        pytest.skip("needs unshare, and leave to mount in a namespace of its own")
+    return words
 
 
 def free_endpoint():

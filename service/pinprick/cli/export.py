@@ -4,11 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from pinprick.cli.terminal import plain, warn
 from pinprick.errors import InputError
-from pinprick.files.clips import ENDING, clip_frames
+from pinprick.files.clips import ENDING, clip_frames, places_in
 from pinprick.files.readers.reading import Hints
 from pinprick.files.writers.results import claim, write_table
 from pinprick_client import ApiError, ControlClient
@@ -46,12 +44,12 @@ def _table_name(clip: str) -> str:
 
 def _labels(clip: Path, real: list[Sighting]) -> Iterator[list[object]]:
     """A frame without a target has a row with blank x and y."""
+    paths = {sighting.id: places_in(clip, sighting) for sighting in real}
     try:
         for index, frame in enumerate(clip_frames(clip, Hints(max_frame_pixels=2**32))):
-            in_view = [sighting for sighting in real if sighting.first_seq <= frame.seq <= sighting.last_seq]
-            for sighting in in_view:
-                seqs, *places = np.array(sighting.path, float).T
-                yield [index, *(round(np.interp(frame.seq, seqs, axis), 2) for axis in places), sighting.id]
+            in_view = {name: places[frame.number] for name, places in paths.items() if frame.number in places}
+            for name, (x, y) in in_view.items():
+                yield [index, round(x, 2), round(y, 2), name]
             if not in_view:
                 yield [index, "", "", ""]
     except InputError as error:

@@ -9,6 +9,7 @@ import io
 import re
 import tarfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -20,7 +21,7 @@ from pinprick.arrays import Array
 from pinprick.errors import InputError
 from pinprick.files.readers.arrays import read_npy_header
 from pinprick.files.readers.reading import Hints, log, naming
-from pinprick_proto import Pointing
+from pinprick_proto import Pointing, Sighting
 
 FORMAT = 2
 ENDING = ".clip.tar"
@@ -128,6 +129,35 @@ def read_header(path: Path) -> ClipHeader:
     if header.format > FORMAT:
         raise InputError(f"{path} has clip format {header.format}, from a newer Pinprick; this one reads {FORMAT}")
     return header
+
+
+def places_in(path: Path, sighting: Sighting) -> dict[int, tuple[float, float]]:
+    """Where a sighting is in a clip's frames, by their `number`. It is found in order, since `seq` may wrap."""
+    stamps = _stamps(path)
+    seqs = [seq for _, seq, _ in stamps]
+    starts = [i for i, stamp in enumerate(stamps) if stamp[1:] == (sighting.first_seq, sighting.start_ns)]
+    found, at = [], starts[0] if starts else 0
+    for seq, x, y in sighting.path:
+        with suppress(ValueError):  # The clip was cut, or has a gap.
+            at = seqs.index(seq, at)
+            found.append((stamps[at][0], x, y))
+    if not found:
+        return {}
+    known, xs, ys = np.array(found).T
+    numbers = [number for number, _, _ in stamps if known[0] <= number <= known[-1]]
+    places = zip(np.interp(numbers, known, xs).tolist(), np.interp(numbers, known, ys).tolist(), strict=True)
+    return dict(zip(numbers, places, strict=True))
+
+
+def _stamps(path: Path) -> list[tuple[int, int, int]]:
+    """Each frame's number, seq and time, as far as the file is sound."""
+    stamps = []
+    with suppress(tarfile.TarError), tarfile.open(path, "r:") as archive:
+        while member := archive.next():
+            archive.members.clear()  # type: ignore[attr-defined]
+            if name := _FRAME.fullmatch(member.name):
+                stamps.append((int(name[1]), int(name[2]), int(name[3])))
+    return stamps
 
 
 def clip_frames(path: Path, hints: Hints) -> Iterator[ClipFrame]:

@@ -140,7 +140,7 @@ class Service:
             self.outlet.failure()
             self.registry.sweep(now := time.monotonic())
             if home := self.journal.outbox.home:
-                home.show(self.registry.real_names(), set(self.journal.told_blind))
+                home.show(self.registry.real_names() | set(self.journal.blind), set(self.journal.told_blind))
             if now - trimmed > _TRIM_SECONDS:
                 return_free_memory()
                 trimmed = now

@@ -21,14 +21,15 @@ _TRACKED, _UNCONFIRMED, _BLIND = "#ffb454", "#5fd3e6", "#ff8080"
 class MovieWriter:
     """H.264 in 4:2:0, the one kind that every browser plays. Small frames are enlarged."""
 
-    def __init__(self, file: IO[bytes], fps: float | None) -> None:
+    def __init__(self, file: IO[bytes], fps: float | None, tags: dict[str, str] | None = None) -> None:
         self._container = av.open(file, "w", format="mp4")
+        self._container.metadata.update(tags or {})
         rate = Fraction(fps if fps and 0.1 <= fps <= 1000 else _DEFAULT_FPS).limit_denominator(1001)
         self._stream = self._container.add_stream("libx264", rate, options={"crf": "18", "preset": "veryfast"})
         self._range: Array | None = None
         self._recent: deque[list[Mark]] = deque(maxlen=_TAIL_FRAMES)
 
-    def write(self, raw: Array, marks: Iterable[Mark], notice: str = "") -> None:
+    def write(self, raw: Array, marks: Iterable[Mark], notice: str = "", caption: str = "") -> None:
         times = max(1, -(-_LEAST_WIDTH // max(raw.shape)))
         now = np.array(percentiles(raw, 0.2, 99.9))
         if self._range is None:
@@ -39,6 +40,10 @@ class MovieWriter:
         image.paste(Image.fromarray(levels(raw, *self._range).repeat(times, 0).repeat(times, 1)))
         self._recent.append([((x + 0.5) * times, (y + 0.5) * times, track) for x, y, track in marks])
         self._mark(ImageDraw.Draw(image), notice)
+        if caption:
+            ImageDraw.Draw(image).text(
+                (6, image.height - 22), caption, font_size=16, stroke_width=2, stroke_fill="black"
+            )
         self._container.mux(self._stream.encode(av.VideoFrame.from_image(image)))
 
     def _mark(self, pen: ImageDraw.ImageDraw, notice: str) -> None:

@@ -24,6 +24,11 @@ def postcard(sighting: Sighting, scene: bytes | None) -> bytes:
     return path_over(scene, sighting.shape, [(x, y) for _, x, y in sighting.path], sighting.thumbnail)
 
 
+def trial_card() -> bytes:
+    """For a test alert."""
+    return path_over(None, (480, 640), [(120, 360), (300, 260), (520, 140)])
+
+
 def path_over(
     scene: bytes | None, shape: tuple[int, ...], path: list[tuple[float, float]], thumbnail: str = ""
 ) -> bytes:

@@ -30,7 +30,7 @@ class _Allowance:
 
     since: float
     alerted: dict[int, bool] = field(default_factory=dict)  # Whether each sighting is clear.
-    suppressed: set[int] = field(default_factory=set)
+    suppressed: set[int] = field(default_factory=set)  # Those that were first refused in it.
 
 
 @dataclass
@@ -47,19 +47,37 @@ class Announcer:
         self.suppressed = 0
         self._settings = settings
         self._alerted: set[int] = set()  # Of the sightings under way, those whose start had an alert.
-        self._refused: dict[int, bool] = {}  # And those that were refused one, with whether they were clear then.
+        self._refused: dict[int, Sighting] = {}  # And those that wait for one, as last reported.
         self._allowances: dict[str, _Allowance] = {}
         self._blind: dict[str, _Blindness] = {}
         self._time_zones: dict[str, str] = {}
         self._alerts: list[Alert] = []
 
-    def resume(self, cut_short: list[Sighting], told_blind: list[str]) -> None:
+    def resume(self, cut_short: list[Sighting], told_blind: list[str], untold: dict[str, int]) -> None:
         """From where the last run stopped."""
         for sighting in cut_short:
             if sighting.announced and not sighting.reason:
                 self._raise("sighting_ended", sighting.stream, sighting=sighting)
         for stream in told_blind:
             self._blind.setdefault(stream, _Blindness(0, "waiting")).told = True
+        self._count(untold)
+
+    def _count(self, untold: dict[str, int]) -> None:
+        for stream, count in untold.items():
+            self._raise("sightings_suppressed", stream, suppressed=count)
+
+    def untold(self) -> dict[str, int]:
+        """How many sightings each stream has held back in its present minute."""
+        return {stream: len(minute.suppressed) for stream, minute in self._allowances.items() if minute.suppressed}
+
+    def tell_the_untold(self) -> None:
+        """At a stop, which ends every minute."""
+        self._count(self.untold())
+        self._allowances.clear()
+
+    def blind(self) -> list[str]:
+        """Told or not, and expired or not."""
+        return list(self._blind)
 
     def told_blind(self) -> list[str]:
         return [stream for stream, blindness in self._blind.items() if blindness.told]
@@ -87,21 +105,23 @@ class Announcer:
         return alerts
 
     def _renew_allowances(self, now: float) -> None:
-        for stream, allowance in list(self._allowances.items()):
-            if now - allowance.since >= _MINUTE:
-                del self._allowances[stream]
-                if allowance.suppressed:
-                    self._raise("sightings_suppressed", stream, suppressed=len(allowance.suppressed))
+        """What is still in view comes first in the new minute, and the rest is counted."""
+        for stream, old in list(self._allowances.items()):
+            if now - old.since < _MINUTE:
+                continue
+            del self._allowances[stream]
+            for sighting in sorted(self._refused.values(), key=_is_clear, reverse=True):
+                if sighting.stream == stream:
+                    self._ask(sighting.model_copy(update={"reason": None}), now)
+            if untold := old.suppressed - self._alerted:
+                self._raise("sightings_suppressed", stream, suppressed=len(untold))
 
     def _of_sighting(self, sighting: Sighting, now: float) -> None:
-        """It gets both of its alerts, or neither. One that was refused as doubtful may ask again once it is clear."""
-        clear = (sighting.confidence or 0) >= _CLEAR
-        if sighting.id in self._alerted:
-            allowance = self._allowances.get(sighting.stream)
-            if allowance and sighting.id in allowance.alerted:
-                allowance.alerted[sighting.id] = clear
-        elif self._refused.get(sighting.id) != clear:
-            self._ask(sighting, clear, self._allowances.setdefault(sighting.stream, _Allowance(now)))
+        """It gets both of its alerts, or neither."""
+        if sighting.id not in self._alerted:
+            self._ask(sighting, now)
+        elif (allowance := self._allowances.get(sighting.stream)) and sighting.id in allowance.alerted:
+            allowance.alerted[sighting.id] = _is_clear(sighting)
         if sighting.id not in self._alerted:
             sighting.reason = "alerts_a_minute"
         elif not sighting.ongoing:
@@ -110,18 +130,21 @@ class Announcer:
             self._alerted.discard(sighting.id)
             self._refused.pop(sighting.id, None)
 
-    def _ask(self, sighting: Sighting, clear: bool, allowance: _Allowance) -> None:
+    def _ask(self, sighting: Sighting, now: float) -> None:
         """Only clear sightings count against a clear one."""
+        allowance, clear = self._allowances.setdefault(sighting.stream, _Allowance(now)), _is_clear(sighting)
         used = sum(allowance.alerted.values()) if clear else len(allowance.alerted)
         if used < self._settings.alerts_a_minute:
             allowance.alerted[sighting.id] = clear
             allowance.suppressed.discard(sighting.id)
+            self._refused.pop(sighting.id, None)
             self._alerted.add(sighting.id)
             self._raise("sighting_started", sighting.stream, sighting=sighting)
-        else:
+            return
+        if sighting.id not in self._refused:
             allowance.suppressed.add(sighting.id)
-            self.suppressed += 0 if sighting.id in self._refused else 1
-            self._refused[sighting.id] = clear
+            self.suppressed += 1
+        self._refused[sighting.id] = sighting
 
     def _of_state(self, change: StateChange, since: float) -> None:
         if change.blind:
@@ -134,3 +157,7 @@ class Announcer:
     def _raise(self, event: Event, stream: str, **details: Any) -> None:
         alert = Alert(event=event, stream=stream, time_ns=time.time_ns(), **details)
         self._alerts.append(worded(alert, self._time_zones.get(stream, "UTC"), self._settings.public_url))
+
+
+def _is_clear(sighting: Sighting) -> bool:
+    return (sighting.confidence or 0) >= _CLEAR

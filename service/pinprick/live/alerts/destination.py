@@ -1,14 +1,17 @@
 """What every kind of receiver has in common."""
 
 import hashlib
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from email.utils import parsedate_to_datetime
 from enum import Enum, auto
 
 from pinprick_proto.sightings import Alert, Sighting
 
 PATIENCE_SECONDS = 5.0
 """For the whole of one try."""
+_LONGEST_WAIT = 3600.0
 Painter = Callable[[Sighting], bytes]
 """Gives a sighting's picture, as a JPEG."""
 
@@ -26,6 +29,26 @@ class UndeliveredError(Exception):
         super().__init__(cause)
         self.blame = blame
         self.wait = wait
+
+
+def refusal_by_http(status: int, retry_after: str) -> UndeliveredError:
+    wait = _seconds_asked(retry_after.strip())
+    if status == 429 or (status == 503 and wait):
+        blame = Blame.RECEIVER
+    elif status >= 500 or status == 408 or wait:
+        blame = Blame.UNKNOWN
+    else:
+        blame = Blame.ALERT
+    return UndeliveredError(f"it answered HTTP {status}", blame, wait)
+
+
+def _seconds_asked(text: str) -> float:
+    """Retry-After gives seconds or a date."""
+    try:
+        seconds = float(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), _LONGEST_WAIT)
 
 
 class Destination(ABC):

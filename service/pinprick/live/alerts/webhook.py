@@ -2,17 +2,13 @@
 
 import asyncio
 import contextlib
-import time
-from email.utils import parsedate_to_datetime
 
 import httpx
 
 from pinprick.config.addresses import without_secrets
 from pinprick.config.trust import tls_context
-from pinprick.live.alerts.destination import PATIENCE_SECONDS, Blame, Destination, UndeliveredError
+from pinprick.live.alerts.destination import PATIENCE_SECONDS, Blame, Destination, UndeliveredError, refusal_by_http
 from pinprick_proto.sightings import Alert
-
-_LONGEST_WAIT = 3600.0
 
 
 class Webhook(Destination):
@@ -34,12 +30,9 @@ class Webhook(Destination):
                 raise UndeliveredError("it hung up without a proper answer", Blame.UNKNOWN) from None
             except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
                 raise UndeliveredError(f"it cannot be asked: {type(error).__name__}", Blame.UNKNOWN) from None
-        answer, status, wait = f"it answered HTTP {reply.status_code}", reply.status_code, _wait_asked(reply)
-        if reply.is_success:
-            return answer
-        if status == 429 or (status == 503 and wait):
-            raise UndeliveredError(answer, Blame.RECEIVER, wait)
-        raise UndeliveredError(answer, Blame.UNKNOWN if status >= 500 or status == 408 or wait else Blame.ALERT, wait)
+        if not reply.is_success:
+            raise refusal_by_http(reply.status_code, reply.headers.get("Retry-After", ""))
+        return f"it answered HTTP {reply.status_code}"
 
     async def _post(self, alert: Alert) -> httpx.Response:
         headers = {"Content-Type": "application/json"}
@@ -61,13 +54,3 @@ def _root_of(error: BaseException) -> str:
     if problem := getattr(error, "verify_message", None):
         return f"its certificate is not trusted: {problem}"
     return str(error) or type(error).__name__
-
-
-def _wait_asked(reply: httpx.Response) -> float:
-    """By Retry-After, which gives seconds or a date."""
-    text = reply.headers.get("Retry-After", "").strip()
-    try:
-        seconds = float(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return 0.0
-    return min(max(seconds, 0.0), _LONGEST_WAIT)

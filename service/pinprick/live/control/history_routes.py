@@ -6,23 +6,22 @@ import io
 import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import fastapi
-import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Response
 from fastapi.responses import FileResponse, StreamingResponse
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from pinprick.errors import InputError
-from pinprick.files.clips import clip_frames
+from pinprick.files.clips import clip_frames, places_in
 from pinprick.files.readers.reading import Hints
 from pinprick.files.writers.movie import MovieWriter
 from pinprick.files.writers.results import as_text
-from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row
+from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row, utc
 from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, file_reply, replies
 from pinprick.live.history.database import EARLIEST, LATEST, Query
 from pinprick.live.history.journal import Journal
@@ -144,10 +143,11 @@ def make_history_router(journal: Journal) -> APIRouter:
         journal.mark(id, marks.model_dump(exclude_unset=True))
         return find(id)
 
-    @router.delete("/sightings/{id}", status_code=204, responses=replies(None, 404, 422, 503))
-    def delete_sighting(id: Id) -> None:
-        """With its clip, unless another sighting shares that."""
-        journal.delete(find(id))
+    @router.delete("/sightings/{id}", status_code=204, responses=replies(None, 404, 409, 422, 503))
+    def delete_sighting(id: Id, unless_kept: bool = False) -> None:
+        """With its pictures, and its clip unless another sighting shares that."""
+        if not journal.delete(find(id), unless_kept):
+            raise HTTPException(409, "it is kept")
 
     @router.get("/sightings/{id}/picture", **file_reply("image/jpeg", 404, 422))
     def get_picture(id: Id) -> Response:
@@ -157,7 +157,7 @@ def make_history_router(journal: Journal) -> APIRouter:
     @router.get("/sightings/{id}/scene", **file_reply("image/jpeg", 404, 422))
     def get_scene(id: Id) -> Response:
         """The frame at which it was announced."""
-        if scene := journal.scene(id):
+        if scene := journal.scene(find(id).id):
             return Response(scene, media_type="image/jpeg")
         raise HTTPException(404, f"no scene is kept for the id {id}")
 
@@ -169,7 +169,7 @@ def make_history_router(journal: Journal) -> APIRouter:
 
     @router.get("/sightings/{id}/video", **file_reply("video/mp4", 404, 409, 422))
     def get_video(id: Id) -> Response:
-        """Up to 750 frames of its clip, with its path marked, for a browser."""
+        """Up to 750 frames of its clip, with its path, the camera's name and each frame's time."""
         sighting = find(id)
         path = clip_of(sighting)
         with encoding:  # However many look, they take one encoder's time at most.
@@ -190,17 +190,16 @@ def _csv(rows: list[Any]) -> str:
 
 
 def _movie(path: Path, sighting: Sighting) -> bytes:
-    seqs, xs, ys = np.array(sighting.path, float).T
-    frames, seconds = sighting.last_seq - sighting.first_seq, (sighting.end_ns - sighting.start_ns) / 1e9
-    wanted = range(sighting.first_seq - _PLAYED_BEFORE, sighting.last_seq + _PLAYED_BEFORE)
-    shown = (frame for frame in clip_frames(path, Hints(max_frame_pixels=2**32)) if frame.seq in wanted)
-    file = io.BytesIO()
+    places = places_in(path, sighting)
+    first, last = min(places, default=0) - _PLAYED_BEFORE, max(places, default=LATEST) + _PLAYED_BEFORE
+    frames = clip_frames(path, Hints(max_frame_pixels=2**32))
+    shown = takewhile(lambda frame: frame.number < last, (frame for frame in frames if frame.number >= first))
+    seconds = (sighting.end_ns - sighting.start_ns) / 1e9
+    fps = min((len(places) - 1) / seconds, 60) if seconds > 0 and not sighting.clip_cut else None
+    file, tags = io.BytesIO(), {"title": f"Camera {sighting.stream}", "creation_time": utc(sighting.start_ns)}
     # A clip that a crash cut off plays as far as it goes.
-    with (
-        MovieWriter(file, min(frames / seconds, 60) if seconds > 0 else None) as movie,
-        contextlib.suppress(InputError),
-    ):
+    with MovieWriter(file, fps, tags) as movie, contextlib.suppress(InputError):
         for frame in islice(shown, _MOST_PLAYED):
-            mark = float(np.interp(frame.seq, seqs, xs)), float(np.interp(frame.seq, seqs, ys)), sighting.track
-            movie.write(frame.pixels, [mark] if sighting.first_seq <= frame.seq <= sighting.last_seq else [])
+            marks = [(*places[frame.number], sighting.track)] if frame.number in places else []
+            movie.write(frame.pixels, marks, caption=f"{utc(frame.time_ns)}  {sighting.stream}")
     return file.getvalue()

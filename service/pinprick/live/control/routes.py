@@ -96,6 +96,9 @@ def make_router(registry: Registry) -> APIRouter:
     def delete_stream(name: Name, if_match: IfMatch = None) -> None:
         """Forget a stream and its stored settings. Its next frame creates it again."""
         with book.editing:
+            if name in registry.journal.blind and not registry.get(name):  # A dead camera, whose stream has expired.
+                registry.journal.note_gone(name, on_purpose=True)
+                return
             check_match(find(name).name, if_match)
             try:
                 registry.delete(name)

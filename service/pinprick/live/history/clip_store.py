@@ -67,6 +67,9 @@ class ClipStore:
             for made, name, size in sorted(_described(path) for path in paths if path.name.endswith(ENDING)):
                 self._whole[name] = made, size
                 self.bytes += size
+
+    def trim(self) -> None:
+        """To the room that there is."""
         self._make_room(0, by_age=False)
 
     def begin(self, take: Take) -> Take:
@@ -96,9 +99,10 @@ class ClipStore:
         return self._folder / name if self._folder and name in self._whole else None
 
     def files(self) -> list[Path]:
-        """Those that are whole."""
+        """The clips that are whole, and the marks of those that are kept."""
         with self._lock:
-            return [self._folder / name for name in self._whole] if self._folder else []
+            names = [*(f"{name}{_KEPT}" for name in self._kept if name in self._whole), *self._whole]
+            return [self._folder / name for name in names] if self._folder else []
 
     def keep(self, name: str, kept: bool) -> None:
         """A kept clip never makes way."""

@@ -1,13 +1,14 @@
 """Sightings, outages and the alerts that are owed, in SQLite. Any thread may use it."""
 
+import io
 import json
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from pinprick.live.history import schema
 from pinprick.live.history.schema import ANNOUNCED, CLIP, FALSE, KEPT, REAL
@@ -80,6 +81,7 @@ class Database:
 
     def __init__(self, path: Path | None) -> None:
         self.damaged = False
+        self._path = path
         self._lock = threading.Lock()
         self._sql = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=1)
         try:
@@ -229,14 +231,31 @@ class Database:
             page = sql.execute(f"SELECT start_ns, id, {columns} FROM {table} WHERE id IN {wanted} {order}").fetchall()
         return page, f"{page[-1][0]}_{page[-1][1]}" if len(keys) > len(page) else None
 
-    def snapshot(self) -> bytes:
-        """A whole file, as of one moment."""
+    def snapshot(self) -> IO[bytes]:
+        """A whole file, as of one moment. Its copy has no name, and lasts until it is closed.
+
+        On a disk without room for that, the copy is in memory.
+        """
         with self.transaction() as sql:
-            return sql.serialize()
+            if self._path:
+                with suppress(sqlite3.OperationalError, OSError):
+                    return _copy_of(sql, self._path.with_name(f"{self._path.name}.copy"))
+            return io.BytesIO(sql.serialize())
 
     def close(self) -> None:
         with self._lock:
             self._sql.close()
+
+
+def _copy_of(sql: sqlite3.Connection, path: Path) -> IO[bytes]:
+    path.unlink(missing_ok=True)
+    try:
+        with closing(sqlite3.connect(path)) as copy:
+            copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+            sql.backup(copy)
+        return path.open("rb")
+    finally:
+        path.unlink(missing_ok=True)
 
 
 def end_outage(sql: sqlite3.Connection, stream: str, time_ns: int) -> None:

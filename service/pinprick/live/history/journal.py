@@ -48,6 +48,7 @@ class Journal:
         self.announcer = Announcer(settings)
         self.lost = 0  # Reports that found the queue full.
         self.told_blind: list[str] = []  # The streams that have been announced as blind.
+        self.blind: list[str] = []  # And those that soon may be. Either may have expired.
         self._settings = settings
         self._archive = Archive(settings.state_dir)
         self._failure: str | None = None
@@ -77,6 +78,7 @@ class Journal:
         self._expect = expect
         self._named = named
         self._tend()
+        self.clips.trim()  # Only now is it known which are kept.
 
     def close(self) -> None:
         self.database.close()
@@ -120,6 +122,7 @@ class Journal:
             self._looking.discard(stream)
             if on_purpose:
                 self.announcer.forget(stream)
+                self.blind = self.announcer.blind()
 
     def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
         """Durably. Raises `sqlite3.Error`."""
@@ -129,11 +132,19 @@ class Journal:
                 self.clips.keep(sighting.clip, any(self.database.clip_uses(sighting.clip)))
         return sighting
 
-    def delete(self, sighting: Sighting) -> None:
-        """With its clip, unless another sighting shares that. Raises `sqlite3.Error`."""
+    def delete(self, sighting: Sighting, unless_kept: bool = False) -> bool:
+        """With its pictures, and its clip unless another sighting shares that.
+
+        Returns whether it did. Raises `sqlite3.Error`.
+        """
         with self._writing:
+            if unless_kept and (self.database.sighting(sighting.id) or sighting).kept:
+                return False
             self.database.delete(sighting.id)
-            self._unwritten.sightings.pop(sighting.id, None)
+            for unwritten in (self._unwritten.sightings, self._unwritten.scenes, self._scenes):
+                unwritten.pop(sighting.id, None)
+            if self.outbox.home and sighting.announced:
+                self.outbox.home.forget_picture(sighting.stream, sighting.id)
             if sighting.ongoing:
                 self._deleted.add(sighting.id)
             if sighting.clip:
@@ -141,6 +152,7 @@ class Journal:
                 self.clips.keep(sighting.clip, any(uses))
                 if not uses:
                     self.clips.discard(sighting.clip)
+        return True
 
     def scene(self, number: int) -> bytes | None:
         return self._scenes.get(number) or self.database.scene(number)
@@ -158,12 +170,16 @@ class Journal:
     def warnings(self) -> list[str]:
         own = [("history", self.history_error()), ("history", self._archive.notice), ("clips", self.clips.error)]
         alerts = [(f"alerts to {queue.name}", queue.error) for queue in self.outbox.queues]
-        return [f"{part}: {cause}" for part, cause in own + alerts if cause]
+        home = [("Home Assistant", self.outbox.home.trouble)] if self.outbox.home else []
+        return [f"{part}: {cause}" for part, cause in own + alerts + home if cause]
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_TICK_SECONDS):
             self._tend()
             self.step(time.monotonic() - self._beat > _HEARTBEAT_SECONDS)
+        self.step(beat=False)
+        with self._writing:
+            self.announcer.tell_the_untold()
         self.step(beat=True)
 
     def _tend(self) -> None:
@@ -179,7 +195,9 @@ class Journal:
         for name in legacy.kept_clips:
             self.clips.keep(name, True)
         self.outbox.resume(legacy.owed)
-        self.announcer.resume(legacy.cut_short, legacy.notes.get("told_blind", []))
+        self.announcer.resume(legacy.cut_short, legacy.notes.get("told_blind", []), legacy.notes.get("untold", {}))
+        if self.outbox.home:
+            self.outbox.home.resume(**legacy.notes.get("home", {"streams": legacy.notes.get("named", []), "stale": []}))
         for stream in legacy.blind:
             if not self._expect(stream, stream in legacy.notes.get("named", [])):
                 self.note_gone(stream, on_purpose=True)
@@ -196,6 +214,7 @@ class Journal:
             zones = {report.account.sighting.stream: report.time_zone for report in reports.values()}
             alerts = self.announcer.decide(News(sightings, changes, weather, zones), self.clock.now())
             self.told_blind = self.announcer.told_blind()
+            self.blind = self.announcer.blind()
             letters = self.outbox.address(alerts, self.new_id)
             for sighting in sightings:
                 if sighting.id not in self._deleted:
@@ -227,11 +246,20 @@ class Journal:
         self._beat = time.monotonic()
         batch.looking = dict.fromkeys(looking, self.clock.now())
         batch.made_ms = self.clock.latest() // 10**6
-        batch.notes = {"time_ns": self.clock.safe(), "told_blind": self.told_blind, "named": self._named()}
+        batch.notes = {
+            "time_ns": self.clock.safe(),
+            "told_blind": self.told_blind,
+            "named": self._named(),
+            "untold": self.announcer.untold(),
+        }
+        if self.outbox.home:
+            batch.notes["home"] = self.outbox.home.notes()
         most_mb = settings.history_mb if self._archive.on_disk else min(settings.history_mb, _IN_MEMORY_MB)
         try:
             self.database.write(batch)
             self._unwritten = Batch()
+            for clip in {sighting.clip for sighting in batch.sightings.values() if sighting.clip}:
+                self.clips.keep(clip, any(self.database.clip_uses(clip)))  # It may have been kept before it had one.
             for _ in range(_PRUNE_BATCHES):
                 if not self.database.prune(self.clock.safe() - int(settings.history_days * 86400e9), most_mb * 1e6):
                     break

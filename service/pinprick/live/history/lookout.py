@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result, workings
+from pinprick.engine.tracking.rules import off_duty
 from pinprick.engine.tracking.sightings import Collector, Draft
 from pinprick.files.clips import ClipFrame
 from pinprick.live.history.clip_store import Take
@@ -41,7 +42,7 @@ class Lookout:
         self._recorder = Recorder(stream, journal.clips)
         self._entries: dict[int, _Entry] = {}
         self._blind: str | None = ""  # As the journal last heard it.
-        self._weather = False
+        self._weather_told = False
         self._time_zone = "UTC"
         self._updated = 0.0
         self._retired = False
@@ -51,18 +52,22 @@ class Lookout:
         pointing = result.pointing if workings(result).mounted else None
         self._recorder.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw, pointing), config)
         self.note_state(result.state)
-        if result.weather and not self._weather and config.armed:
+        self._weather_told &= result.weather
+        if result.weather and not self._weather_told and not off_duty(config, time.time_ns()):
             self._journal.note_weather(self._stream)
-        self._weather = result.weather
+            self._weather_told = True
         begun, announced, ended = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
         for draft in begun:
             self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run)
             self._report(draft, ongoing=True)
         for draft in announced:
             entry = self._entries[draft.track]
-            entry.take = self._recorder.cover(entry.id, draft.first_index, stamp.run, config)
+            entry.take = self._recorder.cover(entry.id, draft, stamp.run, config)
             self._report(draft, ongoing=True, scene=result.raw)
         self._end(ended)
+        self._recorder.hold_openings(
+            (one for one in self._collector.open.values() if one.announced_seq is None), config
+        )
         if self._entries and time.monotonic() - self._updated > _UPDATE_SECONDS:
             self._update()
 

@@ -46,6 +46,7 @@ def bring_up_to_date(sql: sqlite3.Connection) -> None:
     version = sql.execute("PRAGMA user_version").fetchone()[0]
     if version > FORMAT:
         raise NewerFormatError(f"it has format {version}, from a newer Pinprick; this one reads {FORMAT}")
+    sql.execute("PRAGMA temp_store = MEMORY")  # A container with a read-only root has no temporary folder.
     sql.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 1000000; PRAGMA wal_autocheckpoint = 250")
     if version < FORMAT:
         sql.executescript(f"BEGIN; {''.join(_STEPS[version:])} PRAGMA user_version = {FORMAT}; COMMIT;")

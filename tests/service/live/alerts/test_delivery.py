@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -11,9 +12,9 @@ from listeners import broker, events, free_port, in_turn, self_signed, webhook
 from live import eventually, in_own_process, pinprick, play, running
 from pinprick.config.service import ServiceSettings
 from pinprick.live.alerts.announcer import Announcer, News
-from pinprick_client import FramePublisher
+from pinprick_client import DetectionSubscriber, FramePublisher
 from records import made_up
-from scenes import passage, with_snow
+from scenes import passage, swarm, with_snow
 
 BLIND = {"streams": {"away": {}}, "blind_seconds": 0.1}
 """Settings that raise one alert at once."""
@@ -117,6 +118,56 @@ def test_doubtful_sightings_never_use_up_the_place_of_a_clear_one():
 
     assert alerted(0.1, range(5)) == [0, 1]
     assert alerted(0.99, [4, 10, 11]) == [4, 10]
+
+
+def test_what_is_still_in_view_is_told_when_the_minute_clears_and_the_rest_is_counted(monkeypatch):
+    announcer, now = Announcer(ServiceSettings(alerts_a_minute=1)), time.monotonic()
+
+    def raised(seconds, *sightings):
+        monkeypatch.setattr(time, "monotonic", lambda: now + seconds)
+        alerts = announcer.decide(News(list(sightings), [], [], {}), 0)
+        return [(alert.event, alert.suppressed or alert.sighting.id) for alert in alerts]
+
+    birds = [made_up(number, confidence=0.99) for number in range(3)]
+    assert raised(0, *birds) == [("sighting_started", 0), ("sighting_ended", 0)]
+    assert raised(10, made_up(7, confidence=0.99, ongoing=True)) == []
+    assert raised(61) == [("sighting_started", 7), ("sightings_suppressed", 2)]
+    assert raised(70, drone := made_up(7, confidence=0.99)) == [("sighting_ended", 7)]
+    assert drone.reason is None
+
+
+def test_the_count_of_the_rest_outlasts_a_kill_and_is_told_once(tmp_path):
+    with webhook() as hook:
+        limits = {"PINPRICK_ALERTS_A_MINUTE": "2", "PINPRICK_WEBHOOKS": json.dumps([hook.url])}
+        with in_own_process("--state-dir", tmp_path, **limits) as live:
+            play(live, "cam", swarm())
+            eventually(lambda: len(list(live.control.sightings(announced=True))) == 12)
+        for _ in range(2):
+            with running(state_dir=tmp_path, webhooks=[hook.url], blind_seconds=600):
+                eventually(lambda: "sightings_suppressed" in events(hook))
+    assert [alert["suppressed"] for alert in hook.alerts if alert["suppressed"]] == [10]
+
+
+def test_a_stop_tells_the_count_of_the_rest_even_without_a_state_folder():
+    with webhook() as hook, running(webhooks=[hook.url], alerts_a_minute=2) as live:
+        play(live, "cam", swarm())
+    assert [alert["suppressed"] for alert in hook.alerts if alert["suppressed"]] == [10]
+
+
+def test_weather_outside_the_hours_is_told_when_they_begin(serve):
+    video, later = with_snow(passage(0, 80)), datetime.now(UTC) + timedelta(hours=2)
+    with webhook() as hook:
+        own = {"hours": [f"{later:%H:%M}-{later + timedelta(hours=1):%H:%M}"]}
+        live = serve(webhooks=[hook.url], stale_seconds=600, streams={"cam": own})
+        with DetectionSubscriber("cam", live.detections) as tracker, FramePublisher("cam", live.ingest) as camera:
+            for number, frame in enumerate(video):
+                camera.send(frame)
+                tracker.receive(60)
+                if number == 60:
+                    time.sleep(0.5)
+                    assert (live.control.status("cam").weather, events(hook)) == (True, [])
+                    live.control.patch_config("cam", {"hours": []})
+        eventually(lambda: events(hook) == ["weather"])
 
 
 def test_weather_is_one_alert_and_the_target_in_it_another(serve):

@@ -99,3 +99,23 @@ def test_a_night_is_gone_through_by_keyboard_and_filters_live_in_the_address(ser
     page.click("#actions >> text=Delete")
     expect(page.locator("#count")).to_have_text("0 sightings.")
     assert len(verdicts("false")) == 149
+
+
+def test_no_bulk_delete_takes_a_kept_sighting_and_a_single_one_says_that_it_is(serve, page):
+    live, now, asked = serve(), time.time_ns(), []
+    live.service.journal.database.write(batch(few := [made_up(now // 10**6 - i, "a", now - i) for i in range(4)]))
+    page.on("dialog", lambda dialog: (asked.append(dialog.message), dialog.accept()))
+    page.goto(f"{live.http}/review")
+    page.locator(".tile input").first.check()
+    page.click("#actions >> text=Keep")
+    expect(page.locator("#selected")).to_have_text("Select all")
+    expect(page.locator(".tile b").first).to_have_text("kept")
+    live.control.keep(few[1].id)  # By another operator, which this page has not seen.
+    page.check("#all")
+    page.click("#actions >> text=Delete")
+    expect(page.locator("#outcome")).to_have_text("2 kept, and so not deleted.")
+    assert [sighting.id for sighting in live.control.sightings()] == [few[0].id, few[1].id]
+    page.locator(".sighting").first.focus()
+    page.keyboard.press("Delete")
+    eventually(lambda: len(list(live.control.sightings())) == 1)
+    assert ("1 kept will stay" in asked[0], "is kept" in asked[1]) == (True, True)

@@ -67,7 +67,7 @@ function columns() {
 }
 
 // In the order in which they were asked for, while the operator has already gone on to the next.
-function apply(sightings, change, done = "") {
+function apply(sightings, change, done = () => "") {
   pending = pending.then(async () => {
     try {
       for (const sighting of sightings) {
@@ -76,7 +76,7 @@ function apply(sightings, change, done = "") {
         if (sighting.deleted) cards.get(sighting)?.remove();
         if (sighting.deleted) cards.delete(sighting);
       }
-      byId("outcome").textContent = done;
+      byId("outcome").textContent = done();
     } catch (error) {
       byId("outcome").textContent = `Not saved: ${error.faults?.[0]?.msg ?? error.message}`;
       showConnection(error);
@@ -87,6 +87,17 @@ function apply(sightings, change, done = "") {
   });
 }
 
+// A kept sighting goes only by itself, and after a question that says so.
+function askAndDelete(sightings, bulk) {
+  const spared = () => sightings.filter((sighting) => sighting.kept && !sighting.deleted).length;
+  const [kept, count] = [spared(), sightings.length - spared()];
+  const what = count === 1 ? "1 sighting and its clip" : `${count} sightings and their clips`;
+  const question = !bulk && kept ? "This sighting is kept. Delete it and its clip all the same?" : `Delete ${what}?${kept ? ` ${kept} kept will stay.` : ""}`;
+  if ((count || !bulk) && !confirm(question)) return false;
+  apply(sightings, (sighting) => remove(sighting, bulk || !kept), () => (spared() ? `${spared()} kept, and so not deleted.` : ""));
+  return true;
+}
+
 function act(action) {
   const steps = { previous: -1, next: 1, up: -columns(), down: columns() }[action];
   if (steps) return move(cursor || shown ? steps : 1);
@@ -94,13 +105,13 @@ function act(action) {
   const many = shown ? [] : selected();
   const sightings = many.length ? many : [shown ?? cursor].filter((sighting) => sighting && !sighting.deleted);
   if (!sightings.length) return;
-  if (action === "delete" && !confirm(`Delete ${sightings.length} ${sightings.length > 1 ? "sightings and their clips" : "sighting and its clip"}?`)) return;
+  if (action === "delete" && !askAndDelete(sightings, many.length > 0)) return;
   const kept = !sightings.every((sighting) => sighting.kept);
-  if (action === "keep") return apply(sightings, (sighting) => mark(sighting, { kept }));
-  if (action === "delete") apply(sightings, remove);
-  else if (action === "quiet") apply(sightings, makeQuiet, "A quiet zone was added. The live page shows it, and can remove it.");
-  else apply(sightings, (sighting) => mark(sighting, { verdict: action === "unmark" ? null : action }));
+  if (action === "keep") apply(sightings, (sighting) => mark(sighting, { kept }));
+  else if (action === "quiet") apply(sightings, makeQuiet, () => "A quiet zone was added. The live page shows it, and can remove it.");
+  else if (action !== "delete") apply(sightings, (sighting) => mark(sighting, { verdict: action === "unmark" ? null : action }));
   for (const sighting of many) tick(sighting).checked = false;
+  if (action === "keep") return;
   const moved = !many.length && action !== "unmark" && move(1);
   if (!moved && action === "delete") byId("detail").close();
 }

@@ -9,8 +9,14 @@ export async function mark(sighting, body) {
   Object.assign(sighting, (await request(`v1/sightings/${sighting.id}`, { method: "PATCH", body })).data);
 }
 
-export async function remove(sighting) {
-  await request(`v1/sightings/${sighting.id}`, { method: "DELETE" }).catch((error) => error.status === 404 || Promise.reject(error));
+// Only the service knows whether another operator has kept it meanwhile.
+export async function remove(sighting, unlessKept) {
+  try {
+    await request(`v1/sightings/${sighting.id}?unless_kept=${unlessKept}`, { method: "DELETE" });
+  } catch (error) {
+    if (error.status === 409) return void (sighting.kept = true);
+    if (error.status !== 404) throw error;
+  }
   sighting.deleted = true;
 }
 
