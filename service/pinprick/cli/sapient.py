@@ -28,7 +28,11 @@ def sapient(
     to: Annotated[str, typer.Option(metavar="HOST:PORT", help="The command system, or its middleware.")],
     stream: Annotated[str, typer.Option(metavar="NAME", help="A stream that has bearings.")],
     site: Annotated[
-        str, typer.Option(metavar="LATITUDE,LONGITUDE[,METRES]", help="Where the camera stands, in WGS 84.")
+        str,
+        typer.Option(
+            metavar="LATITUDE,LONGITUDE[,METRES]",
+            help="Where the camera stands. Metres are above the WGS 84 ellipsoid, not the sea.",
+        ),
     ],
     source: Annotated[
         str, typer.Option("--from", metavar="ENDPOINT", help="The service's detections.")
@@ -98,5 +102,6 @@ def _site(text: str) -> Site:
         if abs(site.latitude) <= 90 and abs(site.longitude) <= 180 and abs(site.metres or 0) < 1e5:
             return site
     raise SettingsError(
-        f"--site must be degrees north and east, and perhaps metres, such as 59.91,10.75,40; not {text!r}"
+        f"--site must be degrees north and east, and perhaps metres above the ellipsoid, "
+        f"such as 59.91,10.75,40; not {text!r}"
     )

@@ -1,4 +1,5 @@
 import sys
+import time
 from collections import Counter
 
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from command_system import apex, apex_python, bridge, stand_in
 from listeners import free_port
 from live import eventually, filming, pinprick
+from pinprick.live.sapient.reports import Reports
+from pinprick_proto import Detection, DetectionsMessage
 
 AIMED = {"streams": {"cam": {"field_of_view": 8, "azimuth": 100, "elevation": 20, "pointing_error": 0.1}}}
 
@@ -36,6 +39,31 @@ def test_it_registers_reports_refuses_tasks_says_when_blind_and_registers_again(
     bearing = reports[-1].range_bearing
     assert (bearing.azimuth, bearing.elevation) == pytest.approx((100, 20), abs=4.3)
     assert bearing.azimuth_error == pytest.approx(0.1, abs=0.01)
+
+
+def test_a_status_that_was_refused_is_said_anew_and_a_rolled_cone_is_upright(serve):
+    live, port = serve(streams={"cam": {"field_of_view": 8, "roll": 90}}), free_port()
+    with filming(live, "cam"), stand_in(port) as end, bridge(live, port):
+        eventually(
+            lambda: [one for one in end.all("status_report") if one.info == one.INFO_UNCHANGED and not one.status]
+        )
+        before = len(end.all("status_report"))
+        end.send(error={"packet": b"x", "error_message": ["too late"]})
+        (status,) = eventually(lambda: end.all("status_report")[before:])
+    cone = status.field_of_view.range_bearing
+    assert (status.info, status.system) == (status.INFO_NEW, status.SYSTEM_OK)
+    assert (cone.horizontal_extent, cone.vertical_extent) == pytest.approx((6, 8), abs=0.01)
+
+
+@pytest.mark.parametrize(("late", "stamped"), [(0.7, 0.7), (3, 3), (3600, 0), (-5, 0)])
+def test_a_report_has_its_frames_time_unless_the_cameras_clock_is_wrong(late, stamped):
+    unit, now = ((1, 0), (0, 1)), time.time_ns()
+    found = Detection(x=1, y=1, snr=20, amplitude=9, covariance=unit, sighting=1, confidence=1, angular_covariance=unit)
+    message = DetectionsMessage(
+        stream="a", run="r", seq=0, config_revision=0, detections=[found], state="ok", time_ns=now - int(late * 1e9)
+    )
+    time_ns, (_,) = Reports("a").take(message)
+    assert (now - time_ns) / 1e9 == pytest.approx(stamped, abs=0.3)
 
 
 def test_a_stream_without_bearings_and_a_bad_site_are_named(serve):

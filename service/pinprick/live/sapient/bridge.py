@@ -28,6 +28,7 @@ class Bridge:
         self._registered = False
         self._due = 0.0  # When to connect, to give up on the registration, or to send a status.
         self._condition: Condition | None = None  # As last sent.
+        self._refused = False  # Something has been since, which may have been that status.
 
     def step(self, condition: Condition, time_ns: int, reports: list[Content]) -> None:
         """Call it many times a second."""
@@ -57,7 +58,8 @@ class Bridge:
             return
         last = self._condition
         if last is None or last.blind != condition.blind or time.monotonic() >= self._due:
-            link.send(messages.status(self._site, condition, changed=condition != last))
+            link.send(messages.status(self._site, condition, changed=self._refused or condition != last))
+            self._refused = False
             self._condition = condition
             self._due = time.monotonic() + 0.95 * messages.STATUS_SECONDS
         for report in reports:
@@ -75,6 +77,7 @@ class Bridge:
         elif kind == "task":
             link.send(messages.refusal(message.task.task_id), destination=message.node_id or None)
         elif kind == "error":
+            self._refused = True
             self._tell(f"the other end found fault: {' '.join(message.error.error_message)[:200]}")
 
     def _hang_up(self) -> None:

@@ -19,7 +19,7 @@ _BASE_32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 class Site(NamedTuple):
     latitude: float
     longitude: float
-    metres: float | None = None
+    metres: float | None = None  # Above the WGS 84 ellipsoid.
 
 
 class Condition(NamedTuple):
@@ -124,7 +124,11 @@ def _note(level: str, kind: str, words: str) -> Content:
 
 
 def _cone(pointing: Pointing, aspect: float | None) -> Content:
-    across = pointing.field_of_view or 0.0
-    up = aspect and 2 * math.degrees(math.atan(aspect * math.tan(math.radians(across) / 2)))
-    extents = {"horizontal_extent": across, "vertical_extent": up}
+    """The upright one that holds the frame, however that is rolled."""
+    width = math.tan(math.radians(pointing.field_of_view or 0.0) / 2)
+    height, roll = width * (aspect or 1.0), math.radians(pointing.roll or 0.0)
+    upright, sideways = abs(math.cos(roll)), abs(math.sin(roll))
+    across = 2 * math.degrees(math.atan(upright * width + sideways * height))
+    up = 2 * math.degrees(math.atan(upright * height + sideways * width))
+    extents = {"horizontal_extent": across, "vertical_extent": up if aspect else None}
     return {"range_bearing": {"azimuth": pointing.azimuth, "elevation": pointing.elevation, **extents, **_BEARINGS}}

@@ -13,8 +13,9 @@ from pinprick_proto.messages import LOOKING
 _NO_BEARINGS = "has no bearings. Set its field_of_view, azimuth and elevation, or send pointing with its frames"
 _GAP_NS = 100_000_000
 """Between reports. Middleware takes those less than 0.08 s apart for a mistake."""
-_FRESH_NS = 500_000_000
-"""A frame's time is used if it is this recent. Middleware refuses what is 0.9 s old, or in the future."""
+_CLOCK_IS_OFF_NS = 10 * 10**9
+"""No frame is this late, or comes from the future. Its camera's clock is wrong, so its arrival stands in."""
+_STEP_BACK_NS = 10**9
 _SILENT_SECONDS, _UNAIMED_SECONDS, _FORGOTTEN_SECONDS = 5.0, 3.0, 60.0
 
 
@@ -61,8 +62,8 @@ class Reports:
                 in_view[key] = found
         self._objects = {key: one for key, one in self._objects.items() if self._heard - one.seen < _FORGOTTEN_SECONDS}
         now = time.time_ns()
-        time_ns = message.time_ns if now - _FRESH_NS < message.time_ns <= now else now
-        if not in_view or message.repeated or -2 * _FRESH_NS < time_ns - self._reported_ns < _GAP_NS:
+        time_ns = message.time_ns if now - _CLOCK_IS_OFF_NS < message.time_ns <= now else now
+        if not in_view or message.repeated or -_STEP_BACK_NS < time_ns - self._reported_ns < _GAP_NS:
             return time_ns, []
         self._reported_ns = time_ns
         return time_ns, [detection(found, self._objects[key].id) for key, found in in_view.items()]
