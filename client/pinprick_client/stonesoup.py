@@ -16,12 +16,14 @@ from stonesoup.types.detection import Detection
 
 from pinprick_client.errors import ClientError, ClientTimeoutError
 from pinprick_client.subscribers import DetectionSubscriber
+from pinprick_client.timeline import in_rising_time
 from pinprick_proto import Detection as Found
+from pinprick_proto import DetectionsMessage
 from pinprick_proto.messages import LOOKING
 
 __all__ = ["PinprickBearingReader", "PinprickReader"]
 
-_EPOCH, _TICK = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _METADATA = {"snr", "amplitude", "track", "sighting", "confidence", "azimuth", "elevation"}
 
 
@@ -31,6 +33,7 @@ class PinprickReader(DetectionReader):
     A frame in which the detector could not look is not yielded, so it does not count as a miss. Nor is a
     copy of the last picture, which is no new measurement.
     Times are UTC and always increase: a camera's clock that steps back is carried on from where it was.
+    One frame with a wrong stamp gives a warning, and moves no other.
     """
 
     subscriber: DetectionSubscriber = Property(doc="An open subscriber to one stream.")
@@ -41,19 +44,18 @@ class PinprickReader(DetectionReader):
     @BufferedGenerator.generator_method
     def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
         epoch = _EPOCH.replace(tzinfo=None) if self.naive_times else _EPOCH
-        last, interval, offset = None, _TICK, timedelta(0)
+        for time_ns, message in in_rising_time(self._looks()):
+            time = epoch + timedelta(microseconds=time_ns // 1000)
+            yield time, {self._detection(found, message.seq, time) for found in message.detections}
+
+    def _looks(self) -> Iterator[DetectionsMessage]:
         while True:
             try:
                 message = self.subscriber.receive()
             except ClientTimeoutError:
                 return
-            if message.state not in LOOKING or message.repeated:
-                continue
-            time = epoch + timedelta(microseconds=message.time_ns // 1000) + offset
-            if last is not None and time <= last:
-                offset, time = offset + last + interval - time, last + interval
-            last, interval = time, time - last if last else _TICK
-            yield time, {self._detection(found, message.seq, time) for found in message.detections}
+            if message.state in LOOKING and not message.repeated:
+                yield message
 
     def _detection(self, found: Found, seq: int, time: datetime) -> Detection:
         measured, model = self._measurement(found)

@@ -50,6 +50,23 @@ def test_reader_skips_blind_frames_and_keeps_time_rising():
     assert [time.timestamp() for time, _ in reader] == [10, 11, 12, 14]
 
 
+@pytest.mark.parametrize("wrong", [3600, -3600, 2, -1e9], ids=["ahead", "behind", "a little ahead", "zero"])
+@pytest.mark.parametrize("frame", [0, 1, 6])
+def test_one_wrong_stamp_moves_no_other_frame(wrong, frame):
+    seconds = [1e9 + 0.25 * seq + (100 if seq >= 10 else 0) for seq in range(14)]  # With a true pause.
+    stamps = [round((second + (wrong if seq == frame else 0)) * 1000) * 10**6 for seq, second in enumerate(seconds)]
+    messages = [
+        DetectionsMessage(stream="a", run="r", seq=seq, config_revision=0, detections=[], state="ok", time_ns=stamp)
+        for seq, stamp in enumerate(stamps)
+    ]
+    with pytest.warns(UserWarning, match=f"frame {frame} of a has a wrong time stamp"):
+        times = [
+            t.timestamp() for t, _ in PinprickReader(Mock(receive=Mock(side_effect=[*messages, ClientTimeoutError()])))
+        ]
+    assert times == sorted(set(times))
+    assert set(seconds) - set(times) <= {seconds[frame]}
+
+
 def test_reader_gives_naive_utc_if_asked():
     message = DetectionsMessage(stream="a", run="r", seq=0, config_revision=0, detections=[], state="ok", time_ns=10**9)
     reader = PinprickReader(Mock(receive=Mock(side_effect=[message, ClientTimeoutError()])), naive_times=True)
