@@ -12,6 +12,7 @@ import pytest
 
 from live import ANY_PORT, filming, free_endpoint
 from pinprick.config.service import load_settings
+from pinprick_proto import __version__
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -75,3 +76,10 @@ def test_the_first_steps_work_as_written(tmp_path):
     assert re.findall(r"ALERT (\w+) north", done.stdout) == ["sighting_started", "sighting_ended", "stream_blind"]
     assert re.search(r"\d{13}  north .* clip", done.stdout)
     assert (tmp_path / "results/report.html").exists()
+
+
+def test_the_manifests_image_is_one_that_the_manual_builds():
+    root = Path(__file__).parents[1]
+    (image,) = re.findall(r"image: (\S+)", (root / "docker/kubernetes.yaml").read_text())
+    assert image == f"pinprick:{__version__}"
+    assert f"-t {image} " in (root / "docs/deploying.md").read_text()
