@@ -19,6 +19,8 @@ _KNOWN, _WELL_KNOWN = 8, 24
 """Detections. After the second, half of `TRAVEL` will do."""
 _CLEAR_SPEED = 0.3
 _MOSTLY_SLOW, _RISING = 0.7, 0.07
+_LONGEST_LAPSE = 8
+"""Pictures."""
 _HOLD_GAIN = 2.5
 """Takes the weakest peak that is followed past the default threshold."""
 
@@ -36,7 +38,9 @@ def lent(track: Track, peak: Peak) -> float:
         snr = max(snr, min(_HOLD_GAIN * own, CLEAR_SNR))
     if not track.is_in_view:
         return snr
-    if track.hits >= 2 and gone > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL):
+    # One that has lapsed must first show several steps in a row, or it may only have hopped between bits of clutter.
+    lapsed = track.detections and track.pictures_undetected > _LONGEST_LAPSE and len(track.steps) < 3
+    if track.hits >= 2 and not lapsed and gone > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL):
         snr = math.hypot(own, min(own, track.strength))
     moving = abs(track.motion.velocity) > _CLEAR_SPEED and gone > 2 * TRAVEL
     if moving and track.hits >= _KNOWN and min(track.strength, own) >= CLEAR_SNR:

@@ -21,6 +21,8 @@ _MOST_POINTS, _MOST_GLIMPSES = 128, 7
 _SIZE_SPAN = 24
 """Detections, in most of which a size must hold. A point seems wide for a moment when it crosses a wisp."""
 _NEAR_SIZE = 10.0
+_CLOCK_STEP_NS = 5 * 10**9
+"""A shorter leap between two stamps may be a true pause, as for a shutter."""
 _Item = TypeVar("_Item")
 
 
@@ -70,6 +72,8 @@ class Draft:
         self._shape = result.raw.shape
         self._start = seq, time_ns, found
         self._start_seconds = workings(result).seconds
+        self._stamp = time_ns, self._start_seconds
+        self._stepped_ns = 0
         self._strongest = found
         self._best = _glimpse(result, seq, found.x, found.y)
         self._points = _Thinned[tuple[int, float, float]](_MOST_POINTS)
@@ -80,7 +84,7 @@ class Draft:
         self.add(found, result, seq, time_ns)
 
     def add(self, found: Detection, result: Result, seq: int, time_ns: int) -> None:
-        self._end = seq, time_ns, found
+        self._end = seq, self._unstepped(time_ns, workings(result).seconds), found
         self.confidence = max(self.confidence, found.confidence or 0.0)
         lasted = workings(result).seconds - self._start_seconds
         self.claim = Claim(found.x, found.y, self.confidence, lasted, result.weather)
@@ -137,6 +141,14 @@ class Draft:
             reason=self.reason,
         )
         return Account(sighting, self._best, self._sum / min(self.count, _SUMMED), list(self._glimpses.items))
+
+    def _unstepped(self, time_ns: int, seconds: float) -> int:
+        """A stamp by the clock as it was at the sighting's start, so that a step changes no duration."""
+        (before_ns, before), self._stamp = self._stamp, (time_ns, seconds)
+        excess_ns = time_ns - before_ns - round((seconds - before) * 1e9)
+        if time_ns < before_ns or excess_ns > _CLOCK_STEP_NS:
+            self._stepped_ns += excess_ns
+        return min(time_ns - self._stepped_ns, 2**63 - 1)
 
     def _add_to_sum(self, found: Detection, result: Result) -> None:
         """Cut where the target was expected. Cut round each frame's own peak, noise alone would sum to a spot."""

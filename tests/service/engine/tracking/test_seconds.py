@@ -48,6 +48,7 @@ def test_a_step_of_the_clock_ends_no_track_and_ages_no_sighting(step):
         frames[start:] = [frame._replace(time_ns=frame.time_ns + step * 10**9) for frame in frames[start:]]
     (sighting,) = announced(frames, min_seconds=2)
     assert sighting.announced_seq - sighting.first_seq == 60
+    assert (sighting.end_ns - sighting.start_ns) / 1e9 == pytest.approx((sighting.last_seq - sighting.first_seq) / 30)
 
 
 @pytest.mark.parametrize(
