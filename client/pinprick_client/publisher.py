@@ -45,14 +45,16 @@ class FramePublisher(Connection):
         seq: int | None = None,
         time_ns: int | None = None,
         pointing: Pointing | Mapping[str, float] | None = None,
+        in_colour: bool = False,
     ) -> int:
         """Send a copy of a 2-D array, and return its number: `seq`, or one more than the last.
 
         `pointing` has the mount's `azimuth` and `elevation` in degrees, and perhaps `roll` and `field_of_view`.
+        `in_colour` says that the frame is the luma of a picture in colour, in which dark targets are sought too.
         """
         seq = self._next if seq is None else int(seq)
         while self._socket.poll(0):  # Notices from reconnections would pile up.
             self._socket.recv()
-        self._socket.send_multipart(encode_frame(self._stream, seq, frame, time_ns, pointing), copy=False)
+        self._socket.send_multipart(encode_frame(self._stream, seq, frame, time_ns, pointing, in_colour), copy=False)
         self._next = seq + 1
         return seq

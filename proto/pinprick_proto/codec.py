@@ -60,6 +60,7 @@ def encode_frame(
     pixels: NDArray[Any],
     time_ns: int | None = None,
     pointing: Pointing | Mapping[str, float] | None = None,
+    in_colour: bool = False,
 ) -> list[bytes]:
     """A camera's message. The pixels are copied, so the caller may reuse the array.
 
@@ -71,6 +72,8 @@ def encode_frame(
         raise MessageError(f"a frame must have 2 axes, not shape {pixels.shape}")
     name = topic("frame", stream)
     fields = {"v": 1, "stream": stream, "seq": int(seq), "dtype": dtype, "shape": pixels.shape}
+    if in_colour:
+        fields["in_colour"] = True
     try:
         header = FrameHeader.model_validate(fields | {"time_ns": None if time_ns is None else int(time_ns)})
     except ValidationError as error:

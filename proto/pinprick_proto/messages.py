@@ -78,6 +78,7 @@ class FrameHeader(_Message):
     shape: tuple[Side, Side] = Field(description="Rows, columns.")
     time_ns: Nanoseconds | None = Field(None, description="When the frame was taken. Default: its arrival.")
     pointing: Pointing | None = Field(None, description="The mount's, if it has a fresh reading.")
+    in_colour: bool | None = Field(None, description="True if the pixels are the luma of a picture in colour.")
     pointing_fault: SkipJsonSchema[str | None] = Field(None, exclude=True)
     """Why the `pointing` that was sent has been left out."""
 

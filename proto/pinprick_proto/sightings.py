@@ -9,7 +9,7 @@ Reason = Literal["low_confidence", "weather", "disarmed", "outside_hours", "too_
 
 
 class Sighting(BaseModel):
-    """One object, under its first track's number. Places are in the full sensor frame, and times are its frames'."""
+    """One object, under its track's number. Places are in the full sensor frame, and times are its frames'."""
 
     id: int
     stream: str

@@ -72,7 +72,8 @@ def publish(
         for frame in progress(paced(frames, fps), "Publishing", None if loop else recording.count):
             missed += frame.missed
             time_ns = frame.time_ns if recording.live else time.time_ns()
-            camera.send(frame.pixels, seq=sent + missed, time_ns=time_ns, pointing=frame.pointing)
+            seq = sent + missed
+            camera.send(frame.pixels, seq=seq, time_ns=time_ns, pointing=frame.pointing, in_colour=frame.in_colour)
             sent += 1
     print(f"sent {sent} frames as {stream}")
 

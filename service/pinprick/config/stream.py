@@ -23,7 +23,7 @@ Coordinate = Annotated[int, Field(ge=0, le=65535, strict=True)]
 Corner = Annotated[float, Field(ge=-1, le=65536, strict=True)]
 Polygon = Annotated[list[tuple[Corner, Corner]], Field(min_length=3, max_length=64)]
 Taper = Literal["none", "slepian", "cosine"]
-Polarity = Literal["bright", "dark", "both"]
+Polarity = Literal["auto", "bright", "dark", "both"]
 
 
 def _setting(group: str, default: Any, meaning: str, **limits: Any) -> Any:
@@ -63,7 +63,9 @@ class StreamConfig(Checked):
         gt=0,
         le=1e6,
     )
-    polarity: Polarity = _setting("Detection", "bright", "Targets brighter or darker than their background.")
+    polarity: Polarity = _setting(
+        "Detection", "auto", "Targets brighter or darker than their background. Auto: bright in grey, both in colour."
+    )
     psf_sigma: float = _setting(
         "Detection", 0.9, "Standard deviation of the point-spread function, in pixels.", ge=0.3, le=1.5
     )
@@ -123,10 +125,12 @@ class StreamConfig(Checked):
     scene_map: bool | None = _setting(
         "Sensor",
         None,
-        "Leave out bars, telemetry, black corners, lost bands and dead lines. Null: on for adaptive alone.",
+        "Leave out overlays, bars, telemetry, black corners, lost bands and dead lines. Null: on for adaptive alone.",
     )
     interlaced: bool = _setting("Sensor", False, "The even and odd rows were taken at different times.")
-    pixel_repeat: int = _setting("Sensor", 1, "How many times the picture was enlarged each way.", ge=1, le=8)
+    pixel_repeat: int = _setting(
+        "Sensor", 1, "Shrink a large or enlarged picture this many times each way.", ge=1, le=8
+    )
 
     analysis_size: int | None = _table("Side of the analysis block in pixels (M_xy).", 4, 64)
     analysis_frames: int | None = _table("Frames in the analysis block (M_z); 1 for a 2-D filter.", 1, 64)
@@ -278,6 +282,14 @@ class StreamConfig(Checked):
         """Whether a conditioning switch is on, with null read as the preset's choice."""
         return self.preset == "adaptive" if switch is None else switch
 
+    def signs(self) -> tuple[int, ...]:
+        """Of the targets that are sought in a grey picture."""
+        return {"dark": (-1,), "both": (1, -1)}.get(self.polarity, (1,))
+
+    def for_picture(self, in_colour: bool) -> "StreamConfig":
+        """These settings as they apply to the luma of a picture in colour, or to a grey one."""
+        return self.model_copy(update={"polarity": "both"}) if in_colour and self.polarity == "auto" else self
+
     def learns_pattern(self) -> bool:
         return self.learn_pattern and self.preset == "adaptive"
 
@@ -289,7 +301,7 @@ class StreamConfig(Checked):
 
     def scores_like(self, other: "StreamConfig") -> bool:
         """Whether a change to `other` can keep the dim search's history."""
-        return (self.polarity, self.psf_sigma) == (other.polarity, other.psf_sigma)
+        return (self.signs(), self.psf_sigma) == (other.signs(), other.psf_sigma)
 
     def differences(self, other: "StreamConfig") -> list[str]:
         """The names of the settings that differ."""

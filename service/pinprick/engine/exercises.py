@@ -22,7 +22,7 @@ from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.pan import PanFinder
 from pinprick.engine.tracking import looks
-from pinprick.engine.tracking.bodies import Bodies, Picture, is_bridged
+from pinprick.engine.tracking.bodies import Bodies, Picture, have_halos, is_bridged
 from pinprick.engine.tracking.paths import Paths
 from pinprick.engine.tracking.sameness import PEAK
 from pinprick.engine.tracking.scenery import Scenery
@@ -71,7 +71,7 @@ def _frames() -> None:
     config, guard = StreamConfig(preset="3d-sat"), FrameGuard(_SIZE)
     conditioner = Conditioner(config, View(config, _SIZE))
     for frame in _counts():
-        conditioner.clean(conditioner.load(frame, plane(_SIZE)))
+        conditioner.clean(conditioner.load(frame, plane(_SIZE), frame))
         guard.check(frame, None)
 
 
@@ -81,7 +81,7 @@ def _sensor() -> None:
     for frame in _counts():
         image = plane(_SIZE)
         frame[40] = 0  # A dead line.
-        clean = conditioner.clean(conditioner.load(frame, image))
+        clean = conditioner.clean(conditioner.load(frame, image, frame))
         conditioner.learn(Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], np.empty((0, 2)))
     seams.outline(error, *_SIZE, 0.0, 1.0)
 
@@ -113,6 +113,7 @@ def _tracks() -> None:
         tracks.follow(newcomers, picture, scenery, Step(1, 0.04, 1.0, 10.0), lend=False)
     looks.describe(picture, places, heights, Bodies(_SIZE).at(picture, places, heights, np.ones(1, bool)))
     looks.surroundings(image, _SIZE, 1, 20 + 20j, 1.0, np.zeros(looks.AROUND))
+    have_halos(picture, places, heights)
     is_bridged(picture, 0j, 1j, 1.0)
 
 

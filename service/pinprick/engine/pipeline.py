@@ -4,7 +4,6 @@ import math
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 from typing import Any
@@ -18,13 +17,16 @@ from pinprick.engine.clock import ASSUMED_FPS, Clock
 from pinprick.engine.faults import Fault
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.reporter import Lasting, Reporter
-from pinprick.engine.result import Result, workings
+from pinprick.engine.result import Result, changed, workings
 from pinprick.engine.stages import Handover, Seen, Stages
 from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Mount
 from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
 from pinprick_proto.messages import Pointing, as_pointing
+
+_COLOUR_LASTS = 250
+"""Frames after the last in colour, so that a picture that wavers at dusk does not keep changing the search."""
 
 
 class Chain:
@@ -72,6 +74,9 @@ class Processor:
         judge_for: Callable[[tuple[int, int]], Judge] = Judge,
     ) -> None:
         self.config = config
+        self.in_effect = config
+        """The settings as they apply to the picture's colour."""
+        self._colour_left = 0  # Frames.
         self.team = Team(threads)
         self.faults = Counter() if faults is None else faults
         self._track_numbers = (track_numbers or count(1)) if detect else None
@@ -91,16 +96,21 @@ class Processor:
         overlap: bool = False,
         pointing: Pointing | None = None,
         time_ns: int | None = None,
+        in_colour: bool = False,
     ) -> list[Result]:
-        """`overlap` says that another call will follow at once, so that this frame's result can wait for it."""
+        """`overlap` says that another call will follow at once, so that this frame's result can wait for it.
+
+        `in_colour` says that the frame is the luma of a picture in colour.
+        """
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
-        raw, results = _checked(frame), []
+        raw = _checked(frame)
+        results = self._note_colour(in_colour)
         if self._chain is None or self._layout != (raw.shape, raw.dtype):
-            fresh = Chain(self.config, raw.shape, self.team, self._lasting)
+            fresh = Chain(self.in_effect, raw.shape, self.team, self._lasting)
             if self._chain:
                 self.faults[Fault.FORMAT_CHANGED] += 1
-            results = self.flush()
+            results += self.flush()
             self._chain = fresh
             self._layout = raw.shape, raw.dtype
         self._index += 1 + int(missed)
@@ -113,10 +123,15 @@ class Processor:
         self._held.append((raw, self._index, int(missed)))
         return results + self._with_endings(self._chain.report(self._release(self._chain, self._index - lag), overlap))
 
+    def _note_colour(self, in_colour: bool) -> list[Result]:
+        before = self._colour_left > 0
+        self._colour_left = _COLOUR_LASTS if in_colour else max(self._colour_left - 1, 0)
+        return [] if before == (self._colour_left > 0) else self.configure(self.config)
+
     def _with_endings(self, results: list[Result]) -> list[Result]:
         for i, result in enumerate(results):
             if ended := self._followed - workings(result).followed:
-                results[i] = replace(result, ended_tracks=tuple(sorted(ended)))
+                results[i] = changed(result, ended_tracks=tuple(sorted(ended)))
             self._followed = workings(result).followed
         return results
 
@@ -146,8 +161,9 @@ class Processor:
         """Change the settings. Returns the results that the old ones still owed."""
         results = [] if config.whitens_like(self.config) else self.flush()
         self.config = config
+        self.in_effect = config.for_picture(self._colour_left > 0)
         if self._chain:
-            results += self._with_endings(self._chain.configure(config))
+            results += self._with_endings(self._chain.configure(self.in_effect))
         return results
 
 

@@ -6,9 +6,8 @@ sees the same calls in the same order either way.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from pinprick.engine.detection.detector import Detector
 from pinprick.engine.faults import Fault
 from pinprick.engine.health import Health
 from pinprick.engine.kernels.team import Errand, Team
-from pinprick.engine.result import Result, Workings
+from pinprick.engine.result import Result, Workings, changed
 from pinprick.engine.stages import Blind, Break, Copy, Seen
 from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Mount
@@ -98,7 +97,7 @@ class Reporter:
         elif isinstance(handover, Copy):
             assert self._newest
             shift = self._newest.scene_shift and (0.0, 0.0)
-            copy = replace(self._newest, index=handover.frame, raw=handover.raw, repeated=True, scene_shift=shift)
+            copy = changed(self._newest, index=handover.frame, raw=handover.raw, repeated=True, scene_shift=shift)
             self._ready.append(copy)
         elif handover == Break.CUT and self._detector and self._tracker:
             self._detector.forget()
@@ -124,6 +123,10 @@ class Reporter:
 
     def _weather(self) -> bool:
         return self._tracker.weather if self._tracker else False
+
+    def _placed(self, part: Array, outside: float) -> Any:
+        """For a field of `Result` that is made on demand."""
+        return partial(self._view.place, part, outside)
 
     def _blind(self, blind: Blind, seconds: float) -> Result:
         nothing = partial(np.full, fill_value=np.nan, dtype=np.float32)
@@ -160,8 +163,8 @@ class Reporter:
             index=picture.frame,
             state=state.value,
             raw=picture.raw,
-            whitened=view.place(output.residual, np.nan),
-            mask=view.place(picture.clean.marks, 0),
+            whitened=self._placed(output.residual, np.nan),
+            mask=self._placed(picture.clean.marks, 0),
             detections=findings.detections,
             capped=findings.capped,
             sensitivity=findings.sensitivity,
@@ -169,6 +172,8 @@ class Reporter:
             scene_shift=findings.scene_shift,
             weather=self._weather(),
             pointing=self._mount.pointing(),
-            _workings=Workings(self._followed(), seconds, findings.peaks, findings.sizes, self._mount.mounted),
+            _workings=Workings(
+                self._followed(), seconds, findings.peaks, findings.sizes, self._mount.mounted, (view, output.residual)
+            ),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

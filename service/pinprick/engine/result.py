@@ -1,14 +1,16 @@
 """What the pipeline gives for each frame."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.view import View
 from pinprick_proto import Detection, Pointing
 
 
@@ -24,10 +26,18 @@ class Workings(NamedTuple):
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
     mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.
+    in_view: tuple[View, Floats] | None = None  # What `whitened` is made from, if the detector could look.
 
 
 def workings(result: "Result") -> Workings:
     return result._workings
+
+
+def changed(result: "Result", **changes: Any) -> "Result":
+    """As `dataclasses.replace`, which would have every array made."""
+    other = copy.copy(result)
+    vars(other).update(changes)
+    return other
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +89,25 @@ class Result:
         """All that was taken off the frame."""
         with np.errstate(over="ignore", invalid="ignore"):
             return (self.raw - self.whitened).astype(np.float32)
+
+
+class _OnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: Result, value: Any) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: Result | None, kind: type) -> Any:
+        if result is None:
+            return self
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return value
+
+
+# Enlarging these for a shrunk picture takes longer than searching it, and few callers want them.
+for _name in ("whitened", "mask"):
+    setattr(Result, _name, _OnDemand(_name))

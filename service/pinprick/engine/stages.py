@@ -89,13 +89,13 @@ class Stages:
     def configure(self, config: StreamConfig) -> None:
         """Take settings that keep the filter's history."""
         self._conditioner.configure(config)
-        self.filter.prepare(config.polarity if self._guard else None)
+        self.filter.prepare(config.signs() if self._guard else ())
 
     def push(self, raw: Array, index: int, missed: int) -> Iterator[Handover]:
         if missed > LONGEST_GAP:
             yield from self._restart()
         frame = self._view.take(raw)
-        loaded = self._conditioner.load(frame, self.filter.canvas())
+        loaded = self._conditioner.load(frame, self.filter.canvas(), raw)
         verdict = self._guard.check(frame, loaded.outside.pixels) if self._guard else Verdict.PICTURE
         period = self._period()
         self._time += missed / period
@@ -172,7 +172,7 @@ class Stages:
 
     def _count_outside(self, outside: Outside) -> None:
         """Counts each time that more of the frame is lost."""
-        if len(outside.holes) > len(self._outside.holes):
+        if len(outside.holes) - outside.overlaid > len(self._outside.holes) - self._outside.overlaid:
             self._faults[Fault.NOT_SCENE] += 1
         if len(outside.lines) > len(self._outside.lines):
             self._faults[Fault.DEAD_LINE] += 1

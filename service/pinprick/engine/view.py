@@ -19,13 +19,20 @@ class View:
         self._corner = np.array([columns.start, rows.start])
         self.size = (rows.stop - rows.start) // self.repeat, (columns.stop - columns.start) // self.repeat
 
+    def cropped(self, frame: Array) -> Array:
+        return frame[self._window]
+
     def take(self, frame: Array) -> Array:
-        part = frame[self._window]
+        part = self.cropped(frame)
         if self.repeat == 1:
             return part
-        blocks = part.reshape(self.size[0], self.repeat, self.size[1], self.repeat)
+        # Whole rows are added first, which leaves less for the slow way across them.
+        rows: Array = part[:: self.repeat].astype(np.uint16 if part.dtype == np.uint8 else np.float64)
         with np.errstate(all="ignore"):
-            means = blocks.mean((1, 3), dtype=np.float64)
+            for row in range(1, self.repeat):
+                rows += part[row :: self.repeat]
+            sums = sum(rows[:, column :: self.repeat] for column in range(self.repeat))
+            means = np.divide(sums, np.float32(self.repeat**2))
         return means if frame.dtype.kind == "f" else np.rint(means).astype(frame.dtype)
 
     def place(self, part: Array, outside: float) -> Array:

@@ -32,7 +32,9 @@ def follow(
     try:
         for index, frame in enumerate(frames):
             times.append(round(index * 1e9 / ASSUMED_FPS) if frame.time_ns is None else frame.time_ns)
-            yield from gathered(processor.push(frame.pixels, frame.missed, True, frame.pointing, frame.time_ns))
+            yield from gathered(
+                processor.push(frame.pixels, frame.missed, True, frame.pointing, frame.time_ns, frame.in_colour)
+            )
     except (InputError, FrameError) as error:
         fault = error
     yield from gathered(processor.flush())

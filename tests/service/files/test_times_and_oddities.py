@@ -11,7 +11,7 @@ from astropy.io import fits
 import formats
 from pinprick.errors import InputError
 from pinprick.files.clips import ClipFrame, ClipHeader, ClipWriter
-from pinprick.files.readers.reading import Hints
+from pinprick.files.readers.reading import Frame, Hints
 from pinprick.files.readers.recording import open_recording
 from pinprick.files.readers.stamps import Timeline
 
@@ -34,7 +34,7 @@ def test_a_videos_own_times_show_what_was_lost(tmp_path, name):
 
 def test_uneven_stamps_and_a_step_back_are_no_loss():
     stamps, timeline = np.cumsum([0, *np.random.default_rng(0).integers(5, 80, 60), -9000, 40]) * 10**6, Timeline(25)
-    frames = [timeline.frame(VIDEO[0], int(stamp)) for stamp in stamps]
+    frames = [timeline.frame(Frame(VIDEO[0]), int(stamp)) for stamp in stamps]
     assert not any(frame.missed for frame in frames)
     assert (np.diff([frame.time_ns for frame in frames]) > 0).all()
 

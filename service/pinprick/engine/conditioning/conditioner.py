@@ -61,7 +61,7 @@ class Conditioner:
         self._view = view
         self._size = view.size
         self._mask = PixelMask(view.size)
-        self._scene = SceneMap(view.size)
+        self._scene = SceneMap(view)
         self._stripes = [Stripes(view.size, axis) for axis in (0, 1)]
         self._pattern = FixedPattern(view.size) if config.learns_pattern() else None
         self._merged = self._mask.marks, NOTHING_OUTSIDE, self._mask.marks
@@ -87,10 +87,10 @@ class Conditioner:
         """The offsets that are being taken off each pixel, if any. The array is never changed."""
         return self._pattern.offsets if self._pattern else None
 
-    def load(self, frame: Array, canvas: Floats) -> Loaded:
-        """Write a frame into the plane `canvas`, and see what of it shows the scene."""
+    def load(self, frame: Array, canvas: Floats, raw: Array) -> Loaded:
+        """Write the view's `frame` of `raw` into the plane `canvas`, and see what of it shows the scene."""
         level, unknown = convert(frame, canvas)
-        outside = self._scene.survey(canvas, unknown) if self._surveying else NOTHING_OUTSIDE
+        outside = self._scene.survey(canvas, unknown, raw) if self._surveying else NOTHING_OUTSIDE
         return Loaded(canvas, level, frame.dtype.kind != "f", unknown, outside)
 
     def marks(self, outside: Outside) -> Array:

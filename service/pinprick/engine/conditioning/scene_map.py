@@ -1,4 +1,4 @@
-"""Which pixels of a frame show the scene. Bars, telemetry, black corners, lost bands and dead lines do not.
+"""Which pixels show the scene. Overlays, bars, telemetry, black corners, lost bands and dead lines do not.
 
 Light has passed through the optics, so even a clipped sky fades into what is beside it. What the camera or
 its link has put into the picture ends in a seam: a step from one pixel to the next, far above the usual one.
@@ -10,6 +10,8 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.conditioning import seams
+from pinprick.engine.conditioning.overlays import Overlays
+from pinprick.engine.view import View
 
 _TELEMETRY_LINES = 6
 _EDGE_SEAM, _BAR_SEAM = 0.3, 0.5
@@ -30,6 +32,7 @@ class Outside(NamedTuple):
     holes: Array  # Flat indices of pixels that are left unknown.
     lines: Array  # Flat indices of dead lines, thin enough to be filled from beside them.
     pixels: Array | None  # True at both; None if there are none.
+    overlaid: int = 0  # How many of the holes are an overlay's, which is no fault.
 
 
 _NOWHERE = np.empty(0, np.intp)
@@ -39,8 +42,10 @@ NOTHING_OUTSIDE = Outside(_NOWHERE, _NOWHERE, None)
 class SceneMap:
     """Surveys each frame afresh, so that a lost band costs that frame alone, and a target frees a false bar."""
 
-    def __init__(self, size: tuple[int, int]) -> None:
-        self._size = size
+    def __init__(self, view: View) -> None:
+        self._size = view.size
+        self._overlays = Overlays(view)
+        self._merged: tuple[Outside, Array | None, Outside] = NOTHING_OUTSIDE, None, NOTHING_OUTSIDE
         self._outside = NOTHING_OUTSIDE
         self._findings: object = None
         self._all_scene = False  # Whether the last frame was, with nothing remembered.
@@ -48,8 +53,19 @@ class SceneMap:
         self._sightings = np.zeros((2, 2, _TELEMETRY_LINES), int)  # By axis, end and depth.
         self._areas: list[tuple[Array, Array | None]] = []  # Recent flat regions, and what of each is void.
 
-    def survey(self, canvas: Floats, unknown: Array) -> Outside:
-        """`unknown` holds the flat indices of the pixels that were not numbers."""
+    def survey(self, canvas: Floats, unknown: Array, raw: Array) -> Outside:
+        """`unknown` holds the flat indices of the pixels that were not numbers, and `raw` is the sensor's frame."""
+        faults = self._faults(canvas, unknown)
+        self._overlays.survey(raw, faults.pixels)
+        if (covered := self._overlays.pixels) is None:
+            return faults
+        if self._merged[0] is not faults or self._merged[1] is not covered:
+            pixels = covered if faults.pixels is None else covered | faults.pixels
+            holes = np.setdiff1d(np.flatnonzero(pixels), faults.lines, assume_unique=True)
+            self._merged = faults, covered, Outside(holes, faults.lines, pixels, len(holes) - len(faults.holes))
+        return self._merged[2]
+
+    def _faults(self, canvas: Floats, unknown: Array) -> Outside:
         height, width = self._size
         image = canvas[:height, :width]
         found = seams.survey(canvas, height, width)

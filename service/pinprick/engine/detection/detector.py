@@ -21,7 +21,6 @@ from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.whitening.base import Evidence, Whitened
 
-SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 _LEAST = 4.0
 """The SNR from which peaks are scored and followed, unless the threshold is lower. Noise seldom reaches it."""
 
@@ -104,7 +103,7 @@ class Detector:
 
     def _search(self, evidence: Evidence, flow: Floats, elapsed: int, step: float) -> Array:
         config, tables = self._config, []
-        least, signs = min(_LEAST, float(config.threshold)), SIGNS[config.polarity]
+        least, signs = min(_LEAST, float(config.threshold)), config.signs()
         for sign in signs:
             first = sign == signs[0]
             error, image = evidence.bright if sign > 0 else evidence.dark, evidence.image if first else None

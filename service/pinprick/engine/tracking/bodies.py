@@ -19,6 +19,8 @@ _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
 _POINTED, _SURELY_POINTED = 0.45, 0.7
 """A smooth dome has less `_pointedness`."""
+_HALO_DEPTH = 0.06
+"""The least, as a share of its point's height."""
 _CHANGE, STIRRING = 0.15, 0.3
 """A moving body's outline changes by so much of its contrast, along so much of its length."""
 SMOOTH = 0.12
@@ -87,6 +89,11 @@ def is_bridged(picture: Picture, one: complex, other: complex, height: float) ->
     return _is_bridged(
         picture.image, picture.error_for(height), picture.size, one, other, height / picture.gain, picture.noise
     )
+
+
+def have_halos(picture: Picture, places: Array, heights: Array) -> Array:
+    """Whether each peak is ringed by the other sign, as sharpening leaves a point."""
+    return _have_halos(picture.image, picture.size, places, np.sign(heights), picture.noise)
 
 
 @stage
@@ -243,6 +250,17 @@ def _find_bodies(
             if not tried or (wider.closed and own):
                 bodies[i] = wider
             tried = contrast
+
+
+@kernel
+def _have_halos(image: Floats, size: tuple[int, int], places: Array, signs: Array, noise: float) -> Array:
+    found, ring = np.empty(len(places), np.bool_), np.empty(2 * RING)
+    for i in range(len(places)):
+        planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
+        spot, top = summit(planes, places[i])
+        far = ring_median(planes, spot, _RADII[0])
+        found[i] = far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
+    return found
 
 
 @kernel

@@ -44,7 +44,7 @@ def lent(track: Track, peak: Peak) -> float:
         snr = math.hypot(own, min(own, track.strength))
     moving = abs(track.motion.velocity) > _CLEAR_SPEED and gone > 2 * TRAVEL
     if moving and track.hits >= _KNOWN and min(track.strength, own) >= CLEAR_SNR:
-        track.held_height = peak.height
+        track.held_height = abs(peak.height)
         track.seconds_since_clear = 0.0
     elif track.seconds_since_clear < HOLD_SECONDS and _is_as_it_was(track, peak):
         snr = max(snr, min(_HOLD_GAIN * own, CLEAR_SNR))
@@ -53,4 +53,4 @@ def lent(track: Track, peak: Peak) -> float:
 
 def _is_as_it_was(track: Track, peak: Peak) -> bool:
     """One peak's height may differ more: as a target enters the background, its last change can outrank it."""
-    return 0.5 < track.height / track.held_height < 2 and peak.height / track.held_height > 0.25
+    return 0.5 < abs(track.height) / track.held_height < 2 and abs(peak.height) / track.held_height > 0.25

@@ -7,6 +7,8 @@ from pinprick.engine.tracking.track import Track
 
 _SOLID, _LIMBS = 5.0, 1.5
 """Pixels across, from which a body has room for another peak; and how many times its size from it that may lie."""
+_TOUCHING = 6.0
+"""Pixels."""
 _CRAWL = 0.01
 """The share of a body's size by which a peak may crawl over it in a picture."""
 _SECOND_THOUGHTS = (4, 6, 9, 15)
@@ -60,7 +62,10 @@ def _is_on(one: Track, other: Track, picture: Picture) -> bool:
     """Whether two tracks move as one, and one body holds or joins them."""
     ours, theirs, size = one.motion, other.motion, max(one.size, other.size)
     doubt = ours.speed_variance + theirs.speed_variance + (0.15 * abs(theirs.velocity)) ** 2 + (_CRAWL * size) ** 2
-    if one.height * other.height < 0 or abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
+    # Shadow lies beside a sunlit part, and sharpening draws a halo. Neither keeps a steady place on the body.
+    if one.height * other.height < 0 and abs(ours.place - theirs.place) < _TOUCHING + size:
+        return True
+    if abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
         return False
     if size >= _SOLID and abs(ours.place - theirs.place) < _LIMBS * size:
         return True

@@ -16,6 +16,8 @@ _ROAMING_IN_A_BODY = 0.2
 """The deviation of a peak's place on a wide body, as a share of its size."""
 _SPREAD_OF_LOOKS = 1.5
 """The range of the logarithm of the height, over which new things of about one strength are spread."""
+_OTHER_SIGN = 0.05
+"""The chance that a thing turns from dark to bright, as a wing does in the sun, or the reverse."""
 _OWN_PLACE = 2.5
 """Pixels, beyond a thing's own body, within which the background may hold that thing itself."""
 _FRESH, _STALE_CHANCE = 0.5, 1e-4
@@ -84,10 +86,9 @@ def _by_place(old: Record, new: Record) -> float:
 
 @stage
 def _by_look(old: Record, new: Record) -> float:
-    if old.height * new.height <= 0:
-        return 0.0
-    misfit = np.log(new.height / old.height) ** 2 / old.look_variance
-    return _SPREAD_OF_LOOKS * 0.375 / np.sqrt(old.look_variance) / (1 + misfit / 4) ** 2.5
+    misfit = np.log(abs(new.height / old.height)) ** 2 / old.look_variance
+    chance = 1.0 if old.height * new.height > 0 else _OTHER_SIGN
+    return chance * _SPREAD_OF_LOOKS * 0.375 / np.sqrt(old.look_variance) / (1 + misfit / 4) ** 2.5
 
 
 @stage

@@ -10,6 +10,7 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result, workings
 from pinprick.engine.tracking.rules import Claim, objection
+from pinprick.engine.view import View
 from pinprick_proto import Detection
 from pinprick_proto.sightings import Reason, Sighting
 
@@ -156,7 +157,7 @@ class Draft:
         measured, expected = complex(found.x, found.y), place + velocity * (result.index - index)
         if abs(measured - expected) > 3:  # The camera jerked.
             expected = measured
-        patch = _cut(result.whitened, expected.real, expected.imag)
+        patch = _whitened_round(result, expected.real, expected.imag)
         np.add(self._sum, patch, out=self._sum, where=np.isfinite(patch))
         self._smoothed = expected + 0.4 * (measured - expected), complex(*found.velocity or ()), result.index
 
@@ -204,7 +205,22 @@ def _bearing(found: Detection) -> tuple[float, float] | None:
 
 
 def _glimpse(result: Result, seq: int, x: float, y: float) -> Glimpse:
-    return Glimpse(seq, _cut(result.raw, x, y), _cut(result.whitened, x, y))
+    """In a shrunk picture it takes in that much more of the frame."""
+    repeat = _in_view(result)[0].repeat
+    middles = result.raw[repeat // 2 :: repeat, repeat // 2 :: repeat]
+    raw = _cut(middles, (x - repeat // 2) / repeat, (y - repeat // 2) / repeat)
+    return Glimpse(seq, raw, _whitened_round(result, x, y))
+
+
+def _in_view(result: Result) -> tuple[View, Array]:
+    in_view = workings(result).in_view
+    assert in_view
+    return in_view
+
+
+def _whitened_round(result: Result, x: float, y: float) -> Array:
+    view, whitened = _in_view(result)
+    return _cut(whitened, *view.from_sensor(np.array([x, y])).tolist())
 
 
 def _cut(image: Array, x: float, y: float) -> Array:

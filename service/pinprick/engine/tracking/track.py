@@ -41,7 +41,7 @@ _LEAST_LOOK_VARIANCE = 0.1
 _LATELY, _USUALLY = 12, 200
 """Peaks over which its novelty is averaged."""
 _FADING = 0.95
-"""Of the distance gone, each picture. It stops small errors of alignment from adding up to motion."""
+"""Of the distance gone, at each peak. It stops small errors of alignment from adding up to motion."""
 
 
 class Step(NamedTuple):
@@ -206,6 +206,7 @@ class Track:
     def take(self, peak: Peak, cost: float, step: Step) -> None:
         """A peak that is far weaker than usual steers little. It may be noise, or a ghost that a codec has left."""
         way = peak.place - self.last_place
+        self.height = math.copysign(self.height, peak.height)
         shortfall = max(min(self.strength, 2 * step.threshold) / peak.snr, self.height / peak.height / 2)
         weakness = min(max(shortfall - 1, 0.0), 3.0)
         self.motion.correct(peak.place, peak.place_variance + max(self.wander, _LEAST_WANDER) + weakness**2)

@@ -11,7 +11,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.detector import SIGNS, Search
+from pinprick.engine.detection.detector import Search
 from pinprick.engine.detection.merge import merge, vouch
 from pinprick.engine.kernels.matched import spot_gains
 from pinprick.engine.kernels.team import Team
@@ -24,6 +24,7 @@ from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Aim
 from pinprick.engine.tracking.paths import Paths, least_score
 from pinprick.engine.tracking.scenery import Scenery
+from pinprick.engine.tracking.specks import Specks
 from pinprick.engine.tracking.track import LOST_SECONDS, Step, Track
 from pinprick.engine.tracking.tracks import MOST_PEAKS, Tracks
 from pinprick.engine.view import View
@@ -31,8 +32,6 @@ from pinprick_proto import Detection
 
 _FASTEST = 0.15
 """The share of the frame's longer side that a thing may cross in one picture, and still be followed."""
-_WANDER_MARGIN = 1.0
-"""A few dozen places tell a variance only roughly, and a real target's has long tails."""
 
 
 class Moment(NamedTuple):
@@ -66,6 +65,7 @@ class Tracker:
         self._tracks = Tracks(view.size, numbers)
         self._bodies = Bodies(view.size)
         self._scenery = Scenery()
+        self._specks = Specks(view.size)
         self._judge = judge
         self._angles = Angles()
         self._seconds = 0.0  # Of the last look.
@@ -78,7 +78,7 @@ class Tracker:
         if not config.conditions(config.dim_search):
             self._paths = []
         elif not self._paths or not config.scores_like(self._config):
-            self._paths = [Paths(self._view.size, sign, self._team) for sign in SIGNS[config.polarity]]
+            self._paths = [Paths(self._view.size, sign, self._team) for sign in config.signs()]
         self._config = config
 
     def forget(self) -> None:
@@ -137,6 +137,8 @@ class Tracker:
     def _candidates(self, search: Search, picture: Picture, moment: Moment) -> Array:
         """A table of peaks, strongest first, and no two of one point."""
         config, table = self._config, self._with_paths(search, moment.pictures)
+        if config.conditions(config.learn_mask):
+            table = self._specks.sift(table, picture, self._tracks.all, moment.seconds)
         least = 2 * config.threshold * picture.noise
         table = objects.outlined(self._tracks.all, table, picture, self._bodies, least, config.threshold)
         if config.ignore or config.ignore_polygons:
@@ -152,7 +154,9 @@ class Tracker:
         owners = self._tracks.follow(newcomers, picture, self._scenery, step, config.preset == "adaptive")
         if self._aim.mounted and self._aim.pose:
             self._judge.haunts.turn_to(self._aim.pose, self._view)
-        self._judge.note_ended(self._tracks.ended, seconds)
+        self._judge.note_ended(
+            [one for one in self._tracks.ended if one.detections and not self._specks.may_be(one)], seconds
+        )
         self._judge.study(self._tracks, picture, self._bodies, self._scenery, seconds)
         return owners
 
@@ -173,7 +177,7 @@ class Tracker:
         table[:, peaks.HEIGHT] /= spot_gains(self._config.psf_sigma).height
         # Noise is only a part of a real target's scatter: it changes shape, and the air and the codec move it.
         wanders = np.array([track.wander if track else 0.0 for track in tracks])
-        more = np.maximum(_WANDER_MARGIN * wanders - (table[:, peaks.XX] + table[:, peaks.YY]) / 2, 0)
+        more = np.maximum(wanders - (table[:, peaks.XX] + table[:, peaks.YY]) / 2, 0)
         covariances = table[:, [[peaks.XX, peaks.XY], [peaks.XY, peaks.YY]]] + more[:, None, None] * np.eye(2)
         covariances *= self._view.repeat**2
         numbers = [track.number if track else 0 for track in tracks]

@@ -67,9 +67,9 @@ class AdaptiveFilter:
         self._destripe = config.conditions(config.destripe)
         self.forget()
 
-    def prepare(self, polarity: str | None) -> None:
-        for name in ("bright", "dark"):
-            needed = polarity in (name, "both")
+    def prepare(self, signs: tuple[int, ...]) -> None:
+        for name, sign in (("bright", 1), ("dark", -1)):
+            needed = sign in signs
             if needed != bool(len(self._spares[name])):
                 self._spares[name] = plane(self._size) if needed else NO_PLANE
                 self._errors = self._errors._replace(**{name: plane(self._size) if needed else NO_PLANE})

@@ -45,8 +45,8 @@ class Filter(Protocol):
     Every frame gets one output, in order: a `Whitened`, or the state that says why there is none.
     """
 
-    def prepare(self, polarity: str | None) -> None:
-        """Make evidence from now on for targets of this polarity, or for none."""
+    def prepare(self, signs: tuple[int, ...]) -> None:
+        """Make evidence from now on for targets of these signs."""
 
     def spare_evidence(self) -> None:
         """Leave the last output's evidence unchanged while the next is made."""

@@ -44,7 +44,7 @@ class BlockFilter:
         self._fresh: list[int] = []  # Slots that are not yet transformed.
         self._count = self._waiting = 0
 
-    def prepare(self, polarity: str | None) -> None:
+    def prepare(self, signs: tuple[int, ...]) -> None:
         """The residual serves either."""
 
     def spare_evidence(self) -> None:

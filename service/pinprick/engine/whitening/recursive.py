@@ -32,7 +32,7 @@ class RecursiveFilter:
         self._level = self._rise = 0.0
         self.forget()
 
-    def prepare(self, polarity: str | None) -> None:
+    def prepare(self, signs: tuple[int, ...]) -> None:
         """The residual serves either."""
 
     def spare_evidence(self) -> None:

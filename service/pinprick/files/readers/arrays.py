@@ -12,7 +12,6 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
-from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.reading import Hints, naming
 
 _MOST_HEADER_BYTES, _BLOCK_BYTES = 4096, 2**25
@@ -115,7 +114,7 @@ def _frames(file: IO[bytes], length: int, layout: Layout, place: object) -> Iter
             if index >= whole:
                 raise InputError(f"{place} is cut off in frame {index}, if a frame is {size} bytes")
             pixels = np.frombuffer(source.read(size), layout.dtype, offset=layout.frame_header)
-            yield to_grey(pixels.reshape(layout.shape, order="F" if layout.fortran else "C"), place)
+            yield pixels.reshape(layout.shape, order="F" if layout.fortran else "C")
 
 
 def _by_frame(file: IO[bytes], layout: Layout) -> IO[bytes]:

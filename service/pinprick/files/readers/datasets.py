@@ -9,7 +9,6 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
-from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.reading import Hints, TimeAxis, from_extra, naming
 
 HDF5_ENDINGS = {".h5", ".hdf5", ".hdf", ".he5", ".nxs"}
@@ -37,7 +36,7 @@ def hdf5_frames(path: Path, hints: Hints, matlab: bool = False) -> Iterator[Arra
         if name in movies:
             for reference in movies[name]:
                 hints.check_size(path, file[reference].shape[::-1])
-                yield to_grey(file[reference][()].T.copy(), path)
+                yield file[reference][()].T.copy()
             return
         data, axis = file[name], time_axis(shapes[name], "last" if matlab else "first", path, hints)
         if axis is None:
@@ -47,7 +46,7 @@ def hdf5_frames(path: Path, hints: Hints, matlab: bool = False) -> Iterator[Arra
         count = max(1, _BLOCK_BYTES * data.shape[axis] // max(math.prod(data.shape) * data.dtype.itemsize, 1))
         for first in range(0, data.shape[axis], count):  # In blocks, since a chunk may span many frames.
             for frame in np.moveaxis(data[(slice(None),) * axis + (slice(first, first + count),)], axis, 0):
-                yield to_grey((frame.T if matlab else frame).copy(), path)
+                yield (frame.T if matlab else frame).copy()
 
 
 def time_axis(shape: tuple[int, ...], usual: TimeAxis, path: Path, hints: Hints) -> int | None:

@@ -39,7 +39,7 @@ def flir_frames(path: Path, hints: Hints) -> Iterator[Frame]:
             for _, offset, size in (record for record in records if record[0] == _RAW_DATA):
                 stamp = _stamp(file, start, records)
                 file.seek(start + offset)
-                yield timeline.frame(_picture(file, size, path, hints), stamp)
+                yield timeline.frame(Frame(_picture(file, size, path, hints)), stamp)
                 count += 1
             file.seek(start + end)
             padding = file.read(_MOST_PADDING)

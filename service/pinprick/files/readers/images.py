@@ -1,4 +1,4 @@
-"""Single images, as grey arrays of their stored counts."""
+"""Single images, as arrays of their stored counts. Channels, if any, are along the last axis."""
 
 import math
 import re
@@ -11,7 +11,6 @@ from PIL import ExifTags, Image
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
-from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.fits import FITS_ENDINGS, fits_frames
 from pinprick.files.readers.flir import flir_frames
 from pinprick.files.readers.reading import Hints, log, naming
@@ -57,7 +56,7 @@ def _by_pillow(path: Path, hints: Hints) -> Iterator[Array]:
             pixels = np.asarray(image if plain else image.convert("RGBA"))
         if image.getexif().get(ExifTags.Base.Orientation, 1) > 1:
             log.warning("images are tagged as rotated or flipped; places are in the picture as stored")
-        yield to_grey(pixels // _STRETCHED[stored] if stored in _STRETCHED else pixels, path)
+        yield pixels // _STRETCHED[stored] if stored in _STRETCHED else pixels
 
 
 def _netpbm_frames(path: Path, hints: Hints) -> Iterator[Array]:
@@ -77,6 +76,6 @@ def _netpbm_frames(path: Path, hints: Hints) -> Iterator[Array]:
                 values = np.frombuffer(file.read(math.prod(shape) * dtype.itemsize), dtype)
             if len(values) != math.prod(shape):
                 raise InputError(f"{path} is cut off or damaged: it holds {len(values)} of {math.prod(shape)} values")
-            yield to_grey(values.reshape(shape), path)
+            yield values.reshape(shape)
         if file.tell() == len(start):
             raise InputError(f"{path} is empty")

@@ -17,12 +17,15 @@ from pinprick.errors import InputError
 from pinprick.files.readers.certificates import checked_options
 from pinprick.files.readers.reading import Frame
 from pinprick.files.readers.stamps import Timeline
-from pinprick.files.readers.video import grey, stamp_of
+from pinprick.files.readers.video import LumaReader, stamp_of
 
 _PATIENCE_SECONDS = 10.0
 _OPTIONS = {"rtsp_transport": "tcp", "analyzeduration": "500000", "fpsprobesize": "0"}
 """FFmpeg would otherwise study the stream for 5 s, and then hand all of that over at once."""
 _DEVICE_OPTIONS = ("input_format", "video_size", "framerate")
+_NOT_BLOCKING = {"fflags": "+4"}
+"""AVFMT_FLAG_NONBLOCK, which has no name among the options."""
+_POLL_SECONDS = 0.003
 _UNSTAMPED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc")
 """FFmpeg makes up the times of these."""
 _MOST_DRIFT_NS = 2 * 10**9
@@ -65,21 +68,24 @@ def camera_frames(source: Source, on_loss: Callable[[str], None], stopping: thre
 def live_frames(source: Source, name: str) -> Iterator[Frame]:
     """A camera's luma, with its times set to this machine's clock. Errors call the source `name`."""
     with _away(name), _open(source, name) as container:
-        timeline, stamped, offset = Timeline(), container.format.name not in _UNSTAMPED, 0
-        for count, picture in enumerate(_pictures(container, name)):
+        timeline, reader, stamped = Timeline(), LumaReader(name), container.format.name not in _UNSTAMPED
+        offset = last = 0
+        for picture in _pictures(container, name):
             now, stamp = time.time_ns(), stamp_of(picture) if stamped else None
-            frame = timeline.frame(grey(picture, count, name), stamp)
+            frame = timeline.frame(reader.read(picture), stamp, now - last)
             elapsed = frame.time_ns or 0
-            if stamp is None or abs(elapsed + offset - now) > _MOST_DRIFT_NS:
+            # The picture that came with the least delay sets the offset. The first came with the most.
+            if stamp is None or not 0 <= now - (elapsed + offset) <= _MOST_DRIFT_NS:
                 offset = now - elapsed
-            yield frame._replace(time_ns=elapsed + offset)
+            last = elapsed + offset
+            yield frame._replace(time_ns=last)
 
 
 def _pictures(container: av.container.InputContainer, name: str) -> Iterator[av.VideoFrame]:
     if not container.streams.video:
         raise InputError(f"{name} holds no video")
     video, last_picture = container.streams.video[0], time.monotonic()
-    for packet in container.demux():  # Sound too, or FFmpeg would pass over it for ever while no picture comes.
+    for packet in _packets(container):  # Sound too, or FFmpeg would pass over it for ever while no picture comes.
         if time.monotonic() - last_picture > 2 * _PATIENCE_SECONDS:
             raise InputError(f"{name} sends data but no picture")
         if packet.stream.index == video.index:
@@ -87,6 +93,23 @@ def _pictures(container: av.container.InputContainer, name: str) -> Iterator[av.
                 for picture in video.decode(packet):
                     yield picture
                     last_picture = time.monotonic()
+
+
+def _packets(container: av.container.InputContainer) -> Iterator[av.Packet]:
+    """A device is asked again and again, since no time-out reaches a read that blocks."""
+    if "v4l2" not in container.format.name:
+        yield from container.demux()
+        return
+    heard = time.monotonic()
+    while time.monotonic() - heard < _PATIENCE_SECONDS:
+        with suppress(BlockingIOError, av.InvalidDataError):
+            for packet in container.demux():
+                if packet.size:  # A bad buffer comes empty, which a decoder would take for the end.
+                    yield packet
+                    heard = time.monotonic()
+            return
+        time.sleep(_POLL_SECONDS)
+    raise TimeoutError
 
 
 def _open(source: Source, name: str) -> av.container.InputContainer:
@@ -99,6 +122,7 @@ def _open(source: Source, name: str) -> av.container.InputContainer:
     options = dict(parse_qsl(query, keep_blank_values=True))
     if unknown := options.keys() - set(_DEVICE_OPTIONS):
         raise InputError(f"a device takes {', '.join(_DEVICE_OPTIONS)}, and not {min(unknown)!a}")
+    options |= _NOT_BLOCKING
     device = f"/dev/video{device}" if device.isdecimal() else device
     if "input_format" not in options:
         # FFmpeg's own choice is the 8-bit picture, after automatic gain.

@@ -20,9 +20,9 @@ def luma(frame: av.VideoFrame, name: str) -> Array:
     kind = form.name.removesuffix("le").removesuffix("be")
     if form.is_rgb and form.is_planar:
         green, blue, red = (_samples(frame, plane, bits, frame.width) for plane in range(3))
-        return to_grey(np.dstack([red, green, blue]), name)
+        return to_grey(np.dstack([red, green, blue]))
     if form.has_palette or bits == 1 or (form.is_rgb and not form.is_bayer and bits in (8, 16)):
-        return to_grey(frame.to_ndarray(format="rgb48le" if bits == 16 else "rgb24"), name)
+        return to_grey(frame.to_ndarray(format="rgb48le" if bits == 16 else "rgb24"))
     if kind in _PACKED:
         counts = _samples(frame, 0, bits, 2 * frame.width)[:, _PACKED[kind] :: 2]
     elif form.is_planar or kind.startswith("gray"):
@@ -31,7 +31,9 @@ def luma(frame: av.VideoFrame, name: str) -> Array:
         raise InputError(f"{name} has pixels in the format {form.name}, which is not read; convert it to gray16le")
     if kind.startswith(_HIGH_BITS) or "msb" in kind:
         counts = counts >> (16 - bits)
-    return counts.astype(counts.dtype.newbyteorder("="), order="C")
+    pixels = counts.astype(counts.dtype.newbyteorder("="), order="C")
+    pixels.flags.writeable = False  # So that the pipeline need not copy it again.
+    return pixels
 
 
 def _samples(frame: av.VideoFrame, index: int, bits: int, width: int) -> Array:

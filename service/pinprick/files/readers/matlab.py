@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.datasets import hdf5_frames, time_axis
 from pinprick.files.readers.reading import Hints, naming
 
@@ -31,7 +30,7 @@ def matlab_frames(path: Path, hints: Hints) -> Iterator[Array]:
         frames = [frames] if axis is None else list(np.moveaxis(frames, axis, 0))
     for frame in frames:
         hints.check_size(path, frame.shape)
-        yield to_grey(frame.copy(), path)
+        yield frame.copy()
 
 
 def _shape(video: _Video) -> tuple[int, ...]:

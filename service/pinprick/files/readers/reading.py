@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
+from pinprick.files.readers.colour import Colouring, colouring_of, to_grey
 from pinprick_proto import Pointing
 from pinprick_proto.codec import WireLimits
 
@@ -78,6 +79,16 @@ class Frame(NamedTuple):
     missed: int = 0  # Frames that the recording says were lost just before it.
     time_ns: int | None = None  # From the recording's start, if it holds times.
     pointing: Pointing | None = None
+    colouring: Colouring = Colouring.GREY  # Of the picture whose luma it is.
+
+    @property
+    def in_colour(self) -> bool:
+        return self.colouring != Colouring.GREY
+
+
+def as_frame(pixels: Array) -> Frame:
+    """From grey or RGB."""
+    return Frame(to_grey(pixels), colouring=colouring_of(pixels))
 
 
 @contextmanager

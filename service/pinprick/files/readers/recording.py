@@ -10,8 +10,9 @@ from pinprick.config.addresses import without_secrets
 from pinprick.errors import InputError
 from pinprick.files import clips
 from pinprick.files.readers import arrays, datasets, envi, flir, images, matlab, ser, tiff
+from pinprick.files.readers.colour import FALSE_COLOUR, Colouring
 from pinprick.files.readers.folders import RAW_ENDINGS, VIDEO_ENDINGS, frame_files
-from pinprick.files.readers.reading import Frame, Hints, naming
+from pinprick.files.readers.reading import Frame, Hints, as_frame, log, naming
 
 _FORMATS = (
     "a folder of images, a video, TIFF, .npy, .npz, MATLAB, HDF5, FITS, SER, ENVI with its .hdr, FLIR .seq, .csq or "
@@ -38,13 +39,16 @@ class Recording:
 
     def frames(self) -> Iterator[Frame]:
         """With their times, if the recording is `timed`."""
-        first = None
+        first, warned = None, False
         for index, frame in enumerate(self._frames()):
             layout = f"{frame.pixels.shape[1]}x{frame.pixels.shape[0]} {frame.pixels.dtype.name}"
             first = first or layout
             if layout != first and not self.live:
                 place = self._files[index] if self._files else f"frame {index} of {self.name}"
                 raise InputError(f"{place} is {layout}, but the frames before it are {first}")
+            if frame.colouring == Colouring.RAINBOW and not warned:
+                log.warning("%s %s", self.name, FALSE_COLOUR)
+                warned = True
             yield frame
         if first is None:
             raise InputError(f"{self.name} holds no frames")
@@ -113,7 +117,7 @@ def _by_content(path: Path, hints: Hints) -> Recording:
 
 
 def _of(name: object, frames: Callable[[], Iterable[Array]], **known: Any) -> Recording:
-    return Recording(str(name), lambda: map(Frame, frames()), **known)
+    return Recording(str(name), lambda: map(as_frame, frames()), **known)
 
 
 def _stack(path: Path, layout: arrays.Layout) -> Recording:

@@ -12,6 +12,7 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.errors import InputError
+from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.images import IMAGE_ENDINGS, read_image
 from pinprick.files.readers.reading import Hints
 from pinprick.files.readers.text import read_text
@@ -46,7 +47,7 @@ def read_labels(path: Path) -> Labels:
 def read_mask(path: Path) -> list[list[int]]:
     """Bad pixels as [x, y], from a table with those columns or an image that is not zero at them."""
     if path.suffix.lower() in IMAGE_ENDINGS:
-        return list(np.argwhere(read_image(path, Hints()))[:, ::-1].tolist())
+        return list(np.argwhere(to_grey(read_image(path, Hints())))[:, ::-1].tolist())
     return list(read_columns(path, ("x", "y"), whole=("x", "y")).astype(int).tolist())
 
 

@@ -12,7 +12,6 @@ import tifffile
 from pinprick.arrays import Array
 from pinprick.errors import InputError
 from pinprick.files.readers.arrays import Layout, stack_frames
-from pinprick.files.readers.colour import to_grey
 from pinprick.files.readers.reading import Hints, log, naming
 
 TIFF_ENDINGS = {".tif", ".tiff"}
@@ -36,7 +35,7 @@ def tiff_frames(path: Path, hints: Hints) -> Iterator[Array]:
                 if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
                     raise InputError(f"{path} is cut off after {count} frames")
                 for pixels in _page_frames(page):
-                    yield to_grey(pixels, f"{path}, page {index},")
+                    yield pixels
                     count += 1
         if any("offset" in complaint or "corrupt" in complaint for complaint in complaints) or not count:
             raise InputError(f"{path} is cut off or damaged after {count} frames")

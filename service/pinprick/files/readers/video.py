@@ -11,14 +11,13 @@ import av.logging
 import av.sidedata.sidedata
 import numpy as np
 
-from pinprick.arrays import Array
 from pinprick.errors import InputError
-from pinprick.files.readers.colour import refuse_colour
+from pinprick.files.readers.colour import Colouring, colouring_of
 from pinprick.files.readers.luma import luma
 from pinprick.files.readers.reading import Frame, Hints, log, naming
 from pinprick.files.readers.stamps import Timeline
 
-_COLOUR_CHECK_FRAMES = 25
+_COLOUR_CHECK_FRAMES, _COLOUR_SAMPLES = 25, 60
 _DAMAGE = re.compile(r"mismatch|error while decoding|concealing|bytestream|damaged|overread|invalid nal", re.IGNORECASE)
 """In a decoder's complaints. It makes others of sound files."""
 _HOLE = re.compile(rb"\0{16}[^\0\1]")
@@ -52,7 +51,7 @@ def video_frames(path: Path, hints: Hints) -> Iterator[Frame]:
             raise InputError(f"{path} is damaged in its first frames")
         stream = container.streams.video[0]
         hints.check_size(path, (stream.codec_context.height, stream.codec_context.width))
-        timeline = Timeline(float(stream.average_rate or 0))
+        timeline, reader = Timeline(float(stream.average_rate or 0)), LumaReader(str(path))
         packets, count, reached = container.demux(stream), 0, 0
         while True:
             with _complaints() as complaints:
@@ -69,7 +68,7 @@ def video_frames(path: Path, hints: Hints) -> Iterator[Frame]:
                 hints.check_size(path, (frame.height, frame.width))
                 if count == 0 and _is_turned(frame):
                     log.warning("%s is tagged as rotated or flipped; places are in the picture as stored", path)
-                yield timeline.frame(grey(frame, count, str(path)), stamp_of(frame))
+                yield timeline.frame(reader.read(frame), stamp_of(frame))
                 count += 1
         if broken:
             raise InputError(f"{path} is cut off after {count} frames")
@@ -111,7 +110,18 @@ def stamp_of(frame: av.VideoFrame) -> int | None:
     return None if frame.pts is None or not frame.time_base else round(frame.pts * frame.time_base * 10**9)
 
 
-def grey(frame: av.VideoFrame, count: int, name: str) -> Array:
-    if count % _COLOUR_CHECK_FRAMES == 0 and not frame.format.name.startswith("gray"):
-        refuse_colour(frame.to_ndarray(format="rgb24"), name)
-    return luma(frame, name)
+class LumaReader:
+    """Takes one video's pictures. It looks at their colour now and then, since a camera changes at dusk."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._colouring = Colouring.GREY
+        self._count = 0
+
+    def read(self, picture: av.VideoFrame) -> Frame:
+        pixels = luma(picture, self._name)
+        if self._count % _COLOUR_CHECK_FRAMES == 0 and not picture.format.name.startswith("gray"):
+            sample = picture.reformat(_COLOUR_SAMPLES, _COLOUR_SAMPLES, "rgb24", interpolation="POINT")
+            self._colouring = colouring_of(sample.to_ndarray())
+        self._count += 1
+        return Frame(pixels, colouring=self._colouring)

@@ -33,7 +33,7 @@ class Camera:
             except MessageError as error:
                 self._registry.reject(self._name, str(error))
             else:
-                self._registry.offer(self._name, frame.pixels, self._seq, frame.time_ns)
+                self._registry.offer(self._name, frame, self._seq)
 
     def _lost(self, cause: str) -> None:
         before = self._status

@@ -11,15 +11,11 @@ import numpy as np
 from PIL import Image
 from pydantic import BaseModel, Field
 
-from pinprick.arrays import Array
-from pinprick.engine.faults import Fault
-from pinprick.files.readers.colour import FALSE_COLOUR, is_coloured
+from pinprick.files.readers.reading import Frame, as_frame
 from pinprick.live.streams.registry import Registry
 from pinprick_proto import MessageError
 from pinprick_proto.codec import Part, WireLimits, check_size, parse_header, parse_pixels
 from pinprick_proto.messages import Side
-
-_BGR_WEIGHTS = np.array([0.114, 0.587, 0.299], np.float32)
 
 
 class _Header(BaseModel):
@@ -30,8 +26,7 @@ class _Header(BaseModel):
 
 class Picture(NamedTuple):
     sender: str
-    pixels: Array
-    false_colour: bool
+    frame: Frame
 
 
 class ImagezmqReader:
@@ -49,10 +44,7 @@ class ImagezmqReader:
             picture = decode(parts, self._limits)
         except MessageError as error:
             raise MessageError(str(error), None if error.stream is None else self._name(error.stream)) from None
-        name = self._name(picture.sender)
-        self._registry.offer(name, picture.pixels, None, None)
-        if picture.false_colour and (stream := self._registry.get(name)):
-            stream.note(Fault.FALSE_COLOUR, f"the picture {FALSE_COLOUR}; send it in grey")
+        self._registry.offer(self._name(picture.sender), picture.frame, None)
 
     def _name(self, sender: str) -> str:
         """The sender's free text as a stream name, with its checksum where that alone would not tell it apart."""
@@ -74,25 +66,20 @@ def decode(parts: Sequence[Part], limits: WireLimits) -> Picture:
     sender = str(header.msg)
     try:
         if header.dtype is None or header.shape is None:
-            return Picture(sender, *_from_jpeg(parts[1], limits))
+            return Picture(sender, _from_jpeg(parts[1], limits))
         pixels = parse_pixels(parts[1], header.dtype, header.shape, limits)
-        if pixels.ndim == 2 or pixels.shape[2] == 1:
-            return Picture(sender, pixels.reshape(pixels.shape[:2]), False)
-        if pixels.shape[2] not in (3, 4):
+        if pixels.ndim == 3 and pixels.shape[2] not in (1, 3, 4):
             raise MessageError(f"a frame has 1, 3 or 4 channels, not {pixels.shape[2]}")
-        grey = np.einsum("yxc,c->yx", pixels[..., :3], _BGR_WEIGHTS)
-        return Picture(
-            sender, grey if pixels.dtype.kind == "f" else np.rint(grey).astype(pixels.dtype), is_coloured(pixels)
-        )
+        return Picture(sender, as_frame(pixels if pixels.ndim == 2 else pixels[..., 2::-1]))  # From OpenCV's BGR.
     except MessageError as error:
         raise MessageError(str(error), sender) from None
 
 
-def _from_jpeg(part: Part, limits: WireLimits) -> tuple[Array, bool]:
+def _from_jpeg(part: Part, limits: WireLimits) -> Frame:
     try:
         with Image.open(io.BytesIO(part), formats=["JPEG"]) as image:
             check_size(image.size[::-1], limits)
-            return np.asarray(image.convert("L")), image.mode == "RGB" and is_coloured(np.asarray(image))
+            return as_frame(np.asarray(image if image.mode == "L" else image.convert("RGB")))
     except MessageError:
         raise
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:

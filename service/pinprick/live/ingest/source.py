@@ -10,6 +10,8 @@ import zmq
 
 from pinprick.config.service import ServiceSettings
 from pinprick.engine.faults import Fault
+from pinprick.files.readers.colour import Colouring
+from pinprick.files.readers.reading import Frame
 from pinprick.live.ingest.imagezmq import ImagezmqReader
 from pinprick.live.network import Network, check_connectable
 from pinprick.live.streams.registry import Registry
@@ -82,7 +84,8 @@ class Sources:
 
     def _read(self, parts: Sequence[Part]) -> None:
         header, pixels = decode_frame(parts, self._limits)
-        self._registry.offer(header.stream, pixels, header.seq, header.time_ns, header.pointing)
+        colouring = Colouring.COLOUR if header.in_colour else Colouring.GREY
+        self._registry.offer(header.stream, Frame(pixels, 0, header.time_ns, header.pointing, colouring), header.seq)
         if header.pointing_fault and (stream := self._registry.get(header.stream)):
             stream.note(Fault.BAD_POINTING, f"{header.pointing_fault}; the frame was taken without it")
 

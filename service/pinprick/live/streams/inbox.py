@@ -24,6 +24,7 @@ class Arrival:
     restart: bool
     arrived: float
     pointing: Pointing | None = None
+    in_colour: bool = False
 
 
 class Inbox:

@@ -6,18 +6,19 @@ import threading
 import time
 from collections.abc import Callable
 
-from pinprick.arrays import Array
 from pinprick.config.machine import usable_memory
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.faults import Fault
 from pinprick.engine.footprint import footprint
 from pinprick.errors import FrameError, LimitError
+from pinprick.files.readers.colour import FALSE_COLOUR, Colouring
+from pinprick.files.readers.reading import Frame
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.recorder import frames_held
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.settings import Draft, InForce, SettingsBook
 from pinprick.live.streams.stream import Layout, Stream
-from pinprick_proto import Pointing
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
@@ -63,21 +64,21 @@ class Registry:
             self._streams[name].expected = True
             return True
 
-    def offer(
-        self, name: str, pixels: Array, seq: int | None, time_ns: int | None, pointing: Pointing | None = None
-    ) -> None:
+    def offer(self, name: str, frame: Frame, seq: int | None) -> None:
         """Queue a frame, or reject it if it does not fit its stream's settings or the limits."""
         with self._lock:
             try:
                 stream = self._obtain(name, evict=True)
-                layout, need = Layout(pixels.shape, pixels.dtype), stream.reserved
+                layout, need = Layout.of(frame), stream.reserved
                 if layout != stream.layout or not need:
                     need = self._need(stream, self.book.in_force(name).config, layout)
             except (FrameError, LimitError) as error:
                 self.reject(name, str(error))
                 return
-            if stream.offer(pixels, seq, time_ns, pointing):
+            if stream.offer(frame, seq):
                 stream.reserved = need
+            if frame.colouring == Colouring.RAINBOW:
+                stream.note(Fault.FALSE_COLOUR, f"the picture {FALSE_COLOUR}")
 
     def reject(self, name: str | None, reason: str) -> None:
         with self._lock:
@@ -165,6 +166,7 @@ class Registry:
 
     def _need(self, stream: Stream, config: StreamConfig, layout: Layout) -> int:
         """The bytes that a stream would hold. Raises if the frame is too small or there is no room."""
+        config = config.for_picture(layout.in_colour)
         shape, frame = layout.shape, math.prod(layout.shape) * layout.dtype.itemsize
         queue = max(frame, min(int(self._settings.queue_mb * 1e6), frame * self._settings.queue_frames))
         need = footprint(config, shape, layout.dtype) + queue + (frames_held(config) + config.pointing_lag) * frame

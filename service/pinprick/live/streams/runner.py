@@ -59,9 +59,9 @@ class Runner:
             self._publish(self._processor.flush())
             self._lookout.interrupt()
         self._processor.team.size = threads
-        self._publish(
-            self._processor.push(arrival.pixels, arrival.missed, backlog, arrival.pointing, arrival.stamp.time_ns)
-        )
+        pixels, time_ns = arrival.pixels, arrival.stamp.time_ns
+        results = self._processor.push(pixels, arrival.missed, backlog, arrival.pointing, time_ns, arrival.in_colour)
+        self._publish(results)
 
     def fall_silent(self, seconds: float) -> None:
         """Publish what is owed, and tell trackers that the next frame has not come."""
@@ -102,7 +102,7 @@ class Runner:
                         values = getattr(result, kind)
                         header = ImageHeader(shape=list(values.shape), **self._fields(stamp))
                         self._outlet.send_image(kind, header, values)
-            self._lookout.see(result, stamp, self._processor.config)
+            self._lookout.see(result, stamp, self._processor.in_effect)
             earlier = self.snapshot
             trail = (*earlier.trail[1 - _TRAIL_FRAMES :], earlier.result.detections) if earlier else ()
             self.snapshot = Snapshot(stamp.seq, result, trail)

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
 from pinprick.engine.conditioning.hints import hints
 from pinprick.engine.faults import Fault
 from pinprick.engine.result import Result, workings
+from pinprick.files.readers.reading import Frame
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.lookout import Lookout
 from pinprick.live.publishing.outlet import Outlet
@@ -26,7 +26,7 @@ from pinprick.live.streams.meter import Meter
 from pinprick.live.streams.order import FrameOrder, Refusal
 from pinprick.live.streams.runner import Runner
 from pinprick.live.streams.settings import SettingsBook
-from pinprick_proto import Pointing, State, StreamStatus
+from pinprick_proto import State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
@@ -39,6 +39,11 @@ _SHARED_PIXELS = 200_000
 class Layout(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    in_colour: bool
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Layout":
+        return cls(frame.pixels.shape, frame.pixels.dtype, frame.in_colour)
 
 
 class Stream:
@@ -79,19 +84,20 @@ class Stream:
         self._clock_ahead = 0.0  # Seconds.
         self._error: str | None = None
 
-    def offer(self, pixels: Array, seq: int | None, time_ns: int | None, pointing: Pointing | None) -> bool:
+    def offer(self, frame: Frame, seq: int | None) -> bool:
         """Queue a frame, and return whether it was admitted. Without a number it is the next; without a time, now."""
         now = time.monotonic()
         with self._lock:
             seq = self._order.following() if seq is None else seq
             step = self._order.admit(seq, now)
             if not isinstance(step, Refusal):
-                stamp = self._stamp(seq, time.time_ns() if time_ns is None else time_ns, step.renumbered)
+                stamp = self._stamp(seq, time.time_ns() if frame.time_ns is None else frame.time_ns, step.renumbered)
                 self.touched = self._heard = now
-                self.layout = Layout(pixels.shape, pixels.dtype)
+                self.layout = Layout.of(frame)
                 self._stale = False
                 restart = step.restart or self._interrupted
-                dropped = self._inbox.put(Arrival(stamp, pixels, step.missed, restart, now, pointing))
+                arrival = Arrival(stamp, frame.pixels, step.missed, restart, now, frame.pointing, frame.in_colour)
+                dropped = self._inbox.put(arrival)
                 self._interrupted = False
                 self._counts.update(received=1, missed=step.missed, dropped=dropped, waiting=1 - dropped)
                 self._schedule()

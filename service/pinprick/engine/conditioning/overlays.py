@@ -1,0 +1,173 @@
+"""Text, clocks, logos and reticles that a camera has burnt into its picture.
+
+They are drawn in *ink*: about the brightest or darkest value in the picture, with an edge harder than optics leave.
+Ink that keeps its pixels is an overlay if it is a ruled line or a row of glyphs. Any other shape must first keep
+them for seconds, and more exactly than a drone can hover.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.engine.view import View
+
+_FIRST_SURVEYS, _SURVEY_EVERY, _SURVEYS = (0, 2, 5), 12, 6
+"""Pictures, and how many surveys are remembered."""
+_LASTING = 0.6
+"""The share of the surveys in which a pixel must be ink."""
+_INK, _CONTRAST = 0.25, 0.2
+"""Shares of the picture's range: how near an end of it ink is, and how far from what lies beside it."""
+_HARD = 0.55
+"""The share of an edge's fall that it makes from one pixel to the next. A blur of 0.7 px leaves less."""
+_MOST_INK = 0.05
+"""A picture with more is hard all over, as a test chart is."""
+_SHORTEST_RULE, _TALLEST_TEXT = 0.04, 0.12
+"""Shares of the frame's height."""
+_SMALLEST_GLYPH, _SMALLEST_LOGO, _FEWEST_GLYPHS = 5, 10, 4
+_EXACT = 0.8
+"""The share of a logo's ink that must have lasted."""
+_MARGIN = 2
+"""Pixels round ink, in which compression rings."""
+_GRID_ROWS = 128
+"""Of the cells in which ink is grouped."""
+
+Box = tuple[slice, slice]
+
+
+class Overlays:
+    """It looks at the frame before any shrinking, which would blend the ink."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._surveys: deque[Array] = deque(maxlen=_SURVEYS)
+        self._pictures = 0
+        self.pixels: Array | None = None
+        """True where the view is covered; None if nowhere. The same array for as long as it does not change."""
+
+    def survey(self, raw: Array, known: Array | None) -> None:
+        """Take a new picture. `known` marks what is already known not to be scene."""
+        picture, self._pictures = self._pictures, self._pictures + 1
+        if picture not in _FIRST_SURVEYS and picture % _SURVEY_EVERY:
+            return
+        frame, repeat = self._view.cropped(raw), self._view.repeat
+        ink = _ink(frame)
+        if known is not None:
+            rows, columns = np.divmod(ink, frame.shape[1])
+            ink = ink[~known[rows // repeat, columns // repeat]]
+        self._surveys.append(ink)
+        seen, counts = np.unique(np.concatenate(self._surveys), return_counts=True)
+        lasting = seen[counts > _LASTING * len(self._surveys)]
+        covered = np.zeros(self._view.size, bool)
+        for rows_, columns_ in _boxes(lasting, seen, frame.shape, patient=picture >= _SURVEY_EVERY * (_SURVEYS - 2)):
+            covered[_with_margin(rows_, repeat), _with_margin(columns_, repeat)] = True
+        if not covered.any():
+            self.pixels = None
+        elif self.pixels is None or not np.array_equal(covered, self.pixels):
+            self.pixels = covered
+
+
+def _with_margin(span: slice, repeat: int) -> slice:
+    return slice(max(span.start - _MARGIN, 0) // repeat, -(-(span.stop + _MARGIN) // repeat))
+
+
+def _ink(frame: Array) -> Array:
+    """The flat indices of the pixels on the inner side of its edges."""
+    with np.errstate(all="ignore"):
+        low, high = float(np.fmin.reduce(frame, axis=None)), float(np.fmax.reduce(frame, axis=None))
+    if not 0 < high - low < 1e30:
+        return np.empty(0, np.intp)
+    near = frame.dtype.type(_INK * (high - low))
+    found = [
+        _hard_rims(frame, inked.ravel(), along, _CONTRAST * (high - low))
+        for inked in (frame >= frame.dtype.type(high) - near, frame <= frame.dtype.type(low) + near)
+        for along in (1, frame.shape[1])
+    ]
+    ink = np.unique(np.concatenate(found))
+    return ink if len(ink) < _MOST_INK * frame.size else ink[:0]
+
+
+def _hard_rims(frame: Array, inked: Array, along: int, least: float) -> Array:
+    """Of strokes, along the axis on which neighbours' flat indices differ by `along`."""
+    (height, width), values = frame.shape, frame.ravel()
+    rims = np.flatnonzero(inked[along:] != inked[:-along])
+    outwards = np.where(inked[rims], along, -along)
+    inner = np.where(outwards > 0, rims, rims + along)
+    profile = np.array([values.take(inner + step * outwards, mode="clip") for step in range(-1, 4)], np.float32)
+    falls = np.abs(profile - profile[1])
+    hard = np.abs(np.diff(profile[:4], axis=0)).max(0) > _HARD * (falls[3:].max(0) + falls[0] * (falls[0] < least))
+    inner = inner[hard & (falls[3] > least)]
+
+    def count_inked(*offsets: int) -> Array:
+        return sum(inked.take(inner + offset, mode="clip").astype(int) for offset in offsets)
+
+    across, far = width + 1 - along, max(height // 32, 2 * _SMALLEST_GLYPH)
+    is_an_area = count_inked(*(far * (down * width + right) for down in (-1, 1) for right in (-1, 1))) > 1
+    return inner[(count_inked(-across, across) > 0) & ~is_an_area]
+
+
+def _boxes(lasting: Array, seen: Array, shape: tuple[int, ...], patient: bool) -> Iterator[Box]:
+    """`lasting` and `seen` are flat indices of ink. `patient` says that the surveys have spanned seconds."""
+    if len(lasting) < 2 * _SMALLEST_LOGO:
+        return
+    (y, x), all_seen = np.divmod(lasting, shape[1]), np.divmod(seen, shape[1])
+    shortest, ruled = max(int(_SHORTEST_RULE * shape[0]), 2 * _SMALLEST_LOGO), np.zeros(len(lasting), bool)
+    for along, across in ((x, y), (y, x)):
+        for run in _runs(along, across, shortest):
+            ruled[run] = True
+            yield _box_of(y[run], x[run])
+    y, x = y[~ruled], x[~ruled]
+    for group in _groups(y, x, shape):
+        box = rows, columns = _box_of(y[group], x[group])
+        height, width = rows.stop - rows.start, columns.stop - columns.start
+        in_rows = all_seen[1][(all_seen[0] >= rows.start) & (all_seen[0] < rows.stop)]
+        if _is_text(y[group], x[group], shape[0]):
+            yield rows, _whole_line(columns, in_rows, height)
+            continue
+        ever = np.count_nonzero((in_rows >= columns.start) & (in_rows < columns.stop))
+        if patient and max(height, width) >= _SMALLEST_LOGO and len(group) >= _EXACT * ever:
+            small = max(height, width) <= _TALLEST_TEXT * shape[0]
+            yield from [box] if small else (_box_of(y[[i]], x[[i]]) for i in group)
+
+
+def _box_of(y: Array, x: Array) -> Box:
+    return slice(y.min(), y.max() + 1), slice(x.min(), x.max() + 1)
+
+
+def _runs(along: Array, across: Array, shortest: int) -> list[Array]:
+    """The indices of each straight run of pixels."""
+    order = np.lexsort((along, across))
+    breaks = np.flatnonzero((np.diff(along[order]) != 1) | (np.diff(across[order]) != 0)) + 1
+    starts, stops = np.r_[0, breaks], np.r_[breaks, len(order)]
+    long = stops - starts >= shortest
+    return [order[start:stop] for start, stop in zip(starts[long], stops[long], strict=True)]
+
+
+def _groups(y: Array, x: Array, shape: tuple[int, ...]) -> list[Array]:
+    """The indices of the pixels that lie together, as the glyphs of a word do."""
+    from scipy import ndimage  # It is slow to load, and most cameras never need it.
+
+    cell = max(shape[0] // _GRID_ROWS, 3)
+    cells = np.zeros((shape[0] // cell + 1, shape[1] // cell + 1), bool)
+    cells[y // cell, x // cell] = True
+    numbers = ndimage.label(ndimage.maximum_filter(cells, (1, 3)), np.ones((3, 3)))[0][y // cell, x // cell]
+    return [np.flatnonzero(numbers == number) for number in np.flatnonzero(np.bincount(numbers) >= 2 * _SMALLEST_LOGO)]
+
+
+def _is_text(y: Array, x: Array, frame_height: int) -> bool:
+    """Whether several separate pieces each span most of a low row."""
+    height, columns = np.ptp(y) + 1, np.unique(x)
+    if not _SMALLEST_GLYPH <= height <= max(_TALLEST_TEXT * frame_height, 4 * _SMALLEST_GLYPH):
+        return False
+    pieces = np.searchsorted(columns[1:][np.diff(columns) > 1], x, side="right")
+    tall = sum(np.ptp(y[pieces == piece]) + 1 >= 0.6 * height for piece in range(pieces.max() + 1))
+    return tall >= _FEWEST_GLYPHS
+
+
+def _whole_line(columns: slice, inked: Array, height: int) -> slice:
+    """Digits that keep changing have no lasting ink, and a number may gain one."""
+    inked = np.unique(inked)
+    words = np.split(inked, np.flatnonzero(np.diff(inked) > 1.5 * height) + 1)
+    ours = np.concatenate([word for word in words if word[-1] >= columns.start and word[0] < columns.stop])
+    return slice(ours[0] - height // 2, ours[-1] + 1 + height)

@@ -1,0 +1,103 @@
+"""Dust and weak pixels in a sharpened, compressed picture, which come and go as the codec keeps or drops them.
+
+A speck is a point with a halo of the other sign, which optics never give, and it keeps its very pixel. A small thing
+in such a picture has the halo too. So a place is learned only if it blinks or the sensor has many like it, never from
+a track that has moved, and never against a peak that has grown.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinprick.arrays import Array
+from pinprick.engine.detection.peaks import HEIGHT, OWN_SNR, X, Y
+from pinprick.engine.tracking.bodies import Picture, have_halos
+from pinprick.engine.tracking.track import Track
+
+_LEAST_SNR = 5.0
+_SIGHTINGS, _BLINKS, _MANY = 3, 2, 8
+_CORE, _HALO = 1, 4
+"""Pixels from its middle."""
+_GROWN, _HALO_HEIGHT = 2.5, 0.7
+"""Times a speck's height, under which a peak is taken for its core, and for its halo."""
+_MOVED = 1.5
+"""Pixels on the sensor."""
+_SUSPECT_SECONDS, _SPECK_SECONDS = 6.0, 120.0
+"""Unseen, after which each is forgotten."""
+_MOST = 4096
+
+
+@dataclass(slots=True)
+class _Suspect:
+    seconds: float  # When it was last seen.
+    height: float = 0.0
+    sightings: int = 0
+    blinks: int = 0
+
+
+class Specks:
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._numbers = np.zeros(size, np.int16)  # Of the speck whose core each pixel is; negative for its halo.
+        self._heights = np.zeros(_MOST)
+        self._seen = np.full(_MOST, -np.inf)
+        self._suspects: dict[tuple[int, int], _Suspect] = {}
+        self._swept = self._before = 0.0
+
+    def sift(self, table: Array, picture: Picture, tracks: list[Track], seconds: float) -> Array:
+        """Learn from a table of peaks, and return it without the specks."""
+        columns, rows = (table[:, [X, Y]] + 0.5).astype(np.intp).T
+        numbers = self._numbers[rows, columns]
+        known = self._seen[abs(numbers)] > seconds - _SPECK_SECONDS
+        is_speck = known & (
+            abs(table[:, HEIGHT]) < self._heights[abs(numbers)] * np.where(numbers > 0, _GROWN, _HALO_HEIGHT)
+        )
+        self._seen[numbers[is_speck & (numbers > 0)]] = seconds
+        new = table[~known & (table[:, OWN_SNR] >= _LEAST_SNR)]
+        if len(new):
+            self._learn(new[have_halos(picture, new[:, X] + 1j * new[:, Y], new[:, HEIGHT])], tracks, seconds)
+        if seconds - self._swept > 1:
+            self._swept = seconds
+            self._suspects = {at: one for at, one in self._suspects.items() if seconds - one.seconds < _SUSPECT_SECONDS}
+        self._before = seconds
+        return table[~is_speck]
+
+    def may_be(self, track: Track) -> bool:
+        """Whether a track has been nowhere but at a speck, or at what may yet prove one."""
+        if _has_moved(track):
+            return False
+        x, y = round(track.peak.place.real), round(track.peak.place.imag)
+        return bool(self._numbers[y, x]) or self._suspect_at(x, y) is not None
+
+    def _suspect_at(self, x: int, y: int) -> _Suspect | None:
+        near = (self._suspects.get((x + across, y + down)) for across in (0, -1, 1) for down in (0, -1, 1))
+        return next((one for one in near if one), None)
+
+    def _learn(self, table: Array, tracks: list[Track], seconds: float) -> None:
+        if not len(table):
+            return
+        movers = np.array([track.last_place for track in tracks if track.detections and _has_moved(track)], complex)
+        apart = abs(table[:, X, None] + 1j * table[:, Y, None] - movers).min(1, initial=np.inf)
+        many = np.count_nonzero(self._seen > seconds - _SPECK_SECONDS) + len(table) >= _MANY
+        for x, y, height in table[apart > _HALO][:, [X, Y, HEIGHT]].tolist():
+            x, y = round(x), round(y)
+            suspect = self._suspect_at(x, y) or self._suspects.setdefault((x, y), _Suspect(-np.inf))
+            if suspect.seconds < seconds:
+                suspect.blinks += -np.inf < suspect.seconds < self._before
+                suspect.sightings += 1
+                suspect.seconds = seconds
+                suspect.height = max(suspect.height, abs(height))
+                if suspect.sightings >= _SIGHTINGS and (many or suspect.blinks >= _BLINKS):
+                    self._convict(x, y, suspect)
+
+    def _convict(self, x: int, y: int, suspect: _Suspect) -> None:
+        number = 1 + int(self._seen[1:].argmin())
+        if self._heights[number]:
+            self._numbers[abs(self._numbers) == number] = 0
+        self._heights[number] = suspect.height
+        self._seen[number] = suspect.seconds
+        for reach, mark in ((_HALO, -number), (_CORE, number)):
+            self._numbers[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = mark
+
+
+def _has_moved(track: Track) -> bool:
+    return abs(track.peak.place - track.first.place) > _MOVED
