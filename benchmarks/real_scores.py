@@ -73,7 +73,7 @@ STAGES = {
     "any motion": (without_motion, {}),
     "local motion, zoom and roll": (without_local_motion, {}),
     "references older than 7 frames": (without_old_references, {}),
-    "the lower ranks (median instead)": (lambda: with_evidence(lambda f, e: e._replace(bright=f._errors.temporal)), {}),
+    "the lower ranks (median instead)": (lambda: with_evidence(lambda f, e: e._replace(error=f._errors.temporal)), {}),
     "the frame's own contrast": (lambda: with_evidence(lambda f, e: e._replace(image=None)), {}),
     "the half-size search": (one_scale, {}),
     "what tracks lend": (without_lending, {}),

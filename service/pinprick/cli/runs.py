@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from pinprick.cli.batch import in_parallel, recordings_of
 from pinprick.cli.terminal import plain, progress, warm_up, warn
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.conditioning.hints import hints, too_slow
+from pinprick.engine.result import workings
 from pinprick.errors import FrameError, InputError
 from pinprick.files.readers.pointing import pointed_frames
 from pinprick.files.readers.reading import Hints
@@ -18,6 +20,10 @@ from pinprick.files.writers.report import Entry, write_index
 from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
 from pinprick.files.writers.tally import Tally
 from pinprick.study.replay import follow
+from pinprick_proto.messages import LOOKING
+
+_LARGE = 10**6
+"""Pixels."""
 
 
 class Job(NamedTuple):
@@ -46,6 +52,8 @@ def process_all(sources: list[str], out: Path, job: Job) -> None:
     if warning := tally.warning():
         warn(warning)
     print(f"{tally.summary()}, in {time.monotonic() - started:.1f} s; written to {plain(out)}")
+    for hint in tally.hints:
+        print(f"Hint: {hint}")
     if reach := tally.reach():
         print(reach)
     print(f"Open {plain(out / 'report.html')}")
@@ -61,7 +69,7 @@ def _process_several(sources: list[str], out: Path, job: Job) -> None:
         entries.append(Entry(source, folder, tally))
         write_index(out / "index.html", entries)  # Each time, so that a run that is stopped keeps its index.
         if tally.frames:
-            print(f"{plain(source)}: {tally.summary()}", flush=True)
+            print(f"{plain(source)}: {tally.summary()}", *tally.hints, sep="\n  Hint: ", flush=True)
         if trouble := tally.fault or tally.warning():
             warn(trouble if tally.fault else f"{source}: {trouble}")
     print(f"Open {plain(out / 'index.html')}")
@@ -99,13 +107,20 @@ def process_one(recording: Recording, out: Path, job: Job) -> Tally:
     )
     claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
     warm_up(settings)
+    started, last = time.monotonic(), None
     with ResultWriter(out, recording, job.arrays, job.video) as writer:
         try:
             for result, changes in follow(progress(frames, "Processing", recording.count), settings, job.threads):
                 if result:
+                    if result.state in LOOKING and writer.tally.looks == 0:
+                        writer.tally.hints = hints(result.raw, workings(result).config)
                     writer.write(result)
+                    last = result
                 for draft in changes.ended:
                     writer.write_sighting(draft.account("", "", ongoing=False))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
+        behind = (time.monotonic() - started) / (workings(last).seconds + 1) if last else 0.0
+        if last and behind > 1 and last.raw.size > _LARGE * settings.pixel_repeat**2:
+            writer.tally.hints.append(f"live, it would not keep up; {too_slow(settings, behind)}")
     return writer.tally

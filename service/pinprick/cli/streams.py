@@ -72,8 +72,8 @@ def publish(
         for frame in progress(paced(frames, fps), "Publishing", None if loop else recording.count):
             missed += frame.missed
             time_ns = frame.time_ns if recording.live else time.time_ns()
-            seq = sent + missed
-            camera.send(frame.pixels, seq=seq, time_ns=time_ns, pointing=frame.pointing, in_colour=frame.in_colour)
+            seq, in_colour = sent + missed, frame.origin.in_colour
+            camera.send(frame.pixels, seq=seq, time_ns=time_ns, pointing=frame.pointing, in_colour=in_colour)
             sent += 1
     print(f"sent {sent} frames as {stream}")
 

@@ -105,7 +105,7 @@ def _peaks() -> None:
 
 def _tracks() -> None:
     image, table = next(_planes()), np.full((1, peaks.COLUMNS), 20.0)
-    picture, places, heights = Picture(image, image, image, _SIZE, 1.0, 1.0), np.array([20 + 20j]), np.ones(1)
+    picture, places, heights = Picture(image, image, _SIZE, 1.0, 1.0), np.array([20 + 20j]), np.ones(1)
     newcomers, scenery, tracks = np.ones(1, PEAK), Scenery(), Tracks(_SIZE, count(1))
     merge(table, 1)
     scenery.see(np.zeros((2, *_GRID), np.float32), picture, pose_known=False, mounted=False)
@@ -125,7 +125,7 @@ def _pan() -> None:
 def _dim() -> None:
     dim, scale = DimScores(_SIZE, True, Team()), Scale(_SIZE, 1, Team())
     for image in _planes():
-        dim.advance(scale, Evidence(image, image), np.ones((2, *_GRID), np.float32), 1, 1.0)
+        dim.advance(scale, Evidence(image), np.ones((2, *_GRID), np.float32), 1, 1.0)
 
 
 def _paths() -> None:

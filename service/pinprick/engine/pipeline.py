@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinprick.arrays import Array
+from pinprick.arrays import PLAIN, Array, Origin
 from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.engine.clock import ASSUMED_FPS, Clock
 from pinprick.engine.faults import Fault
@@ -25,6 +25,8 @@ from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
 from pinprick_proto.messages import Pointing, as_pointing
 
+_KEPT_BY_A_CODEC = 1.4
+"""The least height of a moving point that H.264 keeps, in its steps. No search can find what it has erased."""
 _COLOUR_LASTS = 250
 """Frames after the last in colour, so that a picture that wavers at dusk does not keep changing the search."""
 
@@ -77,6 +79,7 @@ class Processor:
         self.in_effect = config
         """The settings as they apply to the picture's colour."""
         self._colour_left = 0  # Frames.
+        self._codec_step = 0.0
         self.team = Team(threads)
         self.faults = Counter() if faults is None else faults
         self._track_numbers = (track_numbers or count(1)) if detect else None
@@ -96,16 +99,14 @@ class Processor:
         overlap: bool = False,
         pointing: Pointing | None = None,
         time_ns: int | None = None,
-        in_colour: bool = False,
+        origin: Origin = PLAIN,
     ) -> list[Result]:
-        """`overlap` says that another call will follow at once, so that this frame's result can wait for it.
-
-        `in_colour` says that the frame is the luma of a picture in colour.
-        """
+        """`overlap` says that another call will follow at once, so that this frame's result can wait for it."""
         if missed < 0:
             raise FrameError(f"missed must be 0 or more, not {missed}")
         raw = _checked(frame)
-        results = self._note_colour(in_colour)
+        results = self._note_colour(origin.in_colour)
+        self._codec_step = origin.codec_step
         if self._chain is None or self._layout != (raw.shape, raw.dtype):
             fresh = Chain(self.in_effect, raw.shape, self.team, self._lasting)
             if self._chain:
@@ -121,17 +122,20 @@ class Processor:
         if pointing and self._track_numbers:
             self._mount.readings[self._index - lag] = pointing
         self._held.append((raw, self._index, int(missed)))
-        return results + self._with_endings(self._chain.report(self._release(self._chain, self._index - lag), overlap))
+        return results + self._finished(self._chain.report(self._release(self._chain, self._index - lag), overlap))
 
     def _note_colour(self, in_colour: bool) -> list[Result]:
         before = self._colour_left > 0
         self._colour_left = _COLOUR_LASTS if in_colour else max(self._colour_left - 1, 0)
         return [] if before == (self._colour_left > 0) else self.configure(self.config)
 
-    def _with_endings(self, results: list[Result]) -> list[Result]:
+    def _finished(self, results: list[Result]) -> list[Result]:
+        kept = _KEPT_BY_A_CODEC * self._codec_step / self.config.pixel_repeat
         for i, result in enumerate(results):
             if ended := self._followed - workings(result).followed:
                 results[i] = changed(result, ended_tracks=tuple(sorted(ended)))
+            if result.sensitivity and result.sensitivity < kept:
+                results[i] = changed(results[i], sensitivity=kept)
             self._followed = workings(result).followed
         return results
 
@@ -150,7 +154,7 @@ class Processor:
         if self._chain is None:
             return []
         held = self._chain.report(self._release(self._chain, self._index)) if self._held else []
-        return self._with_endings(held + self._chain.report(self._chain.stages.settle()))
+        return self._finished(held + self._chain.report(self._chain.stages.settle()))
 
     def end_tracks(self) -> None:
         """For a gap of unknown length, which no track can be said to cross."""
@@ -163,7 +167,7 @@ class Processor:
         self.config = config
         self.in_effect = config.for_picture(self._colour_left > 0)
         if self._chain:
-            results += self._with_endings(self._chain.configure(self.in_effect))
+            results += self._finished(self._chain.configure(self.in_effect))
         return results
 
 

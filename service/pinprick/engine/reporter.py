@@ -118,8 +118,9 @@ class Reporter:
         self._newest = result
         self._ready.append(result)
 
-    def _followed(self) -> frozenset[int]:
-        return self._tracker.followed() if self._tracker else frozenset()
+    def _workings(self, seconds: float) -> Workings:
+        followed = self._tracker.followed() if self._tracker else frozenset()
+        return Workings(followed, seconds, mounted=self._mount.mounted, config=self._config)
 
     def _weather(self) -> bool:
         return self._tracker.weather if self._tracker else False
@@ -141,7 +142,7 @@ class Reporter:
             _velocity=partial(nothing, (*blind.raw.shape, 2)),
             weather=self._weather(),
             pointing=self._mount.pointing(),
-            _workings=Workings(self._followed(), seconds, mounted=self._mount.mounted),
+            _workings=self._workings(seconds),
         )
 
     def _result(self, seen: Seen, pattern: Floats | None, seconds: float) -> Result:
@@ -158,7 +159,7 @@ class Reporter:
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
                 state = State.DEGRADED
-        velocity = output.velocity
+        velocity, workings = output.velocity, self._workings(seconds)
         return Result(
             index=picture.frame,
             state=state.value,
@@ -172,8 +173,6 @@ class Reporter:
             scene_shift=findings.scene_shift,
             weather=self._weather(),
             pointing=self._mount.pointing(),
-            _workings=Workings(
-                self._followed(), seconds, findings.peaks, findings.sizes, self._mount.mounted, (view, output.residual)
-            ),
+            _workings=workings._replace(peaks=findings.peaks, sizes=findings.sizes, in_view=(view, output.residual)),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

@@ -123,7 +123,7 @@ class Stages:
         Returns the fixed pattern.
         """
         output, clean = seen.output, seen.picture.clean
-        errors: list[Floats] = [plane for plane in output.evidence[:2] if len(plane)] if output.evidence else []
+        errors: list[Floats] = [output.evidence.error] if output.evidence and len(output.evidence.error) else []
         if output.misfit:
             self._conditioner.learn(output.misfit, clean, errors, targets)
         if len(clean.unknown):

@@ -33,7 +33,7 @@ def follow(
         for index, frame in enumerate(frames):
             times.append(round(index * 1e9 / ASSUMED_FPS) if frame.time_ns is None else frame.time_ns)
             yield from gathered(
-                processor.push(frame.pixels, frame.missed, True, frame.pointing, frame.time_ns, frame.in_colour)
+                processor.push(frame.pixels, frame.missed, True, frame.pointing, frame.time_ns, frame.origin)
             )
     except (InputError, FrameError) as error:
         fault = error

@@ -60,8 +60,8 @@ class Overlays:
         seen, counts = np.unique(np.concatenate(self._surveys), return_counts=True)
         lasting = seen[counts > _LASTING * len(self._surveys)]
         covered = np.zeros(self._view.size, bool)
-        for rows_, columns_ in _boxes(lasting, seen, frame.shape, patient=picture >= _SURVEY_EVERY * (_SURVEYS - 2)):
-            covered[_with_margin(rows_, repeat), _with_margin(columns_, repeat)] = True
+        for down, across in _boxes(lasting, seen, frame.shape, patient=picture >= _SURVEY_EVERY * (_SURVEYS - 2)):
+            covered[_with_margin(down, repeat), _with_margin(across, repeat)] = True
         if not covered.any():
             self.pixels = None
         elif self.pixels is None or not np.array_equal(covered, self.pixels):
@@ -94,13 +94,15 @@ def _hard_rims(frame: Array, inked: Array, along: int, least: float) -> Array:
     rims = np.flatnonzero(inked[along:] != inked[:-along])
     outwards = np.where(inked[rims], along, -along)
     inner = np.where(outwards > 0, rims, rims + along)
+    stands_out = abs(values[inner].astype(np.float32) - values.take(inner + 2 * outwards, mode="clip")) > least
+    inner, outwards = inner[stands_out], outwards[stands_out]
     profile = np.array([values.take(inner + step * outwards, mode="clip") for step in range(-1, 4)], np.float32)
     falls = np.abs(profile - profile[1])
     hard = np.abs(np.diff(profile[:4], axis=0)).max(0) > _HARD * (falls[3:].max(0) + falls[0] * (falls[0] < least))
-    inner = inner[hard & (falls[3] > least)]
+    inner = inner[hard]
 
     def count_inked(*offsets: int) -> Array:
-        return sum(inked.take(inner + offset, mode="clip").astype(int) for offset in offsets)
+        return inked.take(np.add.outer(offsets, inner), mode="clip").sum(0)
 
     across, far = width + 1 - along, max(height // 32, 2 * _SMALLEST_GLYPH)
     is_an_area = count_inked(*(far * (down * width + right) for down in (-1, 1) for right in (-1, 1))) > 1
@@ -123,7 +125,7 @@ def _boxes(lasting: Array, seen: Array, shape: tuple[int, ...], patient: bool) -
         height, width = rows.stop - rows.start, columns.stop - columns.start
         in_rows = all_seen[1][(all_seen[0] >= rows.start) & (all_seen[0] < rows.stop)]
         if _is_text(y[group], x[group], shape[0]):
-            yield rows, _whole_line(columns, in_rows, height)
+            yield slice(rows.start - height // 6, rows.stop + height // 6), _whole_line(columns, in_rows, height)
             continue
         ever = np.count_nonzero((in_rows >= columns.start) & (in_rows < columns.stop))
         if patient and max(height, width) >= _SMALLEST_LOGO and len(group) >= _EXACT * ever:

@@ -23,6 +23,8 @@ from pinprick.engine.whitening.base import Evidence, Whitened
 
 _LEAST = 4.0
 """The SNR from which peaks are scored and followed, unless the threshold is lower. Noise seldom reaches it."""
+_PLENTY, _HIGHEST_LEAST = 600, 0.75
+"""More peaks than this cannot all be followed, so the least SNR rises, up to this share of the threshold."""
 
 
 class Search(NamedTuple):
@@ -54,6 +56,7 @@ class Detector:
         self._plain = NO_PLANE if self._adaptive else plane(size)
         self._no_flow = np.zeros((2, *self._scales[0].power.shape[1:]), np.float32)
         self._dim: DimScores | None = None
+        self._least = _LEAST
         self._config = config
         self.configure(config)
 
@@ -99,21 +102,22 @@ class Detector:
         height, width = self._size
         self._padded[height:] = self._padded[:, width:] = np.nan
         self._padded[:height, :width] = residual
-        return Evidence(self._padded, self._padded)
+        return Evidence(self._padded)
 
     def _search(self, evidence: Evidence, flow: Floats, elapsed: int, step: float) -> Array:
-        config, tables = self._config, []
-        least, signs = min(_LEAST, float(config.threshold)), config.signs()
-        for sign in signs:
-            first = sign == signs[0]
-            error, image = evidence.bright if sign > 0 else evidence.dark, evidence.image if first else None
-            for scale, smaller in zip_longest(self._scales, self._scales[1:]):
-                halves = smaller.halves if smaller else (NO_PLANE, NO_PLANE)
-                scale.match(error, image, config.psf_sigma, halves)
-                error, image = halves[0], None if image is None else halves[1]
-                dim = self._dim if scale is self._scales[0] else None
-                if dim and first:
-                    dim.advance(scale, evidence, flow, elapsed, step)
-                planes = dim.novelty if dim else NO_PLANE, self._dim.surprise.unrest if self._dim else NO_PLANE
-                tables.append(scale.find(sign, least, step, config.psf_sigma, evidence.image is not None, *planes))
-        return np.concatenate(tables)
+        config, error, image = self._config, evidence.error, evidence.image
+        least, tables = min(self._least, float(config.threshold)), []
+        for scale, smaller in zip_longest(self._scales, self._scales[1:]):
+            halves = smaller.halves if smaller else (NO_PLANE, NO_PLANE)
+            scale.match(error, image, config.psf_sigma, halves)
+            error, image = halves[0], None if image is None else halves[1]
+            dim = self._dim if scale is self._scales[0] else None
+            if dim:
+                dim.advance(scale, evidence, flow, elapsed, step)
+            planes = dim.novelty if dim else NO_PLANE, self._dim.surprise.unrest if self._dim else NO_PLANE
+            for sign in config.signs():
+                tables.append(scale.find(sign, least, step, config.psf_sigma, image is not None, *planes))
+        table = np.concatenate(tables)
+        raised = self._least * (1.1 if len(table) > _PLENTY else 0.98)
+        self._least = max(min(raised, _HIGHEST_LEAST * config.threshold), _LEAST)
+        return table

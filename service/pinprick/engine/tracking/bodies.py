@@ -19,7 +19,7 @@ _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide body's outline, as a share of its contrast a pixel. A cloud's is gentler."""
 _POINTED, _SURELY_POINTED = 0.45, 0.7
 """A smooth dome has less `_pointedness`."""
-_HALO_DEPTH = 0.06
+_HALO_DEPTH = 0.04
 """The least, as a share of its point's height."""
 _CHANGE, STIRRING = 0.15, 0.3
 """A moving body's outline changes by so much of its contrast, along so much of its length."""
@@ -51,14 +51,10 @@ class Picture(NamedTuple):
     """Its planes may be larger than its size."""
 
     image: Floats
-    bright: Floats  # The prediction error in which bright targets were sought.
-    dark: Floats
+    error: Floats  # The prediction error in which targets were sought.
     size: tuple[int, int]
     noise: float  # About a pixel's.
     gain: float  # The matched filter's response to a point of height 1.
-
-    def error_for(self, height: float) -> Floats:
-        return self.bright if height > 0 else self.dark
 
 
 class Planes(NamedTuple):
@@ -79,16 +75,14 @@ class Bodies:
 
     def at(self, picture: Picture, places: Array, least: Array, moving: Array) -> Array:
         """An array of `BODY`. `least` is the least contrast that counts at each place, and negative for a dark one."""
-        bodies, planes = np.zeros(len(places), BODY), (picture.image, picture.bright, picture.dark)
+        bodies, planes = np.zeros(len(places), BODY), (picture.image, picture.error)
         _find_bodies(*planes, np.ascontiguousarray(places), least, moving, self._marks, self._queue, bodies)
         return bodies
 
 
 def is_bridged(picture: Picture, one: complex, other: complex, height: float) -> bool:
     """Whether something that is no point stands out between two peaks and moves, as a drone's body between motors."""
-    return _is_bridged(
-        picture.image, picture.error_for(height), picture.size, one, other, height / picture.gain, picture.noise
-    )
+    return _is_bridged(picture.image, picture.error, picture.size, one, other, height / picture.gain, picture.noise)
 
 
 def have_halos(picture: Picture, places: Array, heights: Array) -> Array:
@@ -212,8 +206,7 @@ def _flood(
 @kernel
 def _find_bodies(
     image: Floats,
-    bright: Floats,
-    dark: Floats,
+    error: Floats,
     places: Array,
     least: Array,
     moving: Array,
@@ -228,7 +221,7 @@ def _find_bodies(
     """
     (height, width), ring, trials, spent = marks.shape, np.empty(2 * RING), np.empty(1, BODY), 0
     for i in range(len(places)):
-        planes = Planes(image, bright if least[i] > 0 else dark, height, width, 1 if least[i] > 0 else -1, ring)
+        planes = Planes(image, error, height, width, 1 if least[i] > 0 else -1, ring)
         body, wider, tried = bodies[i], trials[0], 0.0
         body.centre, body.contrast = places[i], abs(least[i])
         start, top = summit(planes, places[i])

@@ -63,8 +63,7 @@ def _describe(planes: Planes, place: complex, body: Record, noise: float, look: 
 @kernel
 def _describe_all(
     image: Floats,
-    bright: Floats,
-    dark: Floats,
+    error: Floats,
     size: tuple[int, int],
     places: Array,
     heights: Array,
@@ -74,16 +73,14 @@ def _describe_all(
 ) -> None:
     ring = np.empty(2 * RING)
     for i in range(len(places)):
-        planes = Planes(image, bright if heights[i] > 0 else dark, size[0], size[1], 1 if heights[i] > 0 else -1, ring)
+        planes = Planes(image, error, size[0], size[1], 1 if heights[i] > 0 else -1, ring)
         _describe(planes, places[i], bodies[i], noise, looks[i])
 
 
 def describe(picture: Picture, places: Array, heights: Array, bodies: Array) -> Array:
     """A row of `NAMES` for each place, with NaN for what cannot be measured."""
     looks = np.empty(len(places), _LOOK)
-    _describe_all(
-        picture.image, picture.bright, picture.dark, picture.size, places, heights, bodies, picture.noise, looks
-    )
+    _describe_all(picture.image, picture.error, picture.size, places, heights, bodies, picture.noise, looks)
     return looks.view(np.float64).reshape(-1, len(NAMES)).clip(-9, 9)
 
 

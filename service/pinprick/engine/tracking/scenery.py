@@ -25,6 +25,8 @@ _FEWEST_LAMPS, _LAMP_HITS = 3, 5
 _ALIKE = 0.3
 """Pixels by which two lamps' steps may differ."""
 _FADING = 0.98
+_ABOVE_DUST = 16.0
+"""An SNR. A fainter point may be on the lens, and then stays through any jump."""
 
 
 class Scenery:
@@ -85,7 +87,8 @@ class Scenery:
         """Whether nothing refutes it: texture, a known pose, or a thing that has stayed in view throughout."""
         if self._pose_known or not self.is_unknown:
             return False
-        return not any(t.number and t.is_detected and t.pictures_old > pictures_ago and not t.returns for t in tracks)
+        plain = (track for track in tracks if track.number and track.is_detected and track.strength > _ABOVE_DUST)
+        return not any(track.pictures_old > pictures_ago and not track.returns for track in plain)
 
     def _way_of_the_lamps(self, taken: dict[Track, Peak], step: Step) -> complex | None:
         """Across the scene as it was thought to move. A lamp is a track that gets nowhere on the sensor.

@@ -5,6 +5,7 @@ in such a picture has the halo too. So a place is learned only if it blinks or t
 a track that has moved, and never against a peak that has grown.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,11 @@ from pinprick.engine.tracking.track import Track
 
 _LEAST_SNR = 5.0
 _SIGHTINGS, _BLINKS, _MANY = 3, 2, 8
-_CORE, _HALO = 1, 4
-"""Pixels from its middle."""
-_GROWN, _HALO_HEIGHT = 2.5, 0.7
-"""Times a speck's height, under which a peak is taken for its core, and for its halo."""
-_MOVED = 1.5
+_CORE, _HALO, _CLEAR = 1.5, 4.5, 7
+"""Pixels from its middle. No other is learned nearer than the last, so a creeping target can show that it moves."""
+_GROWN = 2.5
+"""Times a speck's height, from which a peak on it is something else."""
+_MOVED = 2.0
 """Pixels on the sensor."""
 _SUSPECT_SECONDS, _SPECK_SECONDS = 6.0, 120.0
 """Unseen, after which each is forgotten."""
@@ -37,7 +38,8 @@ class _Suspect:
 
 class Specks:
     def __init__(self, size: tuple[int, int]) -> None:
-        self._numbers = np.zeros(size, np.int16)  # Of the speck whose core each pixel is; negative for its halo.
+        self._numbers = np.zeros(size, np.int16)  # Of the speck near each pixel, or 0.
+        self._places = np.zeros(_MOST, complex)
         self._heights = np.zeros(_MOST)
         self._seen = np.full(_MOST, -np.inf)
         self._suspects: dict[tuple[int, int], _Suspect] = {}
@@ -47,19 +49,21 @@ class Specks:
         """Learn from a table of peaks, and return it without the specks."""
         columns, rows = (table[:, [X, Y]] + 0.5).astype(np.intp).T
         numbers = self._numbers[rows, columns]
-        known = self._seen[abs(numbers)] > seconds - _SPECK_SECONDS
-        is_speck = known & (
-            abs(table[:, HEIGHT]) < self._heights[abs(numbers)] * np.where(numbers > 0, _GROWN, _HALO_HEIGHT)
-        )
-        self._seen[numbers[is_speck & (numbers > 0)]] = seconds
+        known = self._seen[numbers] > seconds - _SPECK_SECONDS
         new = table[~known & (table[:, OWN_SNR] >= _LEAST_SNR)]
+        if known.any():
+            away = abs(table[:, X] + 1j * table[:, Y] - self._places[numbers])
+            share = table[:, HEIGHT] / np.where(known, self._heights[numbers], 1)
+            core = known & (away < _CORE) & (abs(share) < _GROWN)
+            self._seen[numbers[core]] = seconds
+            table = table[~(core | known & (away < _HALO) & (share > -1.5) & (share < 0.6))]
         if len(new):
             self._learn(new[have_halos(picture, new[:, X] + 1j * new[:, Y], new[:, HEIGHT])], tracks, seconds)
         if seconds - self._swept > 1:
             self._swept = seconds
             self._suspects = {at: one for at, one in self._suspects.items() if seconds - one.seconds < _SUSPECT_SECONDS}
         self._before = seconds
-        return table[~is_speck]
+        return table
 
     def may_be(self, track: Track) -> bool:
         """Whether a track has been nowhere but at a speck, or at what may yet prove one."""
@@ -77,27 +81,31 @@ class Specks:
             return
         movers = np.array([track.last_place for track in tracks if track.detections and _has_moved(track)], complex)
         apart = abs(table[:, X, None] + 1j * table[:, Y, None] - movers).min(1, initial=np.inf)
-        many = np.count_nonzero(self._seen > seconds - _SPECK_SECONDS) + len(table) >= _MANY
-        for x, y, height in table[apart > _HALO][:, [X, Y, HEIGHT]].tolist():
+        others = abs(self._heights[self._seen > seconds - _SPECK_SECONDS])
+        many = len(others) + len(table) >= _MANY
+        usual = float(others.mean()) if len(others) >= _MANY else 0.0  # The codec may have kept little of a new one.
+        for x, y, height in table[apart > _CORE][:, [X, Y, HEIGHT]].tolist():
             x, y = round(x), round(y)
             suspect = self._suspect_at(x, y) or self._suspects.setdefault((x, y), _Suspect(-np.inf))
             if suspect.seconds < seconds:
                 suspect.blinks += -np.inf < suspect.seconds < self._before
                 suspect.sightings += 1
                 suspect.seconds = seconds
-                suspect.height = max(suspect.height, abs(height))
+                suspect.height = max(suspect.height, height, key=abs)
                 if suspect.sightings >= _SIGHTINGS and (many or suspect.blinks >= _BLINKS):
-                    self._convict(x, y, suspect)
+                    self._convict(x, y, math.copysign(max(abs(suspect.height), usual), height), seconds)
 
-    def _convict(self, x: int, y: int, suspect: _Suspect) -> None:
+    def _convict(self, x: int, y: int, height: float, seconds: float) -> None:
         number = 1 + int(self._seen[1:].argmin())
         if self._heights[number]:
-            self._numbers[abs(self._numbers) == number] = 0
-        self._heights[number] = suspect.height
-        self._seen[number] = suspect.seconds
-        for reach, mark in ((_HALO, -number), (_CORE, number)):
-            self._numbers[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = mark
+            self._numbers[self._numbers == number] = 0
+        self._places[number], self._heights[number], self._seen[number] = complex(x, y), height, seconds
+        around = self._numbers[max(y - _CLEAR, 0) : y + _CLEAR + 1, max(x - _CLEAR, 0) : x + _CLEAR + 1]
+        around[self._seen[around] <= seconds - _SPECK_SECONDS] = number
+        self._numbers[max(y - 3, 0) : y + 4, max(x - 3, 0) : x + 4] = number
 
 
 def _has_moved(track: Track) -> bool:
-    return abs(track.peak.place - track.first.place) > _MOVED
+    """A hop from a speck to its halo is no travel."""
+    same_sign = track.peak.height * track.first.height > 0
+    return same_sign and abs(track.peak.place - track.first.place) > _MOVED

@@ -110,8 +110,8 @@ class Tracker:
 
     def follow(self, search: Search, moment: Moment, aim: Aim) -> Findings:
         config, gain = self._config, spot_gains(self._config.psf_sigma).height
-        errors = search.evidence.bright, search.evidence.dark
-        picture = Picture(search.image(), *errors, self._view.size, max(0.5 * search.noise / gain, 1e-30), gain)
+        noise = max(0.5 * search.noise / gain, 1e-30)
+        picture = Picture(search.image(), search.evidence.error, self._view.size, noise, gain)
         self._aim = aim
         self._scenery.see(
             search.scene if aim.unseen is None else aim.unseen, picture, aim.pose is not None, aim.mounted
@@ -154,9 +154,8 @@ class Tracker:
         owners = self._tracks.follow(newcomers, picture, self._scenery, step, config.preset == "adaptive")
         if self._aim.mounted and self._aim.pose:
             self._judge.haunts.turn_to(self._aim.pose, self._view)
-        self._judge.note_ended(
-            [one for one in self._tracks.ended if one.detections and not self._specks.may_be(one)], seconds
-        )
+        ended = [track for track in self._tracks.ended if track.detections and not self._specks.may_be(track)]
+        self._judge.note_ended(ended, seconds)
         self._judge.study(self._tracks, picture, self._bodies, self._scenery, seconds)
         return owners
 

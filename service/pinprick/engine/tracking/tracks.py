@@ -9,7 +9,7 @@ from pinprick.engine.tracking import parts
 from pinprick.engine.tracking.bodies import Picture
 from pinprick.engine.tracking.lending import lent
 from pinprick.engine.tracking.rivals import Rivals
-from pinprick.engine.tracking.sameness import PEAK, Peak, best_pairs, could_be_seen
+from pinprick.engine.tracking.sameness import PEAK, Expected, Peak, best_pairs, could_be_seen
 from pinprick.engine.tracking.scenery import Scenery
 from pinprick.engine.tracking.track import CLEAR_SNR, Step, Track
 
@@ -90,32 +90,28 @@ class Tracks:
             due.remove(young)
             if young.host and young.host.is_in_view:
                 continue
-            if earlier := self._resume_earlier(young, scenery, step):
+            awaited = self._awaited(young, scenery, step)
+            if earlier := young.host or _likeliest(young, awaited):
+                earlier.resume(young, jumped=earlier in awaited and _has_jumped(young, awaited[earlier]))
                 resumed[young] = earlier
                 self.all.remove(young)
-            else:
-                young.host = None
+            elif young.seconds_in_view > _JUMP_SECONDS or not any(one.far_chance for one in awaited.values()):
+                # Otherwise it may be that thing still blurred by a jump, and will show so when the mount has settled.
                 young.number = next(self._numbers)
         return resumed
 
-    def _resume_earlier(self, young: Track, scenery: Scenery, step: Step) -> Track | None:
-        if young.host:
-            young.host.resume(young, jumped=False)
-            return young.host
-        # Two that were seen at the same time are two.
-        awaited = [old for old in self.all if old.number and old.pictures_missing > young.pictures_old]
-        may_jump = bool(awaited) and scenery.may_have_jumped(self.all, young.pictures_old)
-        expected = []
-        for old in awaited:
+    def _awaited(self, young: Track, scenery: Scenery, step: Step) -> dict[Track, Expected]:
+        """The earlier tracks that it may be. Two that were seen at the same time are two."""
+        missing = [old for old in self.all if old.number and old.pictures_missing > young.pictures_old]
+        if young.host or not missing:
+            return {}
+        may_jump, awaited = scenery.may_have_jumped(self.all, young.pictures_old), {}
+        for old in missing:
             usual = old.expectation(step)._replace(chance=1 / (old.pictures_missing - young.pictures_old))
             if may_jump and old.strength >= CLEAR_SNR and old.seconds_unseen - young.seconds_in_view < _JUMP_SECONDS:
                 usual = usual._replace(far_chance=_JUMP_CHANCE, far_reach=max(_JUMP_REACH, 2 * step.fastest))
-            expected.append(usual)
-        for i, _, _ in best_pairs(expected, np.array([young.as_newcomer()], PEAK)):
-            far = abs(young.motion.place - expected[i].place) ** 2 > 25 * expected[i].place_variance
-            awaited[i].resume(young, jumped=far and expected[i].far_chance > 0)
-            return awaited[i]
-        return None
+            awaited[old] = usual
+        return awaited
 
     def _is_lost(self, track: Track, step: Step) -> bool:
         if track.is_over():
@@ -134,3 +130,12 @@ class Tracks:
             for track in self.all:
                 if track.host in over:
                     track.host = None
+
+
+def _likeliest(young: Track, awaited: dict[Track, Expected]) -> Track | None:
+    pairs = best_pairs(list(awaited.values()), np.array([young.as_newcomer()], PEAK))
+    return list(awaited)[pairs[0][0]] if pairs else None
+
+
+def _has_jumped(young: Track, expected: Expected) -> bool:
+    return expected.far_chance > 0 and abs(young.motion.place - expected.place) ** 2 > 25 * expected.place_variance

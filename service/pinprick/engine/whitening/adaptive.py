@@ -58,8 +58,8 @@ class AdaptiveFilter:
         self._delay = config.frames_of_delay()
         self._store = aligned(MOST_KEPT + self._delay + 2, *map(whole_lanes, size))
         self._grid = self._store.shape[1] // CELL, self._store.shape[2] // CELL
-        self._errors = Errors(plane(size), NO_PLANE, NO_PLANE, aligned(3, *self._grid))
-        self._spares = {"bright": NO_PLANE, "dark": NO_PLANE}
+        self._errors = Errors(plane(size), NO_PLANE, aligned(3, *self._grid))
+        self._spare = NO_PLANE
         self._sums = np.empty((REFERENCES, SUMS, *self._grid), np.float32)
         self._tracker = MotionTracker(size, self._delay + 1, team)
         self._waiting: deque[_Waiting] = deque()
@@ -68,15 +68,14 @@ class AdaptiveFilter:
         self.forget()
 
     def prepare(self, signs: tuple[int, ...]) -> None:
-        for name, sign in (("bright", 1), ("dark", -1)):
-            needed = sign in signs
-            if needed != bool(len(self._spares[name])):
-                self._spares[name] = plane(self._size) if needed else NO_PLANE
-                self._errors = self._errors._replace(**{name: plane(self._size) if needed else NO_PLANE})
+        if signs and not len(self._spare):
+            self._spare = plane(self._size)
+            self._errors = self._errors._replace(searched=plane(self._size))
+        self._errors = self._errors._replace(sign=sum(signs))
 
     def spare_evidence(self) -> None:
-        spares, self._spares = self._spares, {name: getattr(self._errors, name) for name in self._spares}
-        self._errors = self._errors._replace(**spares)
+        spare, self._spare = self._spare, self._errors.searched
+        self._errors = self._errors._replace(searched=spare)
 
     def passing_bytes(self) -> int:
         return 0
@@ -141,9 +140,7 @@ class AdaptiveFilter:
         noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
         residual = self._residual(self._store[slot], noise)
         flow = tracked.link.shift / np.float32(-tracked.gap)
-        evidence = Evidence(
-            self._errors.bright, self._errors.dark, self._store[slot], flow, float(tracked.link.light[0])
-        )
+        evidence = Evidence(self._errors.searched, self._store[slot], flow, float(tracked.link.light[0]))
         misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
         return Whitened(residual, self._velocity(flow), evidence, misfit)
 
@@ -154,7 +151,7 @@ class AdaptiveFilter:
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
         sizes, errors = (mean_square(columns) ** 0.5, mean_square(rows) ** 0.5), self._errors
         if max(sizes) <= _CHANCE_STRIPES * noise:
-            errors = Errors(errors.temporal, NO_PLANE, NO_PLANE, errors.cells)
+            errors = errors._replace(searched=NO_PLANE)
         self._team.run(blend, self._grid[0], image, errors, powers, (columns, rows), residual)
         for stripes, size in zip((columns, rows), sizes, strict=True):
             if size > _FLICKER * noise:

@@ -34,9 +34,11 @@ class Errors(NamedTuple):
     """Planes of the frame less each prediction."""
 
     temporal: Floats  # Against the median; NaN where no reference shows the place.
-    bright: Floats  # Against the mean of ranks 2 and 3, which a slow bright target raises less.
-    dark: Floats  # Against the mean of ranks 3 and 4. Either is empty if nobody will search it.
+    searched: Floats  # Empty if nobody will search it.
     cells: Floats
+    sign: int = 1
+    """What is searched for. For 1 it is against the mean of ranks 2 and 3, which a slow bright target raises less,
+    and for -1 against that of ranks 3 and 4. Either would leave ghosts of the other sign, so 0 takes the median."""
 
 
 @stage
@@ -78,12 +80,10 @@ def _cell_errors(image: Floats, row: int, column: int, warped: Floats, first: in
         prefetch(image, ((row + 1) * CELL + 6) * image.shape[1] + (column * CELL + y) * LANES)  # The next row of cells.
         prefetch(errors.temporal, place + _RUN * CELL)
         store(errors.temporal, place, error)
-        if len(errors.bright):
-            prefetch(errors.bright, place + _RUN * CELL)
-            store(errors.bright, place, value - (low + middle) * 0.5)
-        if len(errors.dark):
-            prefetch(errors.dark, place + _RUN * CELL)
-            store(errors.dark, place, value - (high + middle) * 0.5)
+        if len(errors.searched):
+            other = low if errors.sign > 0 else high if errors.sign < 0 else middle
+            prefetch(errors.searched, place + _RUN * CELL)
+            store(errors.searched, place, value - (other + middle) * 0.5)
         if not whole:
             count += where(known(error), 1, 0)
             error = where(known(error), error, 0)

@@ -12,8 +12,7 @@ from pinprick_proto import State
 class Evidence(NamedTuple):
     """Planes for the detector. They are the filter's working arrays, and last until it is next used."""
 
-    bright: Floats  # The prediction error in which to look for bright targets.
-    dark: Floats  # Either may be empty if the settings do not ask for such targets.
+    error: Floats  # The prediction error in which to look for targets. Empty if none are sought.
     image: Floats | None = None  # The frame, if its own contrast should count too.
     flow: Floats | None = None  # The background's velocity in each cell, if it is known.
     gain: float = 1.0  # How much stronger this frame's contrast is than the last one's.

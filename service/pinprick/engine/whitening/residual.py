@@ -74,8 +74,7 @@ def blend(
     """
     (columns, rows), work = stripes, scratch(CELL_WORK_ROWS, LANES)
     for row in range(start, stop):
-        _take_off_stripes(errors.bright, row, columns, rows, errors.bright)
-        _take_off_stripes(errors.dark, row, columns, rows, errors.dark)
+        _take_off_stripes(errors.searched, row, columns, rows, errors.searched)
         _take_off_stripes(errors.temporal, row, columns, rows, out)
         for column in range(out.shape[1] // CELL):
             share = _spatial_share(powers[0][row, column], powers[1][row, column])

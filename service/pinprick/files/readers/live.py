@@ -68,7 +68,10 @@ def camera_frames(source: Source, on_loss: Callable[[str], None], stopping: thre
 def live_frames(source: Source, name: str) -> Iterator[Frame]:
     """A camera's luma, with its times set to this machine's clock. Errors call the source `name`."""
     with _away(name), _open(source, name) as container:
-        timeline, reader, stamped = Timeline(), LumaReader(name), container.format.name not in _UNSTAMPED
+        if not container.streams.video:
+            raise InputError(f"{name} holds no video")
+        reader = LumaReader(container.streams.video[0], name)
+        timeline, stamped = Timeline(), container.format.name not in _UNSTAMPED
         offset = last = 0
         for picture in _pictures(container, name):
             now, stamp = time.time_ns(), stamp_of(picture) if stamped else None
@@ -82,8 +85,6 @@ def live_frames(source: Source, name: str) -> Iterator[Frame]:
 
 
 def _pictures(container: av.container.InputContainer, name: str) -> Iterator[av.VideoFrame]:
-    if not container.streams.video:
-        raise InputError(f"{name} holds no video")
     video, last_picture = container.streams.video[0], time.monotonic()
     for packet in _packets(container):  # Sound too, or FFmpeg would pass over it for ever while no picture comes.
         if time.monotonic() - last_picture > 2 * _PATIENCE_SECONDS:

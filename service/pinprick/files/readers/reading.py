@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal, NamedTuple
 
-from pinprick.arrays import Array
+from pinprick.arrays import Array, Origin
 from pinprick.errors import InputError
 from pinprick.files.readers.colour import Colouring, colouring_of, to_grey
 from pinprick_proto import Pointing
@@ -80,10 +80,11 @@ class Frame(NamedTuple):
     time_ns: int | None = None  # From the recording's start, if it holds times.
     pointing: Pointing | None = None
     colouring: Colouring = Colouring.GREY  # Of the picture whose luma it is.
+    codec_step: float = 0.0  # In counts, if the codec says how coarsely it kept the picture.
 
     @property
-    def in_colour(self) -> bool:
-        return self.colouring != Colouring.GREY
+    def origin(self) -> Origin:
+        return Origin(self.colouring != Colouring.GREY, self.codec_step)
 
 
 def as_frame(pixels: Array) -> Frame:

@@ -1,6 +1,8 @@
 """Video files, through FFmpeg."""
 
 import re
+import statistics
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +19,8 @@ from pinprick.files.readers.luma import luma
 from pinprick.files.readers.reading import Frame, Hints, log, naming
 from pinprick.files.readers.stamps import Timeline
 
-_COLOUR_CHECK_FRAMES, _COLOUR_SAMPLES = 25, 60
+_CHECK_EVERY, _COLOUR_SAMPLES = 23, 60
+"""Frames, out of step with key frames; and pixels each way."""
 _DAMAGE = re.compile(r"mismatch|error while decoding|concealing|bytestream|damaged|overread|invalid nal", re.IGNORECASE)
 """In a decoder's complaints. It makes others of sound files."""
 _HOLE = re.compile(rb"\0{16}[^\0\1]")
@@ -51,7 +54,7 @@ def video_frames(path: Path, hints: Hints) -> Iterator[Frame]:
             raise InputError(f"{path} is damaged in its first frames")
         stream = container.streams.video[0]
         hints.check_size(path, (stream.codec_context.height, stream.codec_context.width))
-        timeline, reader = Timeline(float(stream.average_rate or 0)), LumaReader(str(path))
+        timeline, reader = Timeline(float(stream.average_rate or 0)), LumaReader(stream, str(path))
         packets, count, reached = container.demux(stream), 0, 0
         while True:
             with _complaints() as complaints:
@@ -111,17 +114,28 @@ def stamp_of(frame: av.VideoFrame) -> int | None:
 
 
 class LumaReader:
-    """Takes one video's pictures. It looks at their colour now and then, since a camera changes at dusk."""
+    """Takes one video's pictures. It looks at their colour and compression now and then, since both change at dusk."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, stream: av.VideoStream, name: str) -> None:
+        if stream.codec_context.name == "h264":
+            stream.codec_context.options = {"export_side_data": "venc_params"}
         self._name = name
         self._colouring = Colouring.GREY
+        self._steps: deque[float] = deque(maxlen=5)
         self._count = 0
 
     def read(self, picture: av.VideoFrame) -> Frame:
         pixels = luma(picture, self._name)
-        if self._count % _COLOUR_CHECK_FRAMES == 0 and not picture.format.name.startswith("gray"):
+        if self._count % _CHECK_EVERY == 0 and not picture.format.name.startswith("gray"):
             sample = picture.reformat(_COLOUR_SAMPLES, _COLOUR_SAMPLES, "rgb24", interpolation="POINT")
             self._colouring = colouring_of(sample.to_ndarray())
+        if self._count % _CHECK_EVERY == 1 and (coding := picture.side_data.get("VIDEO_ENC_PARAMS")):
+            self._steps.append(_step_of(coding))
         self._count += 1
-        return Frame(pixels, colouring=self._colouring)
+        return Frame(pixels, colouring=self._colouring, codec_step=statistics.median(self._steps or [0.0]))
+
+
+def _step_of(coding: Any) -> float:
+    """H.264's quantiser doubles with each 6 of its parameter."""
+    blocks = range(0, coding.nb_blocks, coding.nb_blocks // 50 + 1)
+    return 2 ** ((coding.qp + statistics.median([coding.block_params(i).delta_qp for i in blocks] or [0]) - 4) / 6)

@@ -26,6 +26,7 @@ class Tally:
     looks: int = 0  # At new pictures.
     fault: str | None = None  # What stopped it early.
     blind: Counter[str] = field(default_factory=Counter)
+    hints: list[str] = field(default_factory=list)  # Settings that the recording seems to call for.
     _log_sensitivity: float = 0.0
     _rated: int = 0
 

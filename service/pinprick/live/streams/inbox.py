@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from pinprick.arrays import Array
+from pinprick.arrays import PLAIN, Array, Origin
 from pinprick_proto import Pointing
 
 
@@ -24,7 +24,7 @@ class Arrival:
     restart: bool
     arrived: float
     pointing: Pointing | None = None
-    in_colour: bool = False
+    origin: Origin = PLAIN
 
 
 class Inbox:

@@ -60,7 +60,7 @@ class Runner:
             self._lookout.interrupt()
         self._processor.team.size = threads
         pixels, time_ns = arrival.pixels, arrival.stamp.time_ns
-        results = self._processor.push(pixels, arrival.missed, backlog, arrival.pointing, time_ns, arrival.in_colour)
+        results = self._processor.push(pixels, arrival.missed, backlog, arrival.pointing, time_ns, arrival.origin)
         self._publish(results)
 
     def fall_silent(self, seconds: float) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
-from pinprick.engine.conditioning.hints import hints
+from pinprick.engine.conditioning.hints import hints, too_slow
 from pinprick.engine.faults import Fault
 from pinprick.engine.result import Result, workings
 from pinprick.files.readers.reading import Frame
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, frame: Frame) -> "Layout":
-        return cls(frame.pixels.shape, frame.pixels.dtype, frame.in_colour)
+        return cls(frame.pixels.shape, frame.pixels.dtype, frame.origin.in_colour)
 
 
 class Stream:
@@ -77,7 +77,7 @@ class Stream:
         self._counts: Counter[str] = Counter()
         self._faults: Counter[str] = Counter()
         self._order = FrameOrder(self._faults)
-        self._scheduled = self._stale = self._interrupted = False
+        self._scheduled = self._stale = self._interrupted = self._behind = False
         self._heard: float | None = None
         self._run = ""
         self._time_ns = 0
@@ -96,9 +96,10 @@ class Stream:
                 self.layout = Layout.of(frame)
                 self._stale = False
                 restart = step.restart or self._interrupted
-                arrival = Arrival(stamp, frame.pixels, step.missed, restart, now, frame.pointing, frame.in_colour)
+                arrival = Arrival(stamp, frame.pixels, step.missed, restart, now, frame.pointing, frame.origin)
                 dropped = self._inbox.put(arrival)
                 self._interrupted = False
+                self.meter.note_arrival(now, dropped)
                 self._counts.update(received=1, missed=step.missed, dropped=dropped, waiting=1 - dropped)
                 self._schedule()
                 return True
@@ -124,7 +125,10 @@ class Stream:
         _log.warning("frame rejected", extra={"stream": self.name, "reason": reason})
 
     def watch(self, now: float) -> None:
-        """Mark the stream stale once it has been silent for too long."""
+        """Mark the stream stale once it has been silent for too long, and log when it falls behind."""
+        was_behind, self._behind = self._behind, self.meter.share_dropped(now) > 0
+        if self._behind and not was_behind:
+            _log.warning("stream cannot keep up; its status says what to change", extra={"stream": self.name})
         with self._lock:
             silence = 0.0 if self._heard is None else now - self._heard
             if self._stale or self._scheduled or silence < self._settings.stale_seconds:
@@ -199,9 +203,17 @@ class Stream:
                 "warnings": self._journal.warnings(),
             }
         if snapshot:
-            fields |= _of_the_sensor(snapshot.result, in_force.config)
+            fields |= _of_the_sensor(
+                snapshot.result, in_force.config.for_picture(bool(self.layout and self.layout.in_colour))
+            )
         if abs(self._clock_ahead) > _FAR_SECONDS:
             fields["hints"] = [*fields.get("hints", []), _clock_hint(self._clock_ahead)]
+        if lost := self.meter.share_dropped(time.monotonic()):
+            advice = too_slow(in_force.config, 1 / (1 - lost))
+            fields["hints"] = [
+                *fields.get("hints", []),
+                f"it cannot keep up, and drops {lost:.0%} of its frames: {advice}",
+            ]
         return StreamStatus.model_validate(fields)
 
     def _stamp(self, seq: int, time_ns: int, renumbered: bool) -> Stamp:

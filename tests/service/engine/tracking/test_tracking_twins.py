@@ -75,7 +75,7 @@ def test_a_body_is_the_connected_part_over_its_outline_and_its_centre_is_weighte
     for place, height in (((30.3, 28.1), 100), ((34, 30), 70), ((36.5, 33), 80)):
         image = with_target(image, [place], height, 1.8)
     image = np.float32(image[0])
-    picture = bodies.Picture(image, image, image, (64, 64), 1.0, 1.0)
+    picture = bodies.Picture(image, image, (64, 64), 1.0, 1.0)
     (body,) = bodies.Bodies((64, 64)).at(picture, np.array([30 + 28j]), np.array([10.0]), np.array([True]))
     over = image - (image[27:30, 29:32].max() - 0.6 * body["contrast"])
     parts = ndimage.label(over > 0)[0]

@@ -76,7 +76,7 @@ class Report(ExitStack):
             "unannounced": tally.unannounced,
             "timed": self._recording.timed,
             "summary": f"{tally.summary()}. {tally.reach() or ''}",
-            "warnings": [text for text in (tally.fault, tally.warning()) if text],
+            "warnings": [text for text in (tally.fault, tally.warning(), *tally.hints) if text],
             "scene": {"frame": frame, "shape": raw.shape, "picture": picture(raw, *percentiles(raw, 0.2, 99.9))},
         }
         before, after = _page("report.html").split("<!-- data -->")
