@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from pinprick_client.errors import ApiError, ClientError, ClientTimeoutError
 from pinprick_proto import StreamStatus, topic
-from pinprick_proto.messages import DEFAULT_HTTP
+from pinprick_proto.messages import DEFAULT_HTTP, Kind
 from pinprick_proto.sightings import Delivery, Outage, Sighting, Verdict
 from pinprick_proto.status import SettingSource
 
@@ -113,18 +113,20 @@ class ControlClient:
         announced: bool | None = None,
         verdict: str | None = None,
         kept: bool | None = None,
+        kind: str | None = None,
     ) -> Iterator[Sighting]:
         """Those that began in a period, newest first, fetched a page at a time. A time without a zone is local.
 
         `verdict` is `real`, `false`, or `none` for those without one.
         """
-        rows = self._pages("sightings", since, until, stream=stream, announced=announced, verdict=verdict, kept=kept)
+        filters = {"announced": announced, "verdict": verdict, "kept": kept, "kind": kind}
+        rows = self._pages("sightings", since, until, stream=stream, **filters)
         return map(Sighting.model_validate, rows)
 
     def outages(
         self, stream: str | None = None, *, since: datetime | None = None, until: datetime | None = None
     ) -> Iterator[Outage]:
-        """Likewise, the periods in which a stream could not look."""
+        """The periods in which a stream could not look, newest first."""
         return map(Outage.model_validate, self._pages("outages", since, until, stream=stream))
 
     def sighting(self, id: int) -> Sighting:
@@ -132,6 +134,10 @@ class ControlClient:
 
     def set_verdict(self, id: int, verdict: Verdict | None) -> Sighting:
         return self._mark(id, {"verdict": verdict})
+
+    def set_kind(self, id: int, kind: Kind | None) -> Sighting:
+        """Correct a sighting's kind, or with None take the correction back."""
+        return self._mark(id, {"kind": kind})
 
     def keep(self, id: int, kept: bool = True) -> Sighting:
         """Save a sighting and its clip from being aged out, or with False no longer."""

@@ -24,7 +24,7 @@ from pinprick_proto.messages import LOOKING
 __all__ = ["PinprickBearingReader", "PinprickReader"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_METADATA = {"snr", "amplitude", "track", "sighting", "confidence", "azimuth", "elevation"}
+_METADATA = {"snr", "amplitude", "track", "sighting", "confidence", "kind", "azimuth", "elevation"}
 
 
 class PinprickReader(DetectionReader):

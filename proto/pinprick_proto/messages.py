@@ -43,7 +43,7 @@ class _Message(BaseModel):
 
 
 class Pointing(_Message):
-    """Where the centre of the full frame looks, in degrees."""
+    """Where the lens's axis looks, in degrees."""
 
     azimuth: float = Field(ge=-720, le=720, strict=True, description="Clockwise from north.")
     elevation: float = Field(ge=-90, le=90, strict=True, description="Above the horizon.")
@@ -103,6 +103,18 @@ class _ResultHeader(_Message):
     config_revision: int = Field(description="The revision of the settings that made this result.")
 
 
+Kind = Literal["unknown", "bird", "craft", "known_aircraft"]
+"""`bird` is whatever beats its wings."""
+
+
+class Aircraft(_Message):
+    """What a transponder says of a known aircraft."""
+
+    icao: str
+    callsign: str | None = None
+    range: float = Field(description="From the camera, in metres.")
+
+
 class Detection(_Message):
     """One peak. Pixel centres are whole numbers in the full sensor frame."""
 
@@ -132,6 +144,8 @@ class Detection(_Message):
     angular_velocity: tuple[float, float] | None = Field(
         None, description="Its track's rates of azimuth and elevation, in degrees a frame. Null at the track's start."
     )
+    kind: Kind | None = Field(None, description="What its track seems to be now. Null until confirmed.")
+    aircraft: Aircraft | None = Field(None, description="Null unless its kind is `known_aircraft`.")
 
 
 class DetectionsMessage(_ResultHeader):

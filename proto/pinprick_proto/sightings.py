@@ -4,8 +4,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from pinprick_proto.messages import Aircraft, Kind
+
 Verdict = Literal["real", "false"]
-Reason = Literal["low_confidence", "weather", "disarmed", "outside_hours", "too_brief", "quiet_zone", "alerts_a_minute"]
+Reason = Literal[
+    "low_confidence", "weather", "disarmed", "outside_hours", "too_brief", "quiet_zone", "alerts_a_minute", "quiet_kind"
+]
 
 
 class Sighting(BaseModel):
@@ -38,6 +42,9 @@ class Sighting(BaseModel):
     verdict: Verdict | None = Field(None, description="What an operator has called it.")
     kept: bool = Field(False, description="Whether an operator has saved it and its clip from being aged out.")
     clip_cut: bool = Field(False, description="Whether its clip stops before its end.")
+    kind: Kind = Field("unknown", description="What it last seemed to be, or what an operator has called it.")
+    kind_corrected: bool = Field(False, description="Whether an operator gave its kind.")
+    aircraft: Aircraft | None = Field(None, description="Null unless a transponder accounts for it.")
 
 
 class SightingPage(BaseModel):

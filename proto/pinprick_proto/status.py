@@ -55,5 +55,12 @@ class StreamStatus(BaseModel):
     outside_pixels: int = Field(0, description="Not scene: bars, telemetry, black corners and dead lines.")
     pattern_deviation: float = Field(0, description="Of the learned fixed pattern, in the input's units.")
     hints: list[str] = Field([], description="Settings that the newest frame seems to call for.")
-    warnings: list[str] = Field([], description="Why the history, clips or alerts are failing, if they are.")
+    warnings: list[str] = Field(
+        [], description="Why the history, clips, alerts or ADS-B feed are failing, if they are."
+    )
     weather: bool = Field(False, description="Whether the view is full of like things, such as snow or glints.")
+    armed_now: bool = Field(True, description="Whether it would announce a sighting now, by `armed` and `hours`.")
+    armed_changes_ns: int | None = Field(None, description="When `hours` will next change that, if they will.")
+    aircraft_offset: tuple[float, float] | None = Field(
+        None, description="Typical azimuth and elevation of aircraft as seen, less their transponders', in degrees."
+    )

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pinprick.cli import bench, demo, evaluate, history, operate, paper, process, sapient, serve, streams
+from pinprick.cli import aim, bench, demo, evaluate, history, operate, paper, process, sapient, serve, streams
 from pinprick.cli.help import Command, Group
 from pinprick.cli.terminal import WarnOnce, plain
 from pinprick.config.trust import go_direct
@@ -20,7 +20,7 @@ _COLLECT_AFTER = 50_000
 app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, process.process],
-    "Run it live": [serve.serve, streams.publish, streams.watch, sapient.sapient],
+    "Run it live": [serve.serve, streams.publish, streams.watch, aim.aim, sapient.sapient],
     "Operate a running service": [
         operate.status,
         history.sightings,

@@ -42,6 +42,7 @@ def sightings(
     ] = None,
     verdict: Annotated[str | None, typer.Option(metavar="real|false|none", help="Only those so marked.")] = None,
     kept: Annotated[bool | None, typer.Option("--kept/--not-kept", help="Only these.", show_default=False)] = None,
+    kind: Annotated[str | None, typer.Option(metavar="bird|craft|...", help="Only those of this kind.")] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save those with a verdict as clips with labels, for evaluate.")
     ] = None,
@@ -57,7 +58,7 @@ def sightings(
             print(f"Saved {plain(name)}. Replay it with: pinprick process {plain(name)} --out replay")
             return
         outages = list(islice(client.outages(stream, **period), _MOST_OUTAGES))
-        matching = client.sightings(stream, **period, announced=announced, verdict=verdict, kept=kept)
+        matching = client.sightings(stream, **period, announced=announced, verdict=verdict, kept=kept, kind=kind)
         found = islice(matching, limit or (None if table or export else 50))
         if export:
             from pinprick.cli.export import export_labelled
@@ -102,7 +103,14 @@ def _row(sighting: Sighting) -> list[object]:
     measures = f"{seconds:.1f}", sighting.detections, f"{sighting.peak_snr:.0f}", f"{sighting.speed:.2f}"
     confidence = "" if sighting.confidence is None else f"{sighting.confidence:.2f}"
     flags = {"ongoing": sighting.ongoing, "clip": sighting.clip and not sighting.ongoing, "kept": sighting.kept}
-    notes = [sighting.verdict, sighting.reason, *(name for name, holds in flags.items() if holds)]
+    callsign = sighting.aircraft.callsign if sighting.aircraft else None
+    notes = [
+        sighting.kind,
+        callsign,
+        sighting.verdict,
+        sighting.reason,
+        *(name for name, holds in flags.items() if holds),
+    ]
     return [sighting.id, sighting.stream, utc(sighting.start_ns), *measures, confidence, " ".join(filter(None, notes))]
 
 

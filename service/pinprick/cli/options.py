@@ -55,6 +55,13 @@ Jobs = Annotated[
     typer.Option(min=1, metavar="N", help="Recordings to take at a time. Default: as many as the cores allow."),
 ]
 Size = Annotated[str, typer.Option(metavar="WIDTHxHEIGHT", help="The frame size.")]
+Site = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LATITUDE,LONGITUDE[,METRES]",
+        help="Where the camera stands. Metres are above the WGS 84 ellipsoid, not the sea.",
+    ),
+]
 Url = Annotated[
     str,
     typer.Option(

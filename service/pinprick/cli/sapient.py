@@ -13,9 +13,9 @@ import typer
 from pinprick.cli import options
 from pinprick.cli.serve import on_signals
 from pinprick.cli.terminal import warn
+from pinprick.config.site import Site, site_from
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import SettingsError, StartError
-from pinprick.live.sapient.messages import Site
 from pinprick.live.sapient.reports import Reports
 from pinprick_client import ClientError, ClientTimeoutError, ControlClient, DetectionSubscriber
 from pinprick_client.control import DEFAULT_URL
@@ -27,13 +27,7 @@ _TICK_SECONDS, _ASKING_SECONDS = 0.05, 10.0
 def sapient(
     to: Annotated[str, typer.Option(metavar="HOST:PORT", help="The command system, or its middleware.")],
     stream: Annotated[str, typer.Option(metavar="NAME", help="A stream that has bearings.")],
-    site: Annotated[
-        str,
-        typer.Option(
-            metavar="LATITUDE,LONGITUDE[,METRES]",
-            help="Where the camera stands. Metres are above the WGS 84 ellipsoid, not the sea.",
-        ),
-    ],
+    site: options.Site = None,
     source: Annotated[
         str, typer.Option("--from", metavar="ENDPOINT", help="The service's detections.")
     ] = DEFAULT_DETECTIONS,
@@ -46,7 +40,8 @@ def sapient(
     service_key: options.ServiceKey = None,
 ) -> None:
     """Report a stream's confident tracks to a command system, by SAPIENT (BSI Flex 335 v2)."""
-    address, place, asked_to_stop = _address(to), _site(site), on_signals()
+    address, asked_to_stop = _address(to), on_signals()
+    place = _site_of(stream, url, ca_file) if site is None else site_from(site)
     try:
         from pinprick.live.sapient.bridge import Bridge
     except ImportError:
@@ -96,12 +91,12 @@ def _address(text: str) -> tuple[str, int]:
     return match[1], int(match[2])
 
 
-def _site(text: str) -> Site:
-    with contextlib.suppress(ValueError, TypeError):
-        site = Site(*map(float, text.replace("\u2212", "-").split(",")))
-        if abs(site.latitude) <= 90 and abs(site.longitude) <= 180 and abs(site.metres or 0) < 1e5:
-            return site
-    raise SettingsError(
-        f"--site must be degrees north and east, and perhaps metres above the ellipsoid, "
-        f"such as 59.91,10.75,40; not {text!r}"
-    )
+def _site_of(stream: str, url: str, ca_file: Path | None) -> Site:
+    try:
+        with ControlClient(url, ca_file=ca_file) as client:
+            settings = client.get_config(stream).settings
+    except ClientError as error:
+        raise SettingsError(f"give --site, since the stream's own cannot be read: {error}") from None
+    if settings.get("latitude") is None:
+        raise SettingsError(f"give --site, or set the latitude and longitude of {stream}")
+    return Site(settings["latitude"], settings["longitude"], settings["altitude"])

@@ -102,5 +102,5 @@ def watch(
 
 
 def _in_words(found: Detection) -> str:
-    track = f" track {found.track}" if found.track else ""
+    track = f" track {found.track} {found.kind or ''}".removesuffix("unknown").rstrip() if found.track else ""
     return f"  ({found.x:.1f}, {found.y:.1f}) snr {found.snr:.1f}{track}"

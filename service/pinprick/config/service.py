@@ -58,6 +58,13 @@ def _public_url(text: str) -> str:
     return text.strip()
 
 
+def _feed(source: SecretStr) -> SecretStr:
+    text = source.get_secret_value().strip()
+    if not text or ("://" in text and not is_server_address(text, ("http", "https"))):
+        raise ValueError("is not a file's path, or an address such as http://HOST/data/aircraft.json")
+    return SecretStr(text)
+
+
 def _stream_settings(given: dict[str, Any]) -> dict[str, Any]:
     return dict(fold_keys(given, StreamConfig.model_fields))
 
@@ -139,6 +146,10 @@ class ServiceSettings(BaseModel):
     )
     blind_seconds: float = Field(5, gt=0, description="How long a stream must be unable to look, for an alert.")
     alerts_a_minute: int = Field(10, ge=1, description="Most sightings that each stream announces in a minute.")
+
+    adsb: Annotated[SecretStr, AfterValidator(_feed)] | None = Field(
+        None, description="The address or path of an ADS-B receiver's `aircraft.json`."
+    )
 
     defaults: StreamSettings = Field({}, description="Stream settings for every stream.")
     streams: dict[messages.StreamName, StreamSettings] = Field(

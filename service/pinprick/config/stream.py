@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_serializer, field_validator, model_validator
 
 from pinprick.config.explain import Checked, fold_keys, in_words, refuse
 from pinprick.config.hours import Hours, TimeZone
@@ -16,6 +16,8 @@ MIN_SIDE = 16
 LUCAS_KANADE_FRAMES = 5
 _THRESHOLD, _PAPER_THRESHOLD = 9.5, 6.5
 """The paper's filters ring around a target, into its own noise estimate, so its SNR stays lower."""
+WIDEST = {"pinhole": 170, "fisheye": 360}
+"""Degrees of `field_of_view`."""
 _BLOCK_BYTES_PER_PIXEL = 512
 _PAPER_OPTIONS = ("velocity_estimator", "taper", "refine_velocity", "to_edges")
 
@@ -75,7 +77,7 @@ class StreamConfig(Checked):
     max_detections: int = _setting("Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000)
     ignore: list[Region] = _setting("Detection", [], "Regions that give no detections.", max_length=256)
     ignore_polygons: list[Polygon] = _setting(
-        "Detection", [], "Likewise, each a list of corners [x, y].", max_length=64
+        "Detection", [], "More such regions, each a list of corners [x, y].", max_length=64
     )
 
     min_confidence: float = _setting(
@@ -87,6 +89,9 @@ class StreamConfig(Checked):
     )
     time_zone: TimeZone = _setting("Sightings", "UTC", "Of `hours`, and of times in alerts, such as Europe/Oslo.")
     min_seconds: float = _setting("Sightings", 0, "Announce only what has lasted this long.", ge=0, le=3600)
+    quiet_kinds: list[Literal["bird", "craft", "known_aircraft"]] = _setting(
+        "Sightings", [], 'Kinds that are kept but not announced, such as ["bird", "known_aircraft"].', max_length=8
+    )
     quiet_zones: list[Polygon] = _setting(
         "Sightings", [], "Where a sighting is kept but not announced. Each is a list of corners [x, y].", max_length=64
     )
@@ -98,18 +103,32 @@ class StreamConfig(Checked):
         None,
         "Degrees across the whole frame's width. Null: no bearings, unless frames bring one.",
         gt=0,
-        le=170,
+        le=WIDEST["fisheye"],
+    )
+    lens: Literal["pinhole", "fisheye"] = _setting(
+        "Pointing", "pinhole", "A pinhole sees up to 170 degrees across. A fisheye is equidistant."
+    )
+    distortion: list[Annotated[float, Field(ge=-2, le=2)]] = _setting(
+        "Pointing", [], "The lens's radial terms, as `pinprick aim` gives them.", max_length=2
+    )
+    optical_centre: tuple[Corner, Corner] | None = _setting(
+        "Pointing", None, "The [x, y] through which the lens's axis passes. Null: the frame's middle."
     )
     azimuth: float = _setting(
-        "Pointing", 0, "Of a fixed camera's centre, in degrees clockwise from north.", ge=-360, le=360
+        "Pointing", 0, "Of a fixed camera's axis, in degrees clockwise from north.", ge=-360, le=360
     )
-    elevation: float = _setting("Pointing", 0, "Likewise, in degrees above the horizon.", ge=-90, le=90)
+    elevation: float = _setting("Pointing", 0, "Of its axis, in degrees above the horizon.", ge=-90, le=90)
     roll: float = _setting("Pointing", 0, "Degrees that the camera is turned clockwise, from behind.", ge=-180, le=180)
     pointing_error: float = _setting(
-        "Pointing", 0, "Standard deviation of the camera's own azimuth and elevation, in degrees.", ge=0, le=90
+        "Pointing", 0, "Standard deviation of the aim, in degrees. It is a bias, the same in each frame.", ge=0, le=90
     )
-    pointing_lag: int = _setting(
+    pointing_lag: float = _setting(
         "Pointing", 0, "Frames by which a mount's readings trail the picture. Results wait that long.", ge=0, le=60
+    )
+    latitude: float | None = _setting("Pointing", None, "Of the camera's site, in degrees north.", ge=-90, le=90)
+    longitude: float | None = _setting("Pointing", None, "Of its site, in degrees east.", ge=-180, le=180)
+    altitude: float | None = _setting(
+        "Pointing", None, "Of its site, in metres above the WGS 84 ellipsoid.", gt=-1e5, lt=1e5
     )
 
     crop: Region | None = _setting("Sensor", None, "The part of the frame to process. Null: all of it.")
@@ -156,10 +175,15 @@ class StreamConfig(Checked):
     refine_velocity: bool = _setting("Paper's filter", False, "Interpolate velocity between grid points.")
     to_edges: bool = _setting("Paper's filter", False, "Predict out to the frame's edge.")
 
-    @field_validator("preset", "polarity", "velocity_estimator", "taper", mode="before")
+    @field_validator("preset", "polarity", "lens", "velocity_estimator", "taper", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_serializer("pointing_lag")
+    def _whole_if_it_is(self, lag: float) -> float | int:
+        """It was a whole number in earlier releases."""
+        return int(lag) if lag == int(lag) else lag
 
     @model_validator(mode="before")
     @classmethod
@@ -179,9 +203,19 @@ class StreamConfig(Checked):
             self._check_adaptive()
         else:
             self._check_blocks()
+        self._check_pointing()
         if self.crop and min(self.crop.width, self.crop.height) < self.min_side():
             refuse("crop", f"width and height must be at least {self.min_side()} for this filter")
         return self
+
+    def _check_pointing(self) -> None:
+        if (self.field_of_view or 0) > WIDEST[self.lens]:
+            refuse("field_of_view", f"must be at most {WIDEST[self.lens]}, unless lens is fisheye")
+        k1, k2, *_ = (*self.distortion, 0, 0)
+        if any(1 + 3 * k1 * (step / 20) ** 2 + 5 * k2 * (step / 20) ** 4 <= 0 for step in range(23)):
+            refuse("distortion", "would fold the picture back on itself")
+        if (self.latitude is None) != (self.longitude is None):
+            refuse("latitude", "and longitude must be set together")
 
     def _check_adaptive(self) -> None:
         for name in (*BlockShape._fields, *_PAPER_OPTIONS):

@@ -21,6 +21,7 @@ from pinprick.engine.result import Result, changed, workings
 from pinprick.engine.stages import Handover, Seen, Stages
 from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.mount import Mount
+from pinprick.engine.tracking.readings import ReadingLog
 from pinprick.engine.view import View
 from pinprick.errors import FrameError, SettingsError
 from pinprick_proto.messages import Pointing, as_pointing
@@ -88,6 +89,7 @@ class Processor:
         self._index = -1
         self._clock = Clock(fps)
         self._mount = Mount(self._clock)
+        self._log = ReadingLog()
         self._lasting = Lasting(self.faults, self._track_numbers, self._clock, self._mount, judge_for)
         self._followed = frozenset[int]()  # The tracks that the last result left open.
         self._held: deque[tuple[Array, int, int]] = deque()  # Frames, with index and missed, whose pointing is to come.
@@ -120,7 +122,7 @@ class Processor:
         overlap = overlap and self.team.size > 1 and self._track_numbers is not None
         lag = self.config.pointing_lag
         if pointing and self._track_numbers:
-            self._mount.readings[self._index - lag] = pointing
+            self._log.add(self._index - lag, pointing)
         self._held.append((raw, self._index, int(missed)))
         return results + self._finished(self._chain.report(self._release(self._chain, self._index - lag), overlap))
 
@@ -139,9 +141,12 @@ class Processor:
             self._followed = workings(result).followed
         return results
 
-    def _release(self, chain: Chain, last: int) -> Iterator[Handover]:
+    def _release(self, chain: Chain, last: float) -> Iterator[Handover]:
         while self._held and self._held[0][1] <= last:
-            yield from chain.stages.push(*self._held.popleft())
+            raw, index, missed = self._held.popleft()
+            if reading := self._log.take(index):
+                self._mount.readings[index] = reading
+            yield from chain.stages.push(raw, index, missed)
 
     def flush(self) -> list[Result]:
         results = self.settle()

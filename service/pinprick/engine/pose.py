@@ -1,4 +1,4 @@
-"""Which way each pixel looks, through a pinhole with square pixels. A ray is a row of east, north and up."""
+"""Which way each pixel looks. A ray is a row of east, north and up."""
 
 import math
 from typing import NamedTuple
@@ -6,31 +6,34 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array
+from pinprick.config.stream import WIDEST
+from pinprick.engine.lens import Lens
 from pinprick_proto import Pointing
 
-_FAR = 1e4
-"""Pixels. What is behind the camera is put this far away."""
+_NUDGE = 1e-6
 
 
 class Pose(NamedTuple):
     axes: Array  # The rays to the right, down and ahead.
-    focal: float  # In pixels.
-    centre: Array  # The sensor's middle, as x and y.
+    lens: Lens
+
+    @property
+    def focal(self) -> float:
+        return self.lens.focal
 
     def rays(self, places: Array) -> Array:
         """For rows of x and y on the sensor. They are not of unit length."""
-        return (places - self.centre) @ self.axes[:2] / self.focal + self.axes[2]
+        return self.lens.sights(places) @ self.axes
 
     def places(self, rays: Array) -> Array:
-        seen = rays @ self.axes.T
-        return (self.focal * seen[:, :2] / np.maximum(seen[:, 2:], 1e-9)).clip(-_FAR, _FAR) + self.centre
+        return self.lens.places(rays @ self.axes.T)
 
     def moved(self, motion: Array) -> "Pose":
         """`motion` is the turn about each of its axes, in radians, and the logarithm of the zoom."""
         (x, y, z), angle = motion[:3].tolist(), math.hypot(*motion[:3].tolist())
         cross = np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]]) / (angle or 1)
         turn = np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
-        return Pose(turn @ self.axes, self.focal * math.exp(motion[3]), self.centre)
+        return Pose(turn @ self.axes, self.lens._replace(focal=self.focal * math.exp(motion[3])))
 
     def motion_to(self, later: "Pose") -> Array:
         """The reverse of `moved`."""
@@ -42,8 +45,9 @@ class Pose(NamedTuple):
 
     def motion_seen(self, places: Array, shifts: Array) -> Array:
         """The motion that best explains how far the scene has shifted to reach some places. It leaves out strays."""
-        x, y = ((places - shifts / 2 - self.centre) / self.focal).T
-        effects = np.array([[x * y, 1 + y * y], [-1 - x * x, -x * y], [y, -x], [x, y]]).T * self.focal
+        rays = self.rays(places - shifts / 2)
+        nudged = [self.moved(nudge).places(rays) for nudge in _NUDGE * np.eye(4)]
+        effects = (np.stack(nudged, -1) - self.places(rays)[..., None]) / _NUDGE
         effects, wanted = effects.reshape(-1, 4), shifts.ravel()
         heeded = np.ones(len(wanted), bool)
         for _ in range(3):
@@ -56,23 +60,29 @@ class Pose(NamedTuple):
 
     def pointing(self) -> Pointing:
         ((azimuth, elevation),) = bearings(self.axes[2:]).tolist()
-        level = pose_of(azimuth, elevation, 0, 1, (1, 1)).axes
+        level = pose_of(azimuth, elevation, 0, self.lens).axes
         roll = math.degrees(math.atan2(self.axes[0] @ level[1], self.axes[0] @ level[0]))
-        across = math.degrees(2 * math.atan((self.centre[0] + 0.5) / self.focal))
-        return Pointing(azimuth=azimuth, elevation=elevation, roll=roll, field_of_view=min(across, 170.0))
+        across = round(self.lens.field_of_view, 12)
+        stated = across if 0 < across <= WIDEST["pinhole"] else None  # Released readers refuse a wider one.
+        return Pointing(azimuth=azimuth, elevation=elevation, roll=roll, field_of_view=stated)
 
 
-def pose_of(azimuth: float, elevation: float, roll: float, field_of_view: float, shape: tuple[int, ...]) -> Pose:
-    """From degrees, for a sensor of `shape`."""
+def pose_of(azimuth: float, elevation: float, roll: float, lens: Lens) -> Pose:
+    """From degrees."""
     (sin_a, cos_a), (sin_e, cos_e), (sin_r, cos_r) = (
         (math.sin(angle), math.cos(angle)) for angle in map(math.radians, (azimuth, elevation, roll))
     )
     level = np.array(
         [[cos_a, -sin_a, 0], [sin_a * sin_e, cos_a * sin_e, -cos_e], [sin_a * cos_e, cos_a * cos_e, sin_e]]
     )
-    axes = np.array([[cos_r, sin_r, 0], [-sin_r, cos_r, 0], [0, 0, 1]]) @ level
-    focal = shape[1] / 2 / math.tan(math.radians(field_of_view) / 2)
-    return Pose(axes, focal, (np.array(shape[::-1]) - 1) / 2)
+    return Pose(np.array([[cos_r, sin_r, 0], [-sin_r, cos_r, 0], [0, 0, 1]]) @ level, lens)
+
+
+def rays_of(angles: Array) -> Array:
+    """Of unit length, from rows of azimuth and elevation in degrees."""
+    azimuth, elevation = np.radians(angles).T
+    level = np.cos(elevation)
+    return np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)])
 
 
 def bearings(rays: Array) -> Array:

@@ -120,7 +120,9 @@ class Reporter:
 
     def _workings(self, seconds: float) -> Workings:
         followed = self._tracker.followed() if self._tracker else frozenset()
-        return Workings(followed, seconds, mounted=self._mount.mounted, config=self._config)
+        mount = self._mount
+        workings = Workings(followed, seconds, mounted=mount.mounted, config=self._config, pose=mount.pose)
+        return workings._replace(mount_trouble=mount.agreement.trouble)
 
     def _weather(self) -> bool:
         return self._tracker.weather if self._tracker else False
@@ -141,7 +143,7 @@ class Reporter:
             capped=False,
             _velocity=partial(nothing, (*blind.raw.shape, 2)),
             weather=self._weather(),
-            pointing=self._mount.pointing(),
+            pointing=self._mount.pose.pointing() if self._mount.pose else None,
             _workings=self._workings(seconds),
         )
 
@@ -172,7 +174,7 @@ class Reporter:
             _velocity=lambda: view.place(velocity() if scale == 1 else velocity() * scale, np.nan),
             scene_shift=findings.scene_shift,
             weather=self._weather(),
-            pointing=self._mount.pointing(),
+            pointing=self._mount.pose.pointing() if self._mount.pose else None,
             _workings=workings._replace(peaks=findings.peaks, sizes=findings.sizes, in_view=(view, output.residual)),
             _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.pose import Pose
 from pinprick.engine.view import View
 from pinprick_proto import Detection, Pointing
 
@@ -27,6 +28,8 @@ class Workings(NamedTuple):
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
     mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.
+    mount_trouble: str | None = None  # How those contradict the picture, if they do.
+    pose: Pose | None = None
     config: StreamConfig = StreamConfig()  # As it applied to the picture's colour.
     in_view: tuple[View, Floats] | None = None  # What `whitened` is made from, if the detector could look.
 

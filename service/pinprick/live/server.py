@@ -69,6 +69,8 @@ class Service:
             address = Source(source.get_secret_value(), settings.camera_certificates.get(name))
             camera = Camera(name, address, self.registry, settings.wire_limits())
             self._start("camera", partial(camera.read, self._stopping))
+        if self.registry.feed:
+            self._start("adsb", partial(self.registry.feed.run, self._stopping))
         self._start("history", partial(self.journal.run, self._finished))
         self._start("clips", self.journal.clips.run)
         for queue in self.journal.outbox.queues:

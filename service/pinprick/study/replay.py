@@ -38,6 +38,6 @@ def follow(
     except (InputError, FrameError) as error:
         fault = error
     yield from gathered(processor.flush())
-    yield None, Changes([], [], collector.close())
+    yield None, collector.close()
     if fault:
         raise fault

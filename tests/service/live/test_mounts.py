@@ -95,5 +95,13 @@ def test_the_steering_example_keeps_its_target_in_view_as_one_sighting(serve, co
 
 def test_stone_soup_triangulates(serve):
     live = serve(queue_frames=200)
-    estimate, truth = runpy.run_path(EXAMPLES / "triangulate.py")["triangulate"](live.ingest, live.detections)
+    estimate, _, truth = runpy.run_path(EXAMPLES / "triangulate.py")["triangulate"](live.ingest, live.detections)
     assert np.linalg.norm(estimate - truth) < 3
+
+
+def test_triangulation_owns_up_to_an_error_of_aim(serve):
+    live, triangulate = serve(queue_frames=200), runpy.run_path(EXAMPLES / "triangulate.py")["triangulate"]
+    estimate, covariance, truth = triangulate(live.ingest, live.detections, 60, aim_error=0.3)
+    off = np.linalg.norm(estimate - truth)
+    assert off > 20
+    assert 0.5 < off / np.trace(covariance) ** 0.5 < 2

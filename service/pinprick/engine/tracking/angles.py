@@ -35,7 +35,11 @@ class Angles:
         )
         slopes = np.stack([wrapped(other - angles) / _STEP for other in nudged], -1)
         in_pixels = covariances + aim.variance * np.eye(2)
-        spread = slopes @ in_pixels @ slopes.swapaxes(1, 2) + pointing_error**2 * np.eye(2)
+        spread = slopes @ in_pixels @ slopes.swapaxes(1, 2)
+        # A fisheye sees the zenith, round which a small tilt makes a great difference of azimuth.
+        shortening = np.maximum(np.cos(np.radians(angles[:, 1])), 0.01) if aim.pose.lens.fisheye else 1.0
+        spread[:, 0, 0] += (pointing_error / shortening) ** 2
+        spread[:, 1, 1] += pointing_error**2
         return [
             {
                 "azimuth": float(bearing[0]),

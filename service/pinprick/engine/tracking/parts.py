@@ -7,8 +7,8 @@ from pinprick.engine.tracking.track import Track
 
 _SOLID, _LIMBS = 5.0, 1.5
 """Pixels across, from which a body has room for another peak; and how many times its size from it that may lie."""
-_TOUCHING = 6.0
-"""Pixels."""
+_TOUCHING = 8.5
+"""Pixels. Spindly things show no body between their ends."""
 _CRAWL = 0.01
 """The share of a body's size by which a peak may crawl over it in a picture."""
 _SECOND_THOUGHTS = (4, 6, 9, 15)
@@ -67,7 +67,7 @@ def _is_on(one: Track, other: Track, picture: Picture) -> bool:
         return True
     if abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
         return False
-    if size >= _SOLID and abs(ours.place - theirs.place) < _LIMBS * size:
+    if abs(ours.place - theirs.place) < max(_TOUCHING, _LIMBS * size if size >= _SOLID else 0):
         return True
     return other.is_seen and is_bridged(
         picture, one.peak.place, other.peak.place, min(one.height, other.height, key=abs)

@@ -10,8 +10,11 @@ import numpy as np
 from pinprick.config.hours import within
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.places import in_polygons
+from pinprick_proto.messages import Kind
 from pinprick_proto.sightings import Reason
 
+KIND_SECONDS = 2.0
+"""For which a sighting waits, if it may yet prove to be of a quiet kind."""
 _ROUNDING = 1e-4
 """Seconds, by which a sum of frames' periods may fall short."""
 
@@ -24,6 +27,8 @@ class Claim(NamedTuple):
     confidence: float  # The highest so far.
     seconds: float  # For which it has lasted.
     weather: bool = False
+    kind: Kind = "unknown"
+    is_last: bool = False  # Nothing more will be learned of it.
 
 
 def is_confident(config: StreamConfig, confidence: float) -> bool:
@@ -48,5 +53,10 @@ def objection(config: StreamConfig, claim: Claim, now_ns: int | None = None) -> 
     if in_polygons(np.array([(claim.x, claim.y)]), config.quiet_zones)[0]:
         return "quiet_zone"
     if claim.seconds + _ROUNDING < config.min_seconds:
+        return "too_brief"
+    if claim.kind in config.quiet_kinds:
+        return "quiet_kind"
+    undecided = "known_aircraft" in config.quiet_kinds or (config.quiet_kinds and claim.kind == "unknown")
+    if undecided and claim.seconds < KIND_SECONDS and not claim.is_last:
         return "too_brief"
     return None

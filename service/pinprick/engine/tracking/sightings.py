@@ -88,7 +88,7 @@ class Draft:
         self._end = seq, self._unstepped(time_ns, workings(result).seconds), found
         self.confidence = max(self.confidence, found.confidence or 0.0)
         lasted = workings(result).seconds - self._start_seconds
-        self.claim = Claim(found.x, found.y, self.confidence, lasted, result.weather)
+        self.claim = Claim(found.x, found.y, self.confidence, lasted, result.weather, found.kind or "unknown")
         self._sizes.append(workings(result).sizes[self.track])
         lasting = sorted(self._sizes)[len(self._sizes) // 4]
         if lasting >= _NEAR_SIZE:  # It is wide, and may be growing fast.
@@ -140,6 +140,8 @@ class Draft:
             announced=self.announced_seq is not None,
             announced_seq=self.announced_seq,
             reason=self.reason,
+            kind=self.claim.kind,
+            aircraft=last.aircraft,
         )
         return Account(sighting, self._best, self._sum / min(self.count, _SUMMED), list(self._glimpses.items))
 
@@ -171,10 +173,11 @@ class Changes(NamedTuple):
 class Collector:
     def __init__(self) -> None:
         self.open: dict[int, Draft] = {}
+        self._rules: tuple[StreamConfig, int | None] = StreamConfig(), None
 
     def add(self, result: Result, seq: int, time_ns: int, config: StreamConfig, now_ns: int | None = None) -> Changes:
         """`now_ns` is the time of day, if there is one."""
-        changes = Changes([], [], [])
+        changes, self._rules = Changes([], [], []), (config, now_ns)
         if result.repeated:
             return changes
         for found in result.detections:
@@ -187,13 +190,20 @@ class Collector:
                 changes.begun.append(draft)
             if draft.consider(config, now_ns):
                 changes.announced.append(draft)
-        changes.ended.extend(self.open.pop(number) for number in sorted(self.open.keys() - workings(result).followed))
-        return changes
+        return self._end(sorted(self.open.keys() - workings(result).followed), changes)
 
-    def close(self) -> list[Draft]:
+    def close(self) -> Changes:
         """End them all."""
-        ended, self.open = list(self.open.values()), {}
-        return ended
+        return self._end(list(self.open), Changes([], [], []))
+
+    def _end(self, numbers: list[int], changes: Changes) -> Changes:
+        for draft in map(self.open.pop, numbers):
+            if draft.reason == "too_brief":  # It may only have been waiting for its kind.
+                draft.claim = draft.claim._replace(is_last=True)
+                if draft.consider(*self._rules):
+                    changes.announced.append(draft)
+            changes.ended.append(draft)
+        return changes
 
 
 def _point(seq: int, found: Detection) -> tuple[int, float, float]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pinprick.engine.tracking.kalman import Motion
 from pinprick.engine.tracking.sameness import Expected, Peak
+from pinprick_proto.messages import Kind
 
 LOST_SECONDS = 4.5
 """For which a thing may be hidden, or dark between flashes, or the detector unable to look."""
@@ -91,6 +92,7 @@ class Track:
     host: "Track | None" = None  # The track on whose body it lies.
     tether: float = 0.0  # Pixels from that, within which it stays a part of it.
     confidence: float = 0.0
+    kind: Kind = "unknown"
 
     @classmethod
     def beginning_at(cls, peak: Peak, scene: complex) -> "Track":

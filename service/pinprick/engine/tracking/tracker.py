@@ -207,6 +207,7 @@ def _of_a_track(track: Track, pace: float) -> dict[str, Any]:
         "track": track.number,
         "sighting": track.number,
         "confidence": track.confidence,
+        "kind": track.kind,
         "velocity": (on_sensor.real, on_sensor.imag),
         "relative_velocity": (relative.real, relative.imag),
     }

@@ -19,6 +19,8 @@ _BEGINNING = 0.62
 """The share of the threshold from which a peak begins a track. Noise seldom reaches it."""
 _JUMP_SECONDS, _JUMP_CHANCE, _JUMP_REACH = 0.4, 0.3, 96.0
 """A mount's jump blurs its target for so long, is so likely when a clear one vanishes, and spans so many pixels."""
+_SETTLED = 4.0
+"""Pixels a picture."""
 _AFTER_A_CUT = 25.0
 """Square pixels."""
 
@@ -133,7 +135,14 @@ class Tracks:
 
 
 def _likeliest(young: Track, awaited: dict[Track, Expected]) -> Track | None:
-    pairs = best_pairs(list(awaited.values()), np.array([young.as_newcomer()], PEAK))
+    """Once a mount has jumped to its target, that moves as it did before. What streaks past is something else."""
+    expected = [
+        one
+        if abs(young.motion.velocity - one.velocity) < _SETTLED + abs(one.velocity) / 2
+        else one._replace(far_chance=0)
+        for one in awaited.values()
+    ]
+    pairs = best_pairs(expected, np.array([young.as_newcomer()], PEAK))
     return list(awaited)[pairs[0][0]] if pairs else None
 
 

@@ -19,7 +19,7 @@ from pinprick.files.readers.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_UNIT = re.compile(r"\s*[(\[](deg|degrees|\W|s|px|pixels)[)\]]$")
+_UNIT = re.compile(r"\s*[(\[](deg|degrees|\W|s|m|px|pixels|utc)[)\]]$")
 """After a column's name. Any other unit is not ours, so the column is not either."""
 _Cells = list[tuple[int, list[str]]]
 _Names = tuple[str, ...]
@@ -56,6 +56,13 @@ def read_columns(path: Path, names: _Names, optional: _Names = (), whole: _Names
 
     Of three names or more, the first is the key.
     """
+    cells = read_cells(path, names, optional)
+    rows = [_row(f"{path}, line {line}", row, names, optional, whole) for line, row in cells if any(row)]
+    return np.array(rows, float).reshape(-1, len(names) + len(optional))
+
+
+def read_cells(path: Path, names: _Names, optional: _Names) -> _Cells:
+    """Each row's line, and its text under those columns."""
     text = read_text(path, only_ascii_matters=True)
     for delimiter in ",;\t| ":
         try:
@@ -64,8 +71,7 @@ def read_columns(path: Path, names: _Names, optional: _Names = (), whole: _Names
             raise InputError(f"{path} is not a table: {error}") from None
         if cells is not None:
             _check_decimal_marks(path, cells, delimiter)
-            rows = [_row(f"{path}, line {line}", row, names, optional, whole) for line, row in cells if any(row)]
-            return np.array(rows, float).reshape(-1, len(names) + len(optional))
+            return cells
     raise NoHeaderError(f"{path} has no header row with the columns {', '.join(names)}")
 
 
@@ -75,7 +81,7 @@ def _row(place: str, cells: list[str], names: _Names, optional: _Names, whole: _
     return [
         _label(cell)
         if name == "object"
-        else _number(place, name, cell, name in whole)
+        else number(place, name, cell, name in whole)
         if cell or name in needed
         else math.nan
         for name, cell in zip(names + optional, cells, strict=True)
@@ -129,7 +135,7 @@ def _check_decimal_marks(path: Path, cells: _Cells, delimiter: str) -> None:
         )
 
 
-def _number(place: str, name: str, cell: str, whole: bool) -> float:
+def number(place: str, name: str, cell: str, whole: bool = False) -> float:
     plain = cell.replace("\u2212", "-")
     if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
         raise InputError(f"{place}: {name} is {cell[:40]!a}, which is not a plain number")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from pinprick.errors import InputError
 from pinprick.files.readers.recording import Recording
@@ -14,6 +14,7 @@ from pinprick.files.writers.report import Report
 from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
 from pinprick.files.writers.tally import Tally
 from pinprick_proto import Detection
+from pinprick_proto.messages import Kind
 
 if TYPE_CHECKING:
     from pinprick.engine.result import Result
@@ -33,6 +34,7 @@ _DETECTION_COLUMNS = (
     *("track", "vx", "vy", "azimuth", "elevation"),
     *("sighting", "confidence", "relative_vx", "relative_vy"),
     *("cov_azimuth", "cov_azimuth_elevation", "cov_elevation", "azimuth_rate", "elevation_rate"),
+    "kind_number",
 )
 _FRAME_COLUMNS = (
     *("frame", "state", "detections", "capped", "sensitivity", "repeated"),
@@ -150,6 +152,7 @@ def _cells(found: Detection) -> list[float]:
         *(found.track, *(found.velocity or (None, None)), found.azimuth, found.elevation),
         *(found.sighting, found.confidence, *(found.relative_velocity or (None, None))),
         *(across, both, up, *(found.angular_velocity or (None, None))),
+        get_args(Kind).index(found.kind) if found.kind else None,
     )
     known = [math.nan if value is None else value for value in optional]
     return [found.x, found.y, found.snr, found.amplitude, xx, xy, yy, *known]

@@ -9,7 +9,7 @@ _MEASURES = (
     *("amplitude", "start_azimuth", "start_elevation", "end_azimuth", "end_elevation"),
 )
 _JUDGEMENT = ("confidence", "size", "announced_frame")
-FILE_COLUMNS = (*_MEASURES, "start_seconds", "end_seconds", *_JUDGEMENT)
+FILE_COLUMNS = (*_MEASURES, "start_seconds", "end_seconds", *_JUDGEMENT, "kind", "reason")
 LIVE_COLUMNS = (
     "id",
     "stream",
@@ -24,14 +24,15 @@ LIVE_COLUMNS = (
     "reason",
     "verdict",
     "kept",
+    *("kind", "icao", "callsign", "range"),
 )
 _UNKNOWN = float("nan")
 
 
-def file_row(sighting: Sighting, timed: bool) -> list[float]:
+def file_row(sighting: Sighting, timed: bool) -> list[object]:
     """`timed` says whether the recording has times or a rate."""
     times = (sighting.start_ns / 1e9, sighting.end_ns / 1e9) if timed else (_UNKNOWN, _UNKNOWN)
-    return [*_measures(sighting), *times, *_judgement(sighting)]
+    return [*_measures(sighting), *times, *_judgement(sighting), sighting.kind, sighting.reason]
 
 
 def live_row(sighting: Sighting) -> list[object]:
@@ -49,6 +50,8 @@ def live_row(sighting: Sighting) -> list[object]:
         sighting.reason,
         sighting.verdict,
         int(sighting.kept),
+        sighting.kind,
+        *(sighting.aircraft.model_dump().values() if sighting.aircraft else (None, None, None)),
     ]
 
 

@@ -25,6 +25,7 @@ class Tally:
     weather: int = 0  # Frames.
     looks: int = 0  # At new pictures.
     fault: str | None = None  # What stopped it early.
+    mount_trouble: str | None = None
     blind: Counter[str] = field(default_factory=Counter)
     hints: list[str] = field(default_factory=list)  # Settings that the recording seems to call for.
     _log_sensitivity: float = 0.0
@@ -34,6 +35,7 @@ class Tally:
         self.frames += 1
         self.detections += len(result.detections)
         self.weather += result.weather
+        self.mount_trouble = result._workings.mount_trouble or self.mount_trouble
         if result.state not in LOOKING:
             self.blind[result.state] += 1
         elif not result.repeated:
@@ -59,6 +61,8 @@ class Tally:
 
     def warning(self) -> str | None:
         blind = self.blind.total()
+        if self.mount_trouble:
+            return f"the bearings are wrong: {self.mount_trouble}"
         if blind == self.frames == self.blind["warming_up"]:
             return "it never warmed up: finding a target takes 4 frames or more, and a dim one about 40"
         if self.hardly_looked():

@@ -2,10 +2,12 @@
 
 import time
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.tracking.rules import KIND_SECONDS
 from pinprick.live.alerts.wording import worded
 from pinprick.live.history.database import StateChange
 from pinprick_proto.sightings import Alert, Event, Sighting
@@ -24,12 +26,20 @@ class News(NamedTuple):
     time_zones: dict[str, str]
 
 
+class _Rank(IntEnum):
+    """Only sightings of its own rank or a higher one use up a sighting's place."""
+
+    DOUBTFUL = 0
+    HARMLESS = 1  # A bird, or a known aircraft.
+    CLEAR = 2
+
+
 @dataclass
 class _Allowance:
     """One stream's minute."""
 
     since: float
-    alerted: dict[int, bool] = field(default_factory=dict)  # Whether each sighting is clear.
+    alerted: dict[int, _Rank] = field(default_factory=dict)
     suppressed: set[int] = field(default_factory=set)  # Those that were first refused in it.
 
 
@@ -110,7 +120,7 @@ class Announcer:
             if now - old.since < _MINUTE:
                 continue
             del self._allowances[stream]
-            for sighting in sorted(self._refused.values(), key=_is_clear, reverse=True):
+            for sighting in sorted(self._refused.values(), key=_rank, reverse=True):
                 if sighting.stream == stream:
                     self._ask(sighting.model_copy(update={"reason": None}), now)
             if untold := old.suppressed - self._alerted:
@@ -121,7 +131,7 @@ class Announcer:
         if sighting.id not in self._alerted:
             self._ask(sighting, now)
         elif (allowance := self._allowances.get(sighting.stream)) and sighting.id in allowance.alerted:
-            allowance.alerted[sighting.id] = _is_clear(sighting)
+            allowance.alerted[sighting.id] = _rank(sighting)
         if sighting.id not in self._alerted:
             sighting.reason = "alerts_a_minute"
         elif not sighting.ongoing:
@@ -131,11 +141,12 @@ class Announcer:
             self._refused.pop(sighting.id, None)
 
     def _ask(self, sighting: Sighting, now: float) -> None:
-        """Only clear sightings count against a clear one."""
-        allowance, clear = self._allowances.setdefault(sighting.stream, _Allowance(now)), _is_clear(sighting)
-        used = sum(allowance.alerted.values()) if clear else len(allowance.alerted)
-        if used < self._settings.alerts_a_minute:
-            allowance.alerted[sighting.id] = clear
+        """One whose kind is still to be seen asks as a bird, or each of a flock would take the last one's place."""
+        allowance, rank = self._allowances.setdefault(sighting.stream, _Allowance(now)), _rank(sighting)
+        is_young = sighting.kind == "unknown" and sighting.end_ns - sighting.start_ns < KIND_SECONDS * 1e9
+        least = min(rank, _Rank.HARMLESS) if is_young else rank
+        if sum(other >= least for other in allowance.alerted.values()) < self._settings.alerts_a_minute:
+            allowance.alerted[sighting.id] = rank
             allowance.suppressed.discard(sighting.id)
             self._refused.pop(sighting.id, None)
             self._alerted.add(sighting.id)
@@ -159,5 +170,7 @@ class Announcer:
         self._alerts.append(worded(alert, self._time_zones.get(stream, "UTC"), self._settings.public_url))
 
 
-def _is_clear(sighting: Sighting) -> bool:
-    return (sighting.confidence or 0) >= _CLEAR
+def _rank(sighting: Sighting) -> _Rank:
+    if (sighting.confidence or 0) < _CLEAR:
+        return _Rank.DOUBTFUL
+    return _Rank.HARMLESS if sighting.kind in ("bird", "known_aircraft") else _Rank.CLEAR

@@ -15,11 +15,12 @@ from urllib.parse import SplitResult
 from pinprick.live.alerts.broker_link import KEEP_ALIVE_SECONDS, BrokerLink
 from pinprick.live.alerts.destination import Painter
 from pinprick_proto import __version__
-from pinprick_proto.sightings import Alert
+from pinprick_proto.sightings import Alert, Sighting
 
 _ENTITIES: dict[str, tuple[str, dict[str, str]]] = {
     "seen": ("binary_sensor", {"name": "Something seen", "device_class": "motion"}),
     "blind": ("binary_sensor", {"name": "Blind", "device_class": "problem"}),
+    "kind": ("sensor", {"name": "Last kind", "icon": "mdi:bird"}),
     "picture": ("image", {"name": "Last picture", "content_type": "image/jpeg"}),
 }
 _HUNG_UP_SECONDS = 2.0
@@ -47,6 +48,7 @@ class HomeAssistant:
         self._paint = paint
         self._lock = threading.Lock()
         self._in_view: dict[str, set[int]] = {}  # The sightings of each stream that is shown.
+        self._last: dict[str, Sighting] = {}
         self._blind: set[str] = set()
         self._pictures: dict[str, tuple[int, bytes]] = {}  # With the sighting's id.
         self._earlier: set[str] = set()  # The streams that the last run showed, until it is known which are left.
@@ -79,6 +81,7 @@ class HomeAssistant:
             for stream in (self._in_view.keys() | self._earlier) - streams:
                 self._in_view.pop(stream, None)
                 self._pictures.pop(stream, None)
+                self._last.pop(stream, None)
                 self._stale |= self._topics(stream)
             self._earlier = set()
             changed = (streams - self._in_view.keys()) | ((blind ^ self._blind) & streams)
@@ -100,6 +103,7 @@ class HomeAssistant:
                 in_view.add(alert.sighting.id)
             else:
                 in_view.discard(alert.sighting.id)
+            self._last[alert.stream] = alert.sighting
             self._pictures[alert.stream] = alert.sighting.id, self._paint(alert.sighting)
             self._say(alert.stream)
             self._say_picture(alert.stream)
@@ -131,6 +135,9 @@ class HomeAssistant:
         words = {self._config_topic(stream, one): json.dumps(self._config(stream, one)) for one in _ENTITIES}
         words[self._state_topic(stream, "seen")] = "ON" if self._in_view[stream] else "OFF"
         words[self._state_topic(stream, "blind")] = "ON" if stream in self._blind else "OFF"
+        if last := self._last.get(stream):
+            words[self._state_topic(stream, "kind")] = last.kind
+            words[self._state_topic(stream, "aircraft")] = last.aircraft.model_dump_json() if last.aircraft else "{}"
         self._stale -= words.keys()
         for topic, payload in words.items():
             self._link.retain(topic, payload.encode())
@@ -144,11 +151,15 @@ class HomeAssistant:
             self._pictured = time.monotonic()
 
     def _topics(self, stream: str) -> set[str]:
-        return {topic(stream, entity) for entity in _ENTITIES for topic in (self._config_topic, self._state_topic)}
+        topics = {topic(stream, entity) for entity in _ENTITIES for topic in (self._config_topic, self._state_topic)}
+        return topics | {self._state_topic(stream, "aircraft")}
 
     def _config(self, stream: str, entity: str) -> dict[str, Any]:
         device = f"pinprick_{self._node}_{_identifier(stream)}"
-        return _ENTITIES[entity][1] | {
+        details = {"json_attributes_topic": self._state_topic(stream, "aircraft")} if entity == "kind" else {}
+        return {
+            **_ENTITIES[entity][1],
+            **details,
             "unique_id": f"{device}_{entity}",
             "image_topic" if entity == "picture" else "state_topic": self._state_topic(stream, entity),
             "availability_topic": self._availability,

@@ -26,11 +26,12 @@ def _sentence(alert: Alert, time_zone: str) -> str:
     camera, sighting = f"Camera {alert.stream}", alert.sighting
     if sighting and alert.event == "sighting_ended":
         seconds = (sighting.end_ns - sighting.start_ns) / 1e9
-        return f"{camera} has lost sight of it after {seconds:.0f} s: last seen {_where(sighting)}."
+        return f"{camera} has lost sight of it after {seconds:.0f} s: last seen {_where(sighting)}.{_kind(sighting)}"
     if sighting:
         when = local_time(sighting.start_ns, time_zone).strftime("%H:%M:%S %Z on %Y-%m-%d")
         sure = min(math.floor(100 * (sighting.confidence or 0)), 99)
-        return f"{camera} saw something at {when}, {_where(sighting)}, {_way(sighting)}. Confidence {sure}%."
+        seen = f"{camera} saw something at {when}, {_where(sighting)}, {_way(sighting)}."
+        return f"{seen} Confidence {sure}%.{_kind(sighting)}"
     return {
         "stream_blind": f"{camera} cannot see: {_CAUSES.get(alert.state or '', alert.state)}.",
         "stream_recovered": f"{camera} can see again.",
@@ -38,6 +39,12 @@ def _sentence(alert: Alert, time_zone: str) -> str:
         "weather": f"{camera} is full of snow, rain, insects or glints. It goes on announcing what differs from them.",
         "test": "This is a test alert from Pinprick.",
     }[alert.event]
+
+
+def _kind(sighting: Sighting) -> str:
+    if aircraft := sighting.aircraft:
+        return f" It is the known aircraft {aircraft.callsign or aircraft.icao}, {aircraft.range / 1000:.1f} km away."
+    return "" if sighting.kind == "unknown" else f" It looks like a {sighting.kind}."
 
 
 def _where(sighting: Sighting) -> str:

@@ -14,7 +14,7 @@ import fastapi
 from fastapi import APIRouter, Depends, HTTPException, Response
 from fastapi.responses import FileResponse, StreamingResponse
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from pinprick.errors import InputError
 from pinprick.files.clips import clip_frames, places_in
@@ -25,7 +25,7 @@ from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row, utc
 from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, file_reply, replies
 from pinprick.live.history.database import EARLIEST, LATEST, Query
 from pinprick.live.history.journal import Journal
-from pinprick_proto.messages import STREAM_PATTERN
+from pinprick_proto.messages import STREAM_PATTERN, Kind
 from pinprick_proto.sightings import OutagePage, Sighting, SightingPage, Verdict
 
 Id = Annotated[int, fastapi.Path(ge=0, le=2**53)]
@@ -51,17 +51,18 @@ def _page(
     return _continued(period._replace(limit=limit), after)
 
 
-def _kinds(
+def _filters(
     announced: bool | None = None,
     verdict: Annotated[
         Literal["real", "false", "none"] | None, fastapi.Query(description="`none`: not yet judged.")
     ] = None,
     kept: bool | None = None,
+    kind: Kind | None = None,
 ) -> dict[str, Any]:
-    return {"announced": announced, "verdict": verdict, "kept": kept}
+    return {"announced": announced, "verdict": verdict, "kept": kept, "kind": kind}
 
 
-Kinds = Annotated[dict[str, Any], Depends(_kinds)]
+Filters = Annotated[dict[str, Any], Depends(_filters)]
 
 
 class Marks(BaseModel):
@@ -71,6 +72,7 @@ class Marks(BaseModel):
 
     verdict: Verdict | None = None
     kept: bool = False
+    kind: Kind | None = Field(None, description="A correction. Null takes it back.")
 
 
 def _continued(query: Query, after: str | None) -> Query:
@@ -111,13 +113,13 @@ def make_history_router(journal: Journal) -> APIRouter:
         )
 
     @router.get("/sightings", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 422))
-    def list_sightings(query: Annotated[Query, Depends(_page)], kinds: Kinds) -> SightingPage:
+    def list_sightings(query: Annotated[Query, Depends(_page)], filters: Filters) -> SightingPage:
         """Those that began from `since` and before `until`, newest first."""
-        page = journal.database.sightings(query._replace(**kinds))
+        page = journal.database.sightings(query._replace(**filters))
         return SightingPage(sightings=list(map(current, page.sightings)), next=page.next)
 
     @router.get("/sightings.csv", **file_reply("text/csv", 422))
-    def export_sightings(period: Annotated[Query, Depends(_period)], kinds: Kinds) -> Response:
+    def export_sightings(period: Annotated[Query, Depends(_period)], filters: Filters) -> Response:
         """All that the same filters list, as a table."""
 
         def lines() -> Iterator[str]:
@@ -125,7 +127,7 @@ def make_history_router(journal: Journal) -> APIRouter:
             page = None
             while page is None or page.next:
                 page = journal.database.sightings(
-                    _continued(period._replace(limit=500, **kinds), page.next if page else None)
+                    _continued(period._replace(limit=500, **filters), page.next if page else None)
                 )
                 yield _csv([as_text(LIVE_COLUMNS, live_row(current(sighting))) for sighting in page.sightings])
 
@@ -139,7 +141,7 @@ def make_history_router(journal: Journal) -> APIRouter:
 
     @router.patch("/sightings/{id}", responses=replies(EXAMPLE_SIGHTING, 400, 404, 422, 503))
     def mark_sighting(id: Id, marks: Marks) -> Sighting:
-        """Give it a verdict, or save it and its clip from being aged out."""
+        """Give it a verdict, correct its kind, or save it and its clip from being aged out."""
         journal.mark(id, marks.model_dump(exclude_unset=True))
         return find(id)
 

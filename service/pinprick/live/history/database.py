@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 
 from pinprick.live.history import schema
 from pinprick.live.history.schema import ANNOUNCED, CLIP, FALSE, KEPT, REAL
+from pinprick_proto.messages import Kind
 from pinprick_proto.sightings import Outage, OutagePage, Sighting, SightingPage
 
 EARLIEST, LATEST = -(2**63), 2**63 - 1
@@ -21,9 +22,11 @@ _PRUNE_ROWS = 16
 _SPARED = 20
 """The newest announced sightings stay however full the history is, as it can be of kept ones."""
 _UPSERT = f"""
-INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
-SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | (excluded.marks & {ANNOUNCED})
+INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0) ON CONFLICT (id) DO UPDATE
+SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | (excluded.marks & {ANNOUNCED}),
+    kind = CASE WHEN corrected THEN kind ELSE excluded.kind END
 """
+_STORED = "ongoing, marks, body, kind, corrected"
 
 
 class StateChange(NamedTuple):
@@ -64,6 +67,7 @@ class Query(NamedTuple):
     announced: bool | None = None
     verdict: str | None = None  # `real`, `false`, or `none` for those without one.
     kept: bool | None = None
+    kind: Kind | None = None
 
     def marks(self) -> list[int]:
         verdict = _VERDICTS.get(self.verdict, 0)
@@ -107,7 +111,7 @@ class Database:
     def close_what_was_open(self) -> list[Sighting]:
         """After a stop. Returns the sightings that it cut short."""
         with self.transaction() as sql:
-            rows = sql.execute("SELECT 0, marks, body FROM sightings WHERE ongoing").fetchall()
+            rows = sql.execute("SELECT 0, marks, body, kind, corrected FROM sightings WHERE ongoing").fetchall()
             sql.execute("UPDATE sightings SET ongoing = 0 WHERE ongoing")
             sql.execute("INSERT INTO outages (stream, state, start_ns) SELECT stream, 'stopped', time_ns FROM looking")
             sql.execute("DELETE FROM looking")
@@ -130,7 +134,7 @@ class Database:
     def write(self, batch: Batch) -> None:
         """An operator's marks on a sighting stay."""
         rows = [
-            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms)
+            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms, s.kind)
             for s in batch.sightings.values()
         ]
         with self.transaction() as sql:
@@ -148,13 +152,17 @@ class Database:
             sql.executemany("REPLACE INTO notes VALUES (?, ?)", [(k, json.dumps(v)) for k, v in batch.notes.items()])
 
     def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
-        """Change a sighting's `verdict` or `kept`, or both."""
+        """Change a sighting's `verdict`, `kept` or `kind`. A kind of None takes a correction back."""
         with self.transaction() as sql:
-            row = sql.execute("SELECT ongoing, marks, body FROM sightings WHERE id = ?", (number,)).fetchone()
+            row = sql.execute(f"SELECT {_STORED} FROM sightings WHERE id = ?", (number,)).fetchone()
             if row is None:
                 return None
             sighting = _sighting(*row).model_copy(update=changes)
-            sql.execute("UPDATE sightings SET marks = ? WHERE id = ?", (_marks(sighting), number))
+            if "kind" in changes:
+                sighting.kind = changes["kind"] or Sighting.model_validate_json(row[2]).kind
+                sighting.kind_corrected = changes["kind"] is not None
+            marked = _marks(sighting), sighting.kind, sighting.kind_corrected, number
+            sql.execute("UPDATE sightings SET marks = ?, kind = ?, corrected = ? WHERE id = ?", marked)
         return sighting
 
     def delete(self, number: int) -> None:
@@ -196,7 +204,7 @@ class Database:
         return int((pages - free - 2 * owed) * size)
 
     def sighting(self, number: int) -> Sighting | None:
-        rows = self._rows("SELECT ongoing, marks, body FROM sightings WHERE id = ?", number)
+        rows = self._rows(f"SELECT {_STORED} FROM sightings WHERE id = ?", number)
         return _sighting(*rows[0]) if rows else None
 
     def scene(self, number: int) -> bytes | None:
@@ -205,8 +213,9 @@ class Database:
 
     def sightings(self, query: Query) -> SightingPage:
         """Those that began in the period."""
-        conditions = [f"marks = {marks} AND start_ns >= :since" for marks in query.marks()]
-        rows, following = self._page("ongoing, marks, body", "sightings", conditions, query)
+        of_kind = {None: "", "unknown": "AND kind = :kind"}.get(query.kind, "AND kind = :kind AND kind != 'unknown'")
+        conditions = [f"marks = {marks} AND start_ns >= :since {of_kind}" for marks in query.marks()]
+        rows, following = self._page(_STORED, "sightings", conditions, query)
         return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
 
     def outages(self, query: Query) -> OutagePage:
@@ -219,7 +228,7 @@ class Database:
         """Rows that meet any of `conditions`. By a key and not an offset, so that any page costs the same."""
         start_ns, number = min(query.after, (query.until_ns, EARLIEST))
         of_stream, order = "stream = :stream AND" if query.stream else "", "ORDER BY start_ns DESC, id DESC"
-        values = {"stream": query.stream, "since": query.since_ns, "start": start_ns, "id": number}
+        values = {"stream": query.stream, "kind": query.kind, "since": query.since_ns, "start": start_ns, "id": number}
         keys: list[Any] = []
         with self.transaction() as sql:
             for condition in conditions:
@@ -289,7 +298,7 @@ def _marks(sighting: Sighting) -> int:
     return (ANNOUNCED if sighting.announced else 0) | (KEPT if sighting.kept else 0) | _VERDICTS[sighting.verdict]
 
 
-def _sighting(ongoing: int, marks: int, body: str) -> Sighting:
+def _sighting(ongoing: int, marks: int, body: str, kind: str, corrected: int) -> Sighting:
     verdict = "real" if marks & REAL else "false" if marks & FALSE else None
-    marked = {"ongoing": bool(ongoing), "verdict": verdict, "kept": bool(marks & KEPT)}
-    return Sighting.model_validate_json(body).model_copy(update=marked)
+    marked = {"verdict": verdict, "kept": bool(marks & KEPT), "kind": kind, "kind_corrected": bool(corrected)}
+    return Sighting.model_validate_json(body).model_copy(update=marked | {"ongoing": bool(ongoing)})

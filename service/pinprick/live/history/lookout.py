@@ -7,7 +7,7 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import Result, workings
 from pinprick.engine.tracking.rules import off_duty
-from pinprick.engine.tracking.sightings import Collector, Draft
+from pinprick.engine.tracking.sightings import Changes, Collector, Draft
 from pinprick.files.clips import ClipFrame
 from pinprick.live.history.clip_store import Take
 from pinprick.live.history.journal import Journal, Report
@@ -43,12 +43,14 @@ class Lookout:
         self._entries: dict[int, _Entry] = {}
         self._blind: str | None = ""  # As the journal last heard it.
         self._weather_told = False
-        self._time_zone = "UTC"
+        self._config = StreamConfig()
+        self._scene: Array | None = None  # The newest frame.
         self._updated = 0.0
         self._retired = False
 
     def see(self, result: Result, stamp: Stamp, config: StreamConfig) -> None:
-        self._time_zone = config.time_zone
+        self._config = config
+        self._scene = result.raw
         pointing = result.pointing if workings(result).mounted else None
         self._recorder.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw, pointing), config)
         self.note_state(result.state)
@@ -56,15 +58,11 @@ class Lookout:
         if result.weather and not self._weather_told and not off_duty(config, time.time_ns()):
             self._journal.note_weather(self._stream)
             self._weather_told = True
-        begun, announced, ended = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
-        for draft in begun:
+        changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
+        for draft in changes.begun:
             self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run)
             self._report(draft, ongoing=True)
-        for draft in announced:
-            entry = self._entries[draft.track]
-            entry.take = self._recorder.cover(entry.id, draft, stamp.run, config)
-            self._report(draft, ongoing=True, scene=result.raw)
-        self._end(ended)
+        self._take(changes)
         self._recorder.hold_openings(
             (one for one in self._collector.open.values() if one.announced_seq is None), config
         )
@@ -79,13 +77,21 @@ class Lookout:
 
     def interrupt(self) -> None:
         """What comes next does not follow from what came before."""
-        self._end(self._collector.close())
+        self._take(self._collector.close())
+        self._scene = None
         self._recorder.reset()
 
     def retire(self, on_purpose: bool) -> None:
         """The stream was deleted, or has expired. Any thread may call this."""
         self._retired = True
         self._journal.note_gone(self._stream, on_purpose)
+
+    def _take(self, changes: Changes) -> None:
+        for draft in changes.announced:
+            entry = self._entries[draft.track]
+            entry.take = self._recorder.cover(entry.id, draft, entry.run, self._config)
+            self._report(draft, ongoing=True, scene=self._scene)
+        self._end(changes.ended)
 
     def _update(self) -> None:
         self._updated = time.monotonic()
@@ -109,6 +115,6 @@ class Lookout:
         if entry.take:
             account.sighting.clip = entry.take.name
             account.sighting.clip_cut = entry.take.cut is not None and entry.take.last_seq < account.sighting.last_seq
-        if self._journal.note_sighting(Report(account, self._time_zone, scene)):
+        if self._journal.note_sighting(Report(account, self._config.time_zone, scene)):
             entry.reported = draft.count
             entry.reported_at = time.monotonic()

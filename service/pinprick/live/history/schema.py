@@ -2,7 +2,7 @@
 
 import sqlite3
 
-FORMAT = 2
+FORMAT = 3
 ANNOUNCED, KEPT, REAL, FALSE = 1, 2, 4, 8
 """Bits of a sighting's `marks`. Each sum of them has its own run in the indexes, so every filter is as quick."""
 CLIP = "json_extract(body, '$.clip')"
@@ -31,6 +31,11 @@ _STEPS = (
     CREATE TRIGGER scenes_go AFTER DELETE ON sightings BEGIN DELETE FROM scenes WHERE id = old.id; END;
     CREATE TABLE alerts (number INTEGER PRIMARY KEY, destination TEXT, made_ns INTEGER, body TEXT);
     CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT);
+    """,
+    """
+    ALTER TABLE sightings ADD kind TEXT NOT NULL DEFAULT 'unknown';
+    ALTER TABLE sightings ADD corrected INTEGER NOT NULL DEFAULT 0;
+    CREATE INDEX sightings_by_kind ON sightings (kind, marks, start_ns) WHERE kind != 'unknown';
     """,
 )
 """Step n leads from format n to the next. A new file takes them all."""

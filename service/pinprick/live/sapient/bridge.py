@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from pinprick.config.site import Site
 from pinprick.live.sapient import messages
 from pinprick.live.sapient.link import Link
-from pinprick.live.sapient.messages import Condition, Content, Site
+from pinprick.live.sapient.messages import Condition, Content
 
 _RETRY_SECONDS, _ACKNOWLEDGE_SECONDS = 1.0, 10.0
 

@@ -5,6 +5,7 @@ import secrets
 import time
 from typing import Any, NamedTuple
 
+from pinprick.config.site import Site
 from pinprick_proto import Detection, Pointing, __version__
 
 Content = dict[str, Any]
@@ -13,13 +14,15 @@ _MODE = "Default"
 _DEGREES, _TRUE_NORTH = "RANGE_BEARING_COORDINATE_SYSTEM_DEGREES_M", "RANGE_BEARING_DATUM_TRUE"
 _LATITUDE_LONGITUDE, _ELLIPSOID = "LOCATION_COORDINATE_SYSTEM_LAT_LNG_DEG_M", "LOCATION_DATUM_WGS84_E"
 _BEARINGS = {"coordinate_system": _DEGREES, "datum": _TRUE_NORTH}
+_AIR_VEHICLE, _ANIMAL, _BIRD = {"type": "Air vehicle"}, {"type": "Animal"}, {"type": "Bird", "level": 1}
+_CLASSES: dict[str | None, Content] = {
+    "bird": _ANIMAL | {"sub_class": [_BIRD]},
+    "craft": _AIR_VEHICLE,
+    "known_aircraft": _AIR_VEHICLE,
+}
+_UNKNOWN = {"type": "Unknown"}
+_OF_AN_AIRCRAFT = ("icao", "callsign")
 _BASE_32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
-
-
-class Site(NamedTuple):
-    latitude: float
-    longitude: float
-    metres: float | None = None  # Above the WGS 84 ellipsoid.
 
 
 class Condition(NamedTuple):
@@ -43,13 +46,19 @@ def registration(stream: str) -> Content:
         {"category": "STATUS_REPORT_CATEGORY_STATUS", "type": kind, "on_change": True}
         for kind in ("NotDetecting", "Clutter")
     ]
+    classes = {"class_definition": [_CLASSES["bird"], _AIR_VEHICLE, _UNKNOWN]}
+    details = [
+        {"category": "DETECTION_REPORT_CATEGORY_OBJECT", "type": name, "units": "text"} for name in _OF_AN_AIRCRAFT
+    ]
     mode = {
         "mode_name": _MODE,
         "mode_type": "MODE_TYPE_PERMANENT",
         "mode_description": "Point targets in infrared video, by bearing alone",
         "settle_time": _seconds(1),
         "tracking_type": "TRACKING_TYPE_TRACK",
-        "detection_definition": [{"location_type": bearings}],
+        "detection_definition": [
+            {"location_type": bearings, "detection_class_definition": [classes], "detection_report": details}
+        ],
         # The standard asks for these even of a sensor that takes no tasks.
         "task": {
             "concurrent_tasks": 0,
@@ -100,12 +109,16 @@ def detection(found: Detection, object_id: str) -> Content:
     assert found.angular_covariance
     (across, _), (_, up) = found.angular_covariance
     errors = {"azimuth_error": math.sqrt(across), "elevation_error": math.sqrt(up)}
+    aircraft = found.aircraft.model_dump(exclude_none=True) if found.aircraft else {}
+    bearing = {"azimuth": found.azimuth, "elevation": found.elevation, "range": aircraft.get("range")}
     return {
         "detection_report": {
             "report_id": new_ulid(),
             "object_id": object_id,
-            "range_bearing": {"azimuth": found.azimuth, "elevation": found.elevation, **errors, **_BEARINGS},
+            "range_bearing": bearing | errors | _BEARINGS,
             "detection_confidence": found.confidence,
+            "classification": [_CLASSES.get(found.kind, _UNKNOWN)],
+            "object_info": [{"type": name, "value": aircraft[name]} for name in _OF_AN_AIRCRAFT if name in aircraft],
         }
     }
 
@@ -125,10 +138,12 @@ def _note(level: str, kind: str, words: str) -> Content:
 
 def _cone(pointing: Pointing, aspect: float | None) -> Content:
     """The upright one that holds the frame, however that is rolled."""
-    width = math.tan(math.radians(pointing.field_of_view or 0.0) / 2)
-    height, roll = width * (aspect or 1.0), math.radians(pointing.roll or 0.0)
-    upright, sideways = abs(math.cos(roll)), abs(math.sin(roll))
-    across = 2 * math.degrees(math.atan(upright * width + sideways * height))
-    up = 2 * math.degrees(math.atan(upright * height + sideways * width))
+    across = up = 180.0  # For a fisheye whose field is too wide for a message.
+    if pointing.field_of_view:
+        width = math.tan(math.radians(pointing.field_of_view) / 2)
+        height, roll = width * (aspect or 1.0), math.radians(pointing.roll or 0.0)
+        upright, sideways = abs(math.cos(roll)), abs(math.sin(roll))
+        across = 2 * math.degrees(math.atan(upright * width + sideways * height))
+        up = 2 * math.degrees(math.atan(upright * height + sideways * width))
     extents = {"horizontal_extent": across, "vertical_extent": up if aspect else None}
     return {"range_bearing": {"azimuth": pointing.azimuth, "elevation": pointing.elevation, **extents, **_BEARINGS}}

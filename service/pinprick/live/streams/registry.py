@@ -19,6 +19,7 @@ from pinprick.live.history.recorder import frames_held
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.settings import Draft, InForce, SettingsBook
 from pinprick.live.streams.stream import Layout, Stream
+from pinprick.live.traffic.feed import Feed
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ class Registry:
         self.unattributed = 0  # Bad messages that belong to no stream.
         self.book = book
         self.journal = journal
+        self.feed = Feed(settings.adsb.get_secret_value()) if settings.adsb else None
         self._settings = settings
         self._outlet = outlet
         self._wake = wake
@@ -162,14 +164,18 @@ class Registry:
             time.sleep(0.005)
 
     def _new(self, name: str) -> Stream:
-        return Stream(name, self.book, self._settings, self._outlet, self.journal, self._wake)
+        return Stream(name, self.book, self._settings, self._outlet, self.journal, self.feed, self._wake)
 
     def _need(self, stream: Stream, config: StreamConfig, layout: Layout) -> int:
         """The bytes that a stream would hold. Raises if the frame is too small or there is no room."""
         config = config.for_picture(layout.in_colour)
         shape, frame = layout.shape, math.prod(layout.shape) * layout.dtype.itemsize
         queue = max(frame, min(int(self._settings.queue_mb * 1e6), frame * self._settings.queue_frames))
-        need = footprint(config, shape, layout.dtype) + queue + (frames_held(config) + config.pointing_lag) * frame
+        need = (
+            footprint(config, shape, layout.dtype)
+            + queue
+            + (frames_held(config) + math.ceil(config.pointing_lag)) * frame
+        )
         others = sum(other.reserved for other in self._streams.values() if other is not stream)
         if need + others > self._memory:
             raise LimitError(

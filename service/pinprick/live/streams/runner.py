@@ -11,6 +11,7 @@ from pinprick.live.history.lookout import Lookout
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.inbox import Arrival, Stamp
 from pinprick.live.streams.settings import InForce
+from pinprick.live.traffic.spotter import Spotter
 from pinprick_proto import Detection, DetectionsMessage, ImageHeader, State
 from pinprick_proto.messages import LOOKING
 
@@ -29,7 +30,7 @@ class Snapshot(NamedTuple):
 class Runner:
     """Used by one thread at a time. Others may read `state`, `sensitivity`, `detections`, `snapshot` and `faults()`."""
 
-    def __init__(self, name: str, outlet: Outlet, lookout: Lookout, in_force: InForce) -> None:
+    def __init__(self, name: str, outlet: Outlet, lookout: Lookout, in_force: InForce, spotter: Spotter | None) -> None:
         self.state = "waiting"
         self.sensitivity: float | None = None
         self.detections = 0
@@ -37,6 +38,7 @@ class Runner:
         self._name = name
         self._outlet = outlet
         self._lookout = lookout
+        self._spotter = spotter
         self._revision = in_force.revision
         self._faults: Counter[str] = Counter()
         self._track_numbers = count(1)  # They outlast a processor, so that none is used twice.
@@ -95,6 +97,8 @@ class Runner:
     def _publish(self, results: list[Result]) -> None:
         for result in results:
             stamp = self._last = self._owed.popleft()
+            if self._spotter:
+                result = self._spotter.name(result, stamp.time_ns, self._processor.config)
             self._announce(stamp, result.state, result)
             if result.state in LOOKING:
                 for kind in ("whitened", "velocity"):

@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from pinprick.engine.conditioning.bad_pixels import OUTSIDE
 from pinprick.engine.conditioning.hints import hints, too_slow
 from pinprick.engine.faults import Fault
 from pinprick.engine.result import Result, workings
+from pinprick.engine.tracking.rules import off_duty
 from pinprick.files.readers.reading import Frame
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.lookout import Lookout
@@ -26,11 +27,13 @@ from pinprick.live.streams.meter import Meter
 from pinprick.live.streams.order import FrameOrder, Refusal
 from pinprick.live.streams.runner import Runner
 from pinprick.live.streams.settings import SettingsBook
+from pinprick.live.traffic.feed import Feed
+from pinprick.live.traffic.spotter import Spotter
 from pinprick_proto import State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
 _log = logging.getLogger(__name__)
-_FAR_SECONDS = 60
+_FAR_SECONDS, _FAR_FOR_AIRCRAFT_SECONDS = 60, 3
 _LENS_HINT = "its pointing gives no bearings: send field_of_view with it, or set field_of_view"
 _SHARED_PIXELS = 200_000
 """Smaller frames take longer to share among threads than to process."""
@@ -56,6 +59,7 @@ class Stream:
         settings: ServiceSettings,
         outlet: Outlet,
         journal: Journal,
+        feed: Feed | None,
         wake: Callable[["Stream"], None],
     ) -> None:
         self.name = name
@@ -65,7 +69,9 @@ class Stream:
         self.reserved = 0  # Bytes, as the registry reckons them.
         self.touched = time.monotonic()
         self.lookout = Lookout(name, journal)
-        self.runner = Runner(name, outlet, self.lookout, book.in_force(name))
+        self._feed = feed
+        self._spotter = Spotter(feed) if feed else None
+        self.runner = Runner(name, outlet, self.lookout, book.in_force(name), self._spotter)
         self.meter = Meter()
         self._book = book
         self._journal = journal
@@ -181,6 +187,7 @@ class Stream:
 
     def status(self) -> StreamStatus:
         snapshot, in_force = self.runner.snapshot, self._book.in_force(self.name)
+        trouble = self._feed.trouble if self._feed else None
         with self._lock:
             kinds = ("received", "processed", "dropped", "rejected", "waiting", "missed")
             fields: dict[str, Any] = {f"frames_{kind}": self._counts[kind] for kind in kinds} | {
@@ -200,21 +207,21 @@ class Stream:
                 "delay_seconds": round(self.meter.delay, 6),
                 "faults": dict(self._faults) | self.runner.faults(),
                 "last_error": self._error,
-                "warnings": self._journal.warnings(),
+                "warnings": self._journal.warnings() + ([f"adsb: {trouble}"] if trouble else []),
+                "aircraft_offset": self._spotter.offset() if self._spotter else None,
+                "armed_now": off_duty(in_force.config, time.time_ns()) is None,
             }
-        if snapshot:
-            fields |= _of_the_sensor(
-                snapshot.result, in_force.config.for_picture(bool(self.layout and self.layout.in_colour))
-            )
-        if abs(self._clock_ahead) > _FAR_SECONDS:
-            fields["hints"] = [*fields.get("hints", []), _clock_hint(self._clock_ahead)]
-        if lost := self.meter.share_dropped(time.monotonic()):
-            advice = too_slow(in_force.config, 1 / (1 - lost))
-            fields["hints"] = [
-                *fields.get("hints", []),
-                f"it cannot keep up, and drops {lost:.0%} of its frames: {advice}",
-            ]
+        fields |= _of_the_sensor(snapshot.result) if snapshot else {}
+        fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]
         return StreamStatus.model_validate(fields)
+
+    def _hints(self, config: StreamConfig) -> Iterator[str]:
+        if abs(self._clock_ahead) > (_FAR_SECONDS if self._feed is None else _FAR_FOR_AIRCRAFT_SECONDS):
+            yield _clock_hint(self._clock_ahead)
+        if lost := self.meter.share_dropped(time.monotonic()):
+            yield f"it cannot keep up, and drops {lost:.0%} of its frames: {too_slow(config, 1 / (1 - lost))}"
+        if "known_aircraft" in config.quiet_kinds and (self._feed is None or config.latitude is None):
+            yield "it can name no aircraft without the service's adsb, and its own latitude, longitude and aim"
 
     def _stamp(self, seq: int, time_ns: int, renumbered: bool) -> Stamp:
         if renumbered:
@@ -236,13 +243,15 @@ def _clock_hint(seconds_ahead: float) -> str:
     return f"its clock is {gap} the service's, and sightings are listed by it: set it, or send frames without time_ns"
 
 
-def _of_the_sensor(result: Result, config: StreamConfig) -> dict[str, Any]:
+def _of_the_sensor(result: Result) -> dict[str, Any]:
+    config = workings(result).config
     lensless = workings(result).mounted and not result.pointing and not config.field_of_view
+    of_the_mount = _LENS_HINT if lensless else workings(result).mount_trouble
     outside = int(np.count_nonzero(result.mask == OUTSIDE))
     return {
         "masked_pixels": int(np.count_nonzero(result.mask)) - outside,
         "outside_pixels": outside,
         "pattern_deviation": 0.0 if result.pattern is None else float(result.pattern[::3, ::3].std()),
-        "hints": hints(result.raw, config) + ([_LENS_HINT] if lensless else []),
+        "hints": hints(result.raw, config) + ([of_the_mount] if of_the_mount else []),
         "weather": result.weather,
     }

@@ -1,0 +1,1 @@
+"""Aircraft that a transponder accounts for."""

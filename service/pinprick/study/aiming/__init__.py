@@ -1,0 +1,1 @@
+"""Finds a camera's pose and lens from marks in its picture."""
