@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
-	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --extra fits --extra hdf5 --extra mqtt --extra notify --extra sapient --extra stonesoup \
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --extra aim --extra fits --extra hdf5 --extra mqtt --extra notify --extra sapient --extra stonesoup \
 		--no-annotate --no-header pyproject.toml > $(VENV)/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --constraint $(VENV)/lowest/pins.txt ".[dev]"
 	$(VENV)/lowest/bin/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
@@ -25,11 +25,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	npx --yes @biomejs/biome@2.3.8 ci --error-on-warnings
 
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 
-# SHARED is the folder that holds the recordings: see docs/confidence.md.
+# SHARED is the folder that holds the recordings: see docs/development.md.
 judge: $(VENV)/.installed-dev
 	$(BIN)/python -m training.fit --shared $(SHARED)
 	$(BIN)/python -m training.validate --shared $(SHARED)

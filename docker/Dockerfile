@@ -5,7 +5,7 @@ ARG BASE=python:3.12-slim
 FROM ${BASE} AS build
 RUN python3 -m venv /opt/pinprick
 COPY . /source
-RUN /opt/pinprick/bin/pip install --no-cache-dir "/source[mqtt,notify,sapient]"
+RUN /opt/pinprick/bin/pip install --no-cache-dir "/source[aim,mqtt,notify,sapient]"
 # The build machine's kernels seed the volume. A different CPU compiles its own there, once.
 RUN NUMBA_CACHE_DIR=/var/lib/pinprick/kernels \
     /opt/pinprick/bin/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"

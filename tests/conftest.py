@@ -27,19 +27,36 @@ def shared():
     return Path(os.environ["PINPRICK_SHARED"])
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs chromium on PATH")
     expect.set_options(timeout=30000)
     with sync_playwright() as playwright:
-        page, faults = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Takes the options of a browser's context. No page may raise an error, or reach beyond loopback."""
+    faults, local = [], ("http://127.0.0.1", "data:", "blob:", "file:")
+
+    def opened(**options):
+        page = stack.enter_context(browser.new_context(**options)).new_page()
         page.on("pageerror", faults.append)
-        page.on(
-            "request",
-            lambda sent: (
-                sent.url.startswith(("http://127.0.0.1", "data:", "blob:", "file:")) or faults.append(sent.url)
-            ),
-        )
-        yield page
-        assert faults == []
+        page.on("request", lambda sent: sent.url.startswith(local) or faults.append(sent.url))
+        return page
+
+    with ExitStack() as stack:
+        yield opened
+    assert faults == []
+
+
+@pytest.fixture
+def page(open_page):
+    return open_page()
+
+
+@pytest.fixture
+def phone(open_page):
+    return open_page(viewport={"width": 390, "height": 740}, has_touch=True, is_mobile=True)

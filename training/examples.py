@@ -1,48 +1,87 @@
 """Runs a film through the pipeline, and labels each look that the judge took."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
 from pinprick.engine.pipeline import Processor
+from pinprick.engine.result import Result
+from pinprick.engine.tracking import wings
 from pinprick.engine.tracking.judge import NAMES, Judge
+from pinprick.engine.tracking.kinds import Kinds
 from pinprick.engine.tracking.track import Track
 from training.film import Film
 from training.scenes import Recipe
 
 FALSE, REAL, UNKNOWN = 0, 1, -1
-EXAMPLE = np.dtype(
-    [(name, np.int64) for name in ("film", "frame", "track", "label", "thing")]
-    + [("place", np.complex128), ("kind", "U11"), ("cues", np.float32, len(NAMES))]
-)
+_UNDOUBTED = 3.0
+"""Odds at which every track's wings are looked at."""
+_ROAMING = 2.0
+"""Pixels from its usual place."""
 
 
-class _Clerk(Judge):
-    """Notes the cues of each look, by track and place. No track depends on what a judge says, so it says nothing."""
+def _example(cues: int) -> np.dtype[Any]:
+    """`seconds` are since the track got its number."""
+    numbers = [(name, np.int64) for name in ("film", "frame", "track", "label", "thing")]
+    return np.dtype([*numbers, ("seconds", float), ("place", complex), ("kind", "U11"), ("cues", np.float32, cues)])
 
-    def __init__(self, looks: dict[tuple[int, complex], Array], size: tuple[int, int]) -> None:
-        super().__init__(size)
-        self._looks = looks
+
+class _Notes:
+    """Takes the place of `weigh`. No track depends on what is said of it, so it says nothing."""
+
+    def __init__(self, cues: int) -> None:
+        self.rows: list[tuple[Any, ...]] = []
+        self.dtype = _example(cues)
+        self._looks: dict[tuple[int, complex], Array] = {}
 
     def weigh(self, cues: Array, tracks: list[Track]) -> Array:
         self._looks |= {(track.number, track.peak.place): row for track, row in zip(tracks, cues, strict=True)}
-        return np.zeros(len(tracks))
+        return np.full(len(tracks), _UNDOUBTED)
+
+    def date(self, result: Result, fps: float, births: dict[int, int]) -> None:
+        """Keep the looks that were at this result's detections."""
+        for found in result.detections:
+            place = complex(found.x, found.y)
+            if found.track and (cues := self._looks.pop((found.track, place), None)) is not None:
+                seconds = (result.index - births.setdefault(found.track, result.index)) / fps
+                self.rows.append((0, result.index, found.track, FALSE, -1, seconds, place, "", cues))
 
 
-def examples_of(recipe: Recipe) -> Array:
-    """In the order of time."""
-    film, rows = recipe.film(), []
-    looks: dict[tuple[int, complex], Array] = {}
-    processor = Processor(stream_config(film.settings), fps=film.fps, judge_for=partial(_Clerk, looks))
+class _KindClerk(Kinds):
+    def __init__(self, notes: _Notes) -> None:
+        super().__init__()
+        self._notes = notes
+
+    def weigh(self, cues: Array, tracks: list[Track]) -> Array:
+        return self._notes.weigh(cues, tracks)
+
+
+class _Clerk(Judge):
+    def __init__(self, notes: _Notes, of_wings: _Notes, size: tuple[int, int]) -> None:
+        super().__init__(size, kinds=_KindClerk(of_wings))
+        self._notes = notes
+
+    def weigh(self, cues: Array, tracks: list[Track]) -> Array:
+        return self._notes.weigh(cues, tracks)
+
+
+def examples_of(recipe: Recipe) -> tuple[Array, Array]:
+    """The judge's looks and those at wings, in the order of time."""
+    film, births = recipe.film(), dict[int, int]()
+    both = _Notes(len(NAMES)), _Notes(len(wings.NAMES))
+    processor = Processor(stream_config(film.settings), fps=film.fps, judge_for=partial(_Clerk, *both))
     for frame in film.frames:
-        for result in processor.push(frame.astype(np.int32)):
-            for found in result.detections:
-                place = complex(found.x, found.y)
-                if found.track and (cues := looks.pop((found.track, place), None)) is not None:
-                    rows.append((0, result.index, found.track, FALSE, -1, place, "", cues))
-    return _labelled(np.array(rows, EXAMPLE), film)
+        for result in processor.push(frame.astype(np.uint8 if recipe.seed is None else np.int32)):
+            for notes in both:
+                notes.date(result, film.fps, births)
+    examples, looks = (_labelled(np.array(notes.rows, notes.dtype), film) for notes in both)
+    if recipe.is_by_day():  # Cars and birds that nobody labelled are no false ones.
+        moved = examples["cues"][:, NAMES.index("moved_longest")] > _ROAMING
+        examples["label"][(examples["label"] == FALSE) & np.isin(examples["track"], examples["track"][moved])] = UNKNOWN
+    return examples, looks
 
 
 def _labelled(examples: Array, film: Film) -> Array:

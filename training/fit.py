@@ -2,15 +2,13 @@
 
     python -m training.fit --shared DIR
 
-It writes the package's `forest.json`, and into `build/judge` the five forests that each left some scenes out.
+It writes the package's `forest.json` and `kinds.json`, and into `build/judge` the fits that each left some scenes out.
 """
 
 import argparse
-import json
 import math
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -23,10 +21,11 @@ from pinprick.engine.tracking import forest
 from pinprick.engine.tracking.judge import FIRST_ODDS, NAMES, ODDS_RATE
 from pinprick.engine.warmup import compile_kernels
 from training.examples import FALSE, REAL, UNKNOWN, examples_of
+from training.kinds import fit_kinds
 from training.scenes import FOLDS, Recipe
+from training.trees import LEFT_OUT, as_data, save
 
-LEFT_OUT = Path("build/judge")
-_VARIED, _GENERATED = 160, 450
+_VARIED, _GENERATED = 140, 450
 _TREES, _DEPTH = 240, 5
 _BENEFIT_OF_THE_DOUBT = 2.0
 """Times the true odds. Silence about a real thing is the worse fault."""
@@ -51,19 +50,21 @@ def recipes(shared: Path) -> list[Recipe]:
         clip for clip in clips if "drone" not in clip.name or int(clip.stem[-3:]) % 4 == 0 or int(clip.stem[-3:]) > 138
     ]
     return [
-        *(Recipe(clip, None) for clip in clips),
+        *(Recipe(clip, None) for clip in (*sorted(shared.glob("data/day/halm-*.mp4")), *clips)),
         *(Recipe(varied[7 * seed % len(varied)], seed) for seed in range(_VARIED)),
         *(Recipe(None, seed) for seed in range(_GENERATED)),
     ]
 
 
-def collect(films: list[Recipe]) -> Array:
+def collect(films: list[Recipe]) -> tuple[Array, ...]:
+    """The looks of the judge, and those at wings."""
     compile_kernels()
     with get_context("spawn").Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
         parts = pool.map(examples_of, films, chunksize=2)
-    for number, part in enumerate(parts):
-        part["film"] = number
-    return np.concatenate(parts)
+    for number, pair in enumerate(parts):
+        for part in pair:
+            part["film"] = number
+    return tuple(by_track(np.concatenate(some)) for some in zip(*parts, strict=True))
 
 
 def by_track(examples: Array) -> Array:
@@ -133,33 +134,6 @@ def calibration(examples: Array, odds: Array, labels: Array) -> tuple[float, flo
     return float(line.coef_[0, 0]), float(line.intercept_[0])
 
 
-def _as_limit(threshold: float) -> float:
-    """The float32 that parts float32 cues just as `threshold` does, in its fewest digits."""
-    limit = np.float32(threshold)
-    return float(str(limit if float(limit) <= threshold else np.nextafter(limit, np.float32(-np.inf))))
-
-
-def as_data(model: HistGradientBoostingClassifier, scale: float, offset: float) -> dict[str, Any]:
-    """Each tree is filled out to its full depth, as `Forest` has it."""
-    trees, forks = model.n_iter_, 2**_DEPTH - 1
-    cues, limits, leaves = np.zeros((trees, forks), int), np.zeros((trees, forks)), np.zeros((trees, forks + 1))
-    for tree, (predictor,) in enumerate(model._predictors):
-        sources = [0]  # The fitted node at each place. A leaf stands in for all its descendants.
-        for place in range(forks):
-            node = predictor.nodes[sources[place]]
-            sources += [sources[place]] * 2 if node["is_leaf"] else [node["left"], node["right"]]
-            if not node["is_leaf"]:
-                cues[tree, place], limits[tree, place] = node["feature_idx"], _as_limit(node["num_threshold"])
-        leaves[tree] = predictor.nodes["value"][sources[forks:]] * scale
-    bias = round(float(model._baseline_prediction[0, 0]) * scale + offset, 4)
-    nodes = {"cues": cues.tolist(), "limits": limits.tolist(), "leaves": leaves.round(4).tolist()}
-    return {"format": forest.FORMAT, "names": NAMES, "bias": bias, **nodes}
-
-
-def save(data: dict[str, Any], path: Path) -> None:
-    path.write_text(json.dumps(data, separators=(",", ":")).replace("],", "],\n") + "\n")
-
-
 def print_reliability(title: str, confidences: Array, labels: Array) -> None:
     print(f"\n{title}\n| Confidence | Looks | Mean confidence | Share that were real |\n|---|---|---|---|")
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1)):
@@ -188,23 +162,23 @@ def fit_all(examples: Array, films: list[Recipe]) -> Array:
         odds[folds == fold] = models[-1].decision_function(cues[folds == fold])
     scale, offset = calibration(examples, odds, labels)
     offset += math.log(_BENEFIT_OF_THE_DOUBT)
-    LEFT_OUT.mkdir(parents=True, exist_ok=True)
     for fold, model in enumerate(models):
-        save(as_data(model, scale, offset), LEFT_OUT / f"{fold}.json")
-    save(as_data(fit(cues, labels, weights), scale, offset), forest.FILE)
+        save(as_data(model, NAMES, scale, offset), LEFT_OUT / f"{fold}.json")
+    save(as_data(fit(cues, labels, weights), NAMES, scale, offset), forest.FILE)
     return 1 / (1 + math.e ** -averaged(examples, scale * odds + offset))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--shared", type=Path, required=True, help="The folder that holds data/field and data/nearer.")
+    parser.add_argument("--shared", type=Path, required=True, help="The folder that holds data/field, nearer and day.")
     films = recipes(parser.parse_args().shared)
-    examples = by_track(collect(films))
+    examples, looks = collect(films)
     confidences = fit_all(examples, films)
     recorded = np.array([film.seed is None for film in films])[examples["film"]]
     print_reliability("All films", confidences, labels_of(examples))
     print_reliability("The clips as they are", confidences[recorded], labels_of(examples)[recorded])
     print_kinds(examples, confidences)
+    fit_kinds(looks, films)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The films that the judge is fitted on: the CC0 clips, variations of those, and wholly generated ones."""
 
 import csv
+from bisect import bisect
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.files.readers.recording import open_recording
-from training import nuisances, targets
+from training import camera, nuisances, targets
 from training.film import Film, Random, Thing, heading, spread, wobble
 
 _PLACES = {
@@ -37,6 +38,9 @@ FOLDS = (
     ("plain", "fence", "park"),
     ("runway", "sky"),
 )
+_LARGE = 432, 768
+_DAY_SCENES, _RUN = (50, 103), 12
+"""The clips at which daylight's drones move to another scene, and how many other clips are taken to share one."""
 NEAR_FRAMES = 45
 """An unlabelled thing's path is known only in part, so what is at its places this soon or late is not called false."""
 
@@ -47,10 +51,21 @@ class Recipe(NamedTuple):
     clip: Path | None
     seed: int | None
 
-    def fold(self) -> int:
-        """A clip and all its variations are left out together, with all else from its place."""
+    def is_by_day(self) -> bool:
+        return self.clip is not None and "-day-" in self.clip.name
+
+    def fold(self, spread_sky: bool = False) -> int:
+        """A clip and all its variations are left out together, with all else from its place.
+
+        Most birds are in clips of sky alone. With `spread_sky` those go in runs of neighbours, and not all at once.
+        """
         if self.clip is None:
             return (self.seed or 0) % len(FOLDS)
+        serial = int(self.clip.stem[-3:])
+        if self.is_by_day():
+            return bisect(_DAY_SCENES, serial) if "drone" in self.clip.name else min(serial // _RUN, len(FOLDS) - 1)
+        if spread_sky and _place_of(self.clip) == "sky":
+            return serial // _RUN % len(FOLDS)
         return next(number for number, places in enumerate(FOLDS) if _place_of(self.clip) in places)
 
     def film(self) -> Film:
@@ -62,6 +77,8 @@ class Recipe(NamedTuple):
         blank = not film.frames.any()
         if not self.clip and film.centres is None and random.random() < 0.1:
             nuisances.roadside(film, random)
+        for _ in range(4 if film.frames.shape[1:] == _LARGE else 0):
+            targets.swooping(film, random)
         for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):
             add(film, random)
         chosen = _choose(nuisances.KINDS, int(random.integers(2 if self.clip else 3)), random)
@@ -105,6 +122,9 @@ def _recorded(clip: Path) -> Film:
         places[frames], reach[frames] = boxes[first, 1:3] @ (1, 1j), boxes[first, 3:] @ (0.5, 0.5j) + 4 + 4j
         film.things.append(Thing(places, reach))
         boxes = np.delete(boxes, first, 0)
+    if "-day-" in clip.name:
+        film.settings["polarity"] = "both"
+        return film
     with clip.with_name("others.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["clip"] == clip.stem]
     for name, role in sorted({(row["object"], row["role"]) for row in rows}):
@@ -132,6 +152,8 @@ def _varied(film: Film, random: Random) -> Film:
 def _generated(random: Random) -> Film:
     """Cloud or ground, in up to two layers."""
     count, shape = int(random.choice([200, 200, 420])), (120, 160) if random.random() < 0.8 else (192, 256)
+    if random.random() < 0.08:
+        count, shape = 70, _LARGE
     fps = float(random.choice([5, 9, 15, 25, 25, 30, 30, 30, 50, 60, 100]))
     film = Film(np.zeros((count if fps < 50 else count + 120, *shape), np.float32), unit=1.0, fps=fps)
     for _ in range(random.choice([0, 0, 1, 1, 1, 1, 1, 2])):
@@ -193,7 +215,10 @@ def _expose(film: Film, random: Random, noisy: bool) -> None:
     shape = film.frames.shape
     if random.random() < 0.15:
         film.frames *= (1 + 0.1 * wobble(random, shape[0], 30).real)[:, None, None].astype(np.float32)
-    if noisy:
+    if noisy and random.random() < (0.25 if shape[2] < _LARGE[1] else 0.8):
+        film.frames += film.unit * random.standard_normal(shape, np.float32)
+        camera.compress(film, random)
+    elif noisy:
         noise: Array = random.standard_normal(shape, np.float32)
         if random.random() < 0.2:  # As cameras that filter it in time.
             noise[1:] = 0.8 * noise[1:] + 0.6 * noise[:-1]
@@ -209,6 +234,6 @@ def _expose(film: Film, random: Random, noisy: bool) -> None:
         film.settings["preset"] = str(random.choice(["3d-sat", "3d-sat", "3d-iir", "2d-lat", "3d-div", "3d-lat"]))
     elif random.random() < 0.1:
         film.settings["dim_search"] = False
-    if random.random() < 0.12:
+    if random.random() < 0.2:
         film.settings["polarity"] = "both"
         film.frames *= random.choice([-1, 1])

@@ -46,8 +46,52 @@ def turning(film: Film, random: Random) -> None:
 def bird(film: Film, random: Random) -> None:
     count = len(film.frames)
     velocities = _velocities(film, random, 0.2, 5, 1.5) * (1 + 0.3 * wobble(random, count, 10 / film.pace))
-    flapping = 1 + random.uniform(0, 0.6) * np.sin(film.times * film.pace * random.uniform(0.5, 2.5))
-    _point(film, random, _way(film, random, velocities), _height(random) * flapping, "bird")
+    depth, height = random.uniform(0, 0.6), _height(random)
+    flapping = 1 + depth * np.sin(film.times * film.pace * random.uniform(0.5, 2.5))
+    is_plain = depth * height > 5 and depth > 0.2
+    _point(film, random, _way(film, random, velocities), height * flapping, "flapping" if is_plain else "bird")
+
+
+def _wings(film: Film, random: Random, places: Array, span: float, kind: str) -> None:
+    hertz = spread(random, 2.5, 10) * (1 + 0.08 * wobble(random, len(places), 20 / film.pace).real)
+    beat = np.sin(np.cumsum(2 * np.pi * hertz / film.fps)) * random.uniform(0.5, 1.1)
+    height, bank, sigma = spread(random, 20, 120), np.exp(1j * random.normal(0, 0.4)), max(span / 9, 0.7)
+    foreshortening, warmth = random.uniform(0.2, 1), random.uniform(0.25, 0.9)
+    film.draw(places + 0.04j * span * beat, height, 1.2 * sigma)
+    for along in (-0.5, -0.25, 0.25, 0.5):
+        part = span * bank * (along * foreshortening * np.cos(beat) - 1j * abs(along) * np.sin(beat))
+        film.draw(places + part, height * warmth * (1 - 0.6 * abs(along) + 0.2 * beat), sigma)
+    film.label(places, 0.6 * span + 3, kind)
+
+
+def winged(film: Film, random: Random) -> None:
+    """A body with wings that beat."""
+    velocities = _velocities(film, random, 0.3, 4, 1.5) * (1 + 0.2 * wobble(random, len(film.frames), 10 / film.pace))
+    _wings(film, random, _way(film, random, velocities), spread(random, 3, 20), "winged")
+
+
+def swooping(film: Film, random: Random) -> None:
+    """A near bird, which may cross a large frame in a fraction of a second."""
+    places, _ = _brief(film, random, spread(random, 10, film.size.real / 8), spread(random, 10, 50))
+    _wings(
+        film,
+        random,
+        places + spread(random, 0.5, 8) * wobble(random, len(places), 2),
+        spread(random, 8, 50),
+        "swooping",
+    )
+
+
+def rotors(film: Film, random: Random) -> None:
+    """A drone whose blades catch the light anew in each frame."""
+    velocities = _darting(film, random) if random.random() < 0.6 else _velocities(film, random, 0.2, 3)
+    places, span, height = _way(film, random, velocities), spread(random, 3, 20), spread(random, 20, 120)
+    tilt = np.exp(0.15j * wobble(random, len(places), 12 / film.pace).real)
+    film.draw(places, height, max(span / 7, 0.8))
+    for side in (-1, 1):
+        glints = 1 + random.uniform(0.05, 0.3) * random.normal(size=len(places))
+        film.draw(places + span * tilt * (0.45 * side - 0.1j), 0.5 * height * glints, max(span / 12, 0.7))
+    film.label(places, 0.6 * span + 3, "rotors")
 
 
 def _darting(film: Film, random: Random) -> Array:
@@ -173,6 +217,8 @@ KINDS: dict[Callable[[Film, Random], None], float] = {
     steady: 6,
     turning: 2,
     bird: 2,
+    winged: 2,
+    rotors: 1,
     drone: 2,
     followed: 2,
     creeping: 2.5,

@@ -8,7 +8,6 @@ Run `training.fit` first. With --shipped it uses the package's judge, which has 
 import argparse
 import csv
 from collections import defaultdict
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -16,14 +15,16 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking import forest
 from pinprick.engine.tracking.judge import Judge
+from pinprick.engine.tracking.kinds import Kinds
 from pinprick.engine.warmup import compile_kernels
+from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
 from pinprick.files.readers.recording import open_recording
-from pinprick.files.readers.tables import read_labels
 from pinprick.study.evaluation import alerts
-from training.fit import LEFT_OUT
+from pinprick.study.evaluation.truth import truth_of
+from training.kinds import left_out
 from training.scenes import NEAR_FRAMES, Recipe
+from training.trees import LEFT_OUT
 
 _CONFIDENCES = (0, 0.5, 0.8, 0.9, 0.95, 0.97, 0.99)
 
@@ -37,17 +38,23 @@ def _others(clip: Path) -> dict[tuple[str, str], Array]:
     return {key: np.array(sorted(path)) for key, path in paths.items()}
 
 
-def _scores(clip: Path, shipped: bool) -> list[tuple[alerts.Alerts, list[bool]]]:
-    """For each of the confidences: the clip's score, and whether each faint flyer was announced."""
-    file = (
-        forest.FILE if shipped or not clip.name.startswith("halm") else LEFT_OUT / f"{Recipe(clip, None).fold()}.json"
-    )
-    objects, others, scores = alerts.objects_in(read_labels(clip.with_suffix(".csv")).targets), _others(clip), []
-    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), objects, partial(Judge, trees=file))
-    anything = np.vstack([np.empty((0, 5)), *others.values()])
+def _scores(clip: Path, shipped: bool) -> tuple[list[tuple[alerts.Alerts, list[bool]]], alerts.Alerts, alerts.Quieted]:
+    """By confidence, the clip's score and whether each faint flyer was announced. Then with birds quiet."""
+
+    def judge_for(size: tuple[int, int]) -> Judge:
+        if shipped or not clip.name.startswith("halm"):
+            return Judge(size)
+        recipe = Recipe(clip, None)
+        return Judge(size, LEFT_OUT / f"{recipe.fold()}.json", Kinds(left_out(recipe.fold(spread_sky=True))))
+
+    labels, others, scores = read_labels(clip.with_suffix(".csv")), _others(clip), []
+    labels.targets[:, KIND] = BIRD if "-bird" in clip.name or clip.name.startswith("bob-") else CRAFT
+    truth = truth_of(labels)
+    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), truth, judge_for)
+    anything, frames = np.vstack([np.empty((0, 5)), *others.values()]), range(len(watched.peaks))
     anything = anything[anything[:, 0].argsort()]
     for least in _CONFIDENCES:
-        score = alerts.score(watched, objects, range(len(watched.peaks)), least)
+        score = alerts.score(watched, truth, frames, min_confidence=least)
         faint = [
             any(alerts.share_on(told.detections, path, NEAR_FRAMES) >= 0.3 for told in score.false)
             for (_, role), path in others.items()
@@ -55,28 +62,35 @@ def _scores(clip: Path, shipped: bool) -> list[tuple[alerts.Alerts, list[bool]]]
         ]
         false = [told for told in score.false if alerts.share_on(told.detections, anything, NEAR_FRAMES) < 0.5]
         scores.append((score._replace(false=false), faint))
-    return scores
+    return scores, alerts.score(watched, truth, frames, quiet_kinds=("bird",)), alerts.quieted(watched, truth)
+
+
+def _validate(clips: list[Path], shipped: bool) -> None:
+    with get_context("spawn").Pool() as pool:
+        by_clip, quiet, counts = zip(*pool.starmap(_scores, [(clip, shipped) for clip in clips], 1), strict=True)
+    print("| min_confidence | Announced | Seconds | Nine in ten | Sightings each | False | An hour | Faint |")
+    print("|---" * 8 + "|")
+    for least, pairs in zip(_CONFIDENCES, zip(*by_clip, strict=True), strict=True):
+        faint = np.mean([told for _, some in pairs for told in some] or np.nan)
+        figures = least, *alerts.figures([score for score, _ in pairs]), faint
+        print(f"| {' | '.join(f'{value:.3g}' for value in figures)} |")
+    birds, held, craft, lost = np.sum(counts, axis=0)
+    seconds = alerts.figures(quiet).seconds
+    print(f"Birds kept quiet: {held} of {birds}. Craft lost: {lost} of {craft}. Seconds to an alert: {seconds:.2f}")
+    print(*(f"Lost: {clip.stem}\n" for clip, one in zip(clips, counts, strict=True) if one.craft_lost), sep="")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--shared", type=Path, required=True, help="The folder that holds data/.")
-    parser.add_argument("--parts", default="field,nearer", help="The folders in data/.")
+    parser.add_argument("--parts", nargs="+", default=["field,nearer", "day"], help="Sets of folders in data/.")
     parser.add_argument("--shipped", action="store_true")
     options = parser.parse_args()
-    clips = sorted(clip for part in options.parts.split(",") for clip in options.shared.glob(f"data/{part}/*.mp4"))
     compile_kernels()
-    with get_context("spawn").Pool() as pool:
-        by_clip = pool.starmap(_scores, [(clip, options.shipped) for clip in clips], 1)
-    print(
-        "| min_confidence | Announced | Seconds | Nine in ten | Sightings each | False | An hour | Faint |\n"
-        + "|---" * 8
-        + "|"
-    )
-    for least, pairs in zip(_CONFIDENCES, zip(*by_clip, strict=True), strict=True):
-        faint = np.mean([told for _, some in pairs for told in some] or np.nan)
-        figures = least, *alerts.figures([score for score, _ in pairs]), faint
-        print(f"| {' | '.join(f'{value:.3g}' for value in figures)} |")
+    for parts in options.parts:
+        print(parts, flush=True)
+        clips = [clip for part in parts.split(",") for clip in options.shared.glob(f"data/{part}/*.mp4")]
+        _validate(sorted(clips), options.shipped)
 
 
 if __name__ == "__main__":

@@ -184,7 +184,7 @@ class ControlClient:
         except OSError as error:
             raise ClientError(f"cannot write {path}: {error.strerror}") from None
 
-    def _pages(self, kind: str, since: datetime | None, until: datetime | None, **filters: Any) -> Iterator[Any]:
+    def _pages(self, kind: str, since: datetime | None, until: datetime | None, /, **filters: Any) -> Iterator[Any]:
         query = {name: time.astimezone().isoformat() for name, time in (("since", since), ("until", until)) if time}
         query |= {name: value for name, value in filters.items() if value is not None}
         while True:

@@ -6,11 +6,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pinprick.engine.pipeline import Pipeline, Whitener
     from pinprick.engine.result import Result
-    from pinprick.errors import FrameError, PinprickError, SettingsError
+    from pinprick.errors import FrameError, InputError, PinprickError, SettingsError
+    from pinprick.study.evaluation.labelled import evaluate
+    from pinprick.study.replay import find_sightings
 
-__all__ = ["FrameError", "PinprickError", "Pipeline", "Result", "SettingsError", "Whitener"]
+__all__ = [
+    "FrameError",
+    "InputError",
+    "PinprickError",
+    "Pipeline",
+    "Result",
+    "SettingsError",
+    "Whitener",
+    "evaluate",
+    "find_sightings",
+]
 
-_HOMES = {"Pipeline": "engine.pipeline", "Whitener": "engine.pipeline", "Result": "engine.result"}
+_HOMES = {
+    "Pipeline": "engine.pipeline",
+    "Whitener": "engine.pipeline",
+    "Result": "engine.result",
+    "evaluate": "study.evaluation.labelled",
+    "find_sightings": "study.replay",
+}
 
 
 def __getattr__(name: str) -> Any:

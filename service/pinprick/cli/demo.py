@@ -86,13 +86,14 @@ def demo(
 
 def _write_report(scene: "CloudCamera", settings: ServiceSettings, folder: Path) -> None:
     """What `pinprick process` makes of the same frames."""
-    from pinprick.cli.runs import Job, process_one
     from pinprick.files.readers.reading import Frame, Hints
-    from pinprick.files.readers.recording import Recording
+    from pinprick.files.readers.recording import Recording, at_rate
+    from pinprick.study.processing import Job, process_one
 
-    recording = Recording("The demo's camera", lambda: map(Frame, map(scene.frame, range(_FRAMES))), _FRAMES, _FPS)
+    recording = Recording("The demo's camera", lambda: map(Frame, map(scene.frame, range(_FRAMES))), _FRAMES)
+    recording = at_rate(recording, _FPS)
     config = settings.for_stream(_STREAM).config
-    job = Job(Hints(), lambda _: config, arrays=[], video=True, threads=1, overwrite=True, other_inputs=[])
+    job = Job(Hints(), lambda _: config, video=True, overwrite=True)
     print(f"{process_one(recording, folder, job).summary()}. Open {folder / 'report.html'}", flush=True)
 
 

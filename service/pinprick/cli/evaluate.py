@@ -4,18 +4,19 @@ import math
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pinprick.cli import options
-from pinprick.cli.inject import Trial, evaluate_injected
-from pinprick.cli.terminal import warm_up, warn
+from pinprick.cli.terminal import plain, print_table, progress, warm_up, warn
 from pinprick.config.machine import usable_cores
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError, SettingsError
 
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+if TYPE_CHECKING:
+    from pinprick.study.evaluation.injection import Trial
+    from pinprick.study.evaluation.labelled import Pair, Plan, Score
 
 
 def evaluate(
@@ -61,60 +62,48 @@ def evaluate(
         bool, typer.Option("--labelled-only", help="Score only from the first labelled frame to the last.")
     ] = False,
     jobs: options.Jobs = None,
+    rate: options.Rate = None,
 ) -> None:
     """Score presets against labelled targets, or against targets injected into your recordings."""
     hints = options.hints_from(locals())
-    from pinprick.cli import labelled
-    from pinprick.cli.batch import recordings_of
     from pinprick.files.readers.recording import open_recording
-    from pinprick.files.readers.tables import read_labels
     from pinprick.files.writers.results import claim
+    from pinprick.study.batch import recordings_of
+    from pinprick.study.evaluation import injection, labelled, scoresheet
+    from pinprick.study.evaluation.truth import TABLE_ENDINGS, frames_in
+    from pinprick.study.replay import checked_rate
 
+    checked_rate(rate)
     changes = options.changes_from(assignments, mask)
     if not presets and (stream or "preset" in changes):
         presets = [options.config_from(config, changes, stream).preset]
     configs_for = partial(_configs, presets or ["adaptive", "3d-sat"], config, changes, stream)
     configs, skip = configs_for({}), (skip_first, skip_last)
     # A shell turns `--truth *.csv` into one table and more inputs.
-    tables = [*(truth or []), *(Path(source) for source in sources if Path(source).suffix.lower() in _TABLE_ENDINGS)]
-    names = [
-        name
-        for source in sources
-        if Path(source) not in tables
-        for name in recordings_of(_frames_in(source), hints, out)
-    ]
+    tables = [*(truth or []), *(Path(source) for source in sources if Path(source).suffix.lower() in TABLE_ENDINGS)]
+    others = [source for source in sources if Path(source) not in tables]
+    names = [name for source in others for name in recordings_of(frames_in(source), hints, out)]
     if not names:
         raise SettingsError("give a recording as well as its labels")
-    inputs = [*names, *map(str, tables)]
     if inject or snr or speed:
         if not all(map(math.isfinite, [*(snr or []), *(speed or []), false_rate])):
             raise SettingsError("--snr, --speed and --false-rate must be finite")
         recordings = [open_recording(name, hints) for name in names]
-        claim(out, ["injection.csv", "injection.png"], inputs, overwrite)
+        claim(out, injection.FILES, [*names, *tables], overwrite)
         warm_up(*configs.values())
-        trial = Trial(sorted(snr or [3, 5, 8, 12, 20]), sorted(speed or [0, 0.2, 0.5, 1, 3]), skip, false_rate)
-        evaluate_injected(recordings, configs, trial, out)
+        snrs, speeds = sorted(snr or [3, 5, 8, 12, 20]), sorted(speed or [0, 0.2, 0.5, 1, 3])
+        _injected(injection.Trial(recordings, skip), configs, snrs, speeds, false_rate, out)
         return
-    in_order = truth and len(truth) == len(tables) == len(names) and not any(table.is_dir() for table in tables)
-    pairs, troubles = [], []
-    for number, name in enumerate(names):
-        try:
-            count = open_recording(name, hints).count
-            table = tables[number] if in_order else _truth_of(Path(name), tables)
-            labels = read_labels(table)
-            labelled.check_span(name, count or labels.span.stop, labels.span)
-            pairs.append((name, labels))
-            inputs.append(str(table))
-        except InputError as error:
-            if len(names) == 1:
-                raise
-            warn(f"{error}; it is left out")
-            troubles.append(str(error))
+    pairs, troubles = labelled.pair_up(names, tables, hints, in_order=len(truth or []) == len(tables))
+    if troubles and len(names) == 1:
+        raise troubles[0]
+    for trouble in troubles:
+        warn(f"{trouble}; it is left out")
     if pairs:
-        claim(out, labelled.FILES, inputs, overwrite)
+        claim(out, scoresheet.FILES, [*names, *tables, *(pair.table for pair in pairs)], overwrite)
         warm_up(*configs.values())
     plan = labelled.Plan(hints, configs_for, skip, labelled_only)
-    labelled.evaluate_labelled(pairs, troubles, plan, out, jobs or usable_cores())
+    _labelled(pairs, [*map(str, troubles)], plan, out, jobs or usable_cores())
 
 
 def _configs(
@@ -123,19 +112,56 @@ def _configs(
     return {preset: options.config_from(file, changes | {"preset": preset}, stream, recorded) for preset in presets}
 
 
-def _frames_in(source: str) -> str:
-    inner = [path for name in ("frames", "frames.npy") if (path := Path(source, name)).exists()]
-    return str(inner[0]) if inner else source
+def _labelled(pairs: list["Pair"], left_out: list[str], plan: "Plan", out: Path, workers: int) -> None:
+    from pinprick.study.evaluation.labelled import score_all
+    from pinprick.study.evaluation.scoresheet import write_scoresheet
+
+    scores: dict[str, list[Score]] = {}
+    for outcome in progress(score_all(pairs, plan, workers), "Scoring", len(pairs)):
+        if isinstance(outcome, InputError):
+            warn(f"{outcome}; it is left out")
+            left_out.append(str(outcome))
+            continue
+        for preset, score in outcome.items():
+            scores.setdefault(preset, []).append(score)
+    if scores:
+        for section in write_scoresheet(scores, plan.configs_for({}), left_out, out):
+            print_table(section.table[0], section.table[1:])
+            print(section.words, end="\n\n")
+        print(f"Open {plain(out / 'scores.html')}")
+    if left_out:
+        raise InputError(left_out[0] if len(left_out) == 1 else f"{len(left_out)} recordings were left out")
 
 
-def _truth_of(recording: Path, given: list[Path]) -> Path:
-    """The table with its name: among those `given`, in a folder that is given, or else beside it."""
-    whole = recording.absolute().parent if recording.stem == "frames" else recording.absolute()
-    stems = whole.name.removesuffix(".clip.tar"), whole.stem, whole.name
-    names = [stem + spelling for stem in stems for ending in _TABLE_ENDINGS for spelling in (ending, ending.upper())]
-    folders = [table for table in given if table.is_dir()] if given else [whole.parent]
-    places = [table for table in given if table.name in names] + [folder / name for folder in folders for name in names]
-    if found := [place for place in ([] if given else [whole / "truth.csv"]) + places if place.is_file()]:
-        return found[0]
-    wanted = "truth.csv in it" if whole.is_dir() and not given else f"{min(stems, key=len)}.csv"
-    raise InputError(f"{recording} has no labels, such as {wanted}; give --truth FILE, or --inject to add targets")
+def _injected(
+    trial: "Trial", configs: dict[str, StreamConfig], snrs: list[float], speeds: list[float], rate: float, out: Path
+) -> None:
+    from pinprick.study.evaluation.injection import BRIGHTEST, ENOUGH, write_injection
+
+    tables = write_injection(trial, configs, snrs, speeds, out, lambda runs: progress(runs, "Injecting", len(runs)))
+    print("Pixel noise, in the input's units: " + ", ".join(f"{noise:.3g}" for noise in trial.noises))
+    rows = [(preset, snr, row) for preset, table in tables.items() for snr, row in zip(snrs, table, strict=True)]
+    print_table(
+        ["Pd", "SNR", *(f"{speed:g} px" for speed in speeds)],
+        [[preset, f"{snr:g}", *(f"{share:.2f}" for share in row)] for preset, snr, row in rows],
+    )
+    for preset, config in configs.items():
+        speed = speeds[int(tables[preset].sum(0).argmax())]
+        if (least := trial.dimmest(config, speed)) is None:
+            print(
+                f"\n{preset}: no target up to {BRIGHTEST:g} times the pixel noise is found in {ENOUGH:.0%} of frames."
+            )
+        else:
+            heights = ", ".join(f"{least * noise:.3g}" for noise in trial.noises)
+            print(
+                f"\n{preset}: the dimmest target found in {ENOUGH:.0%} of frames is {least:.2g} times the pixel noise, "
+                f"or {heights} in the input's units, at {speed:g} px a frame, the easiest speed tried."
+            )
+        frames, now, threshold = trial.advice(config, rate)
+        caution = ""
+        if rate * frames < 5:
+            caution = f" That rests on only {frames} frames; a longer recording may ask for more."
+        print(
+            f"With nothing injected, threshold {config.threshold:g} gives {now:.2g} detections a frame, real targets "
+            f"among them. For at most {rate:g} a frame, use threshold {threshold:g}.{caution}"
+        )

@@ -50,6 +50,7 @@ FrameHeaderBytes = Annotated[int, _of_file("--frame-header-bytes", "N", "Before 
 Dataset = Annotated[str | None, _of_file("--dataset", "NAME", "The array in a .npz, MATLAB, HDF5 or FITS file.")]
 TimeAxis = Annotated[str | None, _of_file("--time-axis", "first|last", "The axis of a stack that counts frames.")]
 ByteOrder = Annotated[str | None, _of_file("--byte-order", "little|big", "Of a SER, ENVI or raw file.")]
+Rate = Annotated[float | None, _of_file("--fps", "N", "Frames a second. Default: the file's own, or 25.")]
 Jobs = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Recordings to take at a time. Default: as many as the cores allow."),

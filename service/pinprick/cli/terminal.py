@@ -15,11 +15,6 @@ _Item = TypeVar("_Item")
 _errors = Console(stderr=True)
 
 
-def hide_progress() -> None:
-    global _errors
-    _errors = Console(stderr=True, force_terminal=False)
-
-
 def _bar() -> AbstractContextManager[Progress]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)

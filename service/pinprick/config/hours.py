@@ -55,3 +55,12 @@ def within(spans: list[str], zone: str, time_ns: int) -> bool:
     return not spans or any(
         (minute - start) % _DAY < ((end - start) % _DAY or _DAY) for start, end in map(_minutes, spans)
     )
+
+
+def next_change(spans: list[str], zone: str, time_ns: int) -> int | None:
+    """When `within` will next give the other answer, if it ever will."""
+    midnight = local_time(time_ns, zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    ends = {end + days * _DAY for span in spans for end in _minutes(span) for days in (0, 1)}
+    times = sorted(round((midnight + timedelta(minutes=end)).timestamp()) * 10**9 for end in ends)
+    now = within(spans, zone, time_ns)
+    return next((time for time in times if time > time_ns and within(spans, zone, time) != now), None)

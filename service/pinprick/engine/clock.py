@@ -4,7 +4,7 @@ from collections import deque
 
 ASSUMED_FPS = 25.0
 """Of frames that bring no times, or none that can be believed."""
-_SLOWEST_FPS, _FASTEST_FPS = 0.01, 2000.0
+SLOWEST_FPS, FASTEST_FPS = 0.01, 2000.0
 """Stamps that say otherwise are those of a broken clock."""
 _FASTEST_UNEVEN_FPS, _EVEN = 125.0, 0.01
 """Faster frames whose rate wavers by more than this share are a replay, sent as fast as it will go."""
@@ -35,8 +35,8 @@ class Clock:
         ranked = sorted(self._estimates)
         usual, third = ranked[(len(ranked) - 1) // 2], len(ranked) // 3
         even = third > 0 and ranked[-1 - third] - ranked[third] < _EVEN * usual
-        fastest = _FASTEST_FPS if even else _FASTEST_UNEVEN_FPS
-        self.seconds_a_frame = usual if 1 / fastest <= usual <= 1 / _SLOWEST_FPS else self._assumed
+        fastest = FASTEST_FPS if even else _FASTEST_UNEVEN_FPS
+        self.seconds_a_frame = usual if 1 / fastest <= usual <= 1 / SLOWEST_FPS else self._assumed
 
     def seconds_at(self, frame: int) -> float:
         """Since the first frame. Ask in the frames' order."""

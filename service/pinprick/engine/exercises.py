@@ -21,7 +21,7 @@ from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.team import Team
 from pinprick.engine.motion.pan import PanFinder
-from pinprick.engine.tracking import looks
+from pinprick.engine.tracking import looks, wings
 from pinprick.engine.tracking.bodies import Bodies, Picture, have_halos, is_bridged
 from pinprick.engine.tracking.paths import Paths
 from pinprick.engine.tracking.sameness import PEAK
@@ -41,7 +41,8 @@ _NOWHERE = np.empty(0, np.intp)
 
 def parts_for(config: StreamConfig) -> set[str]:
     """The names in `PARTS` of those that some settings need."""
-    parts = {"frames", "peaks", "tracks", {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")}
+    of_the_filter = {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")
+    parts = {"frames", "peaks", "tracks", "wings", of_the_filter}
     if config.preset == "adaptive" or config.learn_mask or config.destripe or config.scene_map:
         parts.add("sensor")
     if config.preset == "adaptive":
@@ -117,6 +118,13 @@ def _tracks() -> None:
     is_bridged(picture, 0j, 1j, 1.0)
 
 
+def _wings() -> None:
+    shapes = np.zeros(10, wings.SHAPE)
+    for slot, image in enumerate(_planes()):
+        wings.measure(image, _SIZE, 20 + 20j, 1.0, shapes, slot)
+    wings.cues_of(shapes, 25.0)
+
+
 def _pan() -> None:
     first, second, *_ = _planes()
     PanFinder((128, 128)).between(np.tile(first, (2, 2)), np.tile(second, (2, 2)), 1, np.zeros(2), False)
@@ -143,6 +151,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "peaks": _peaks,
     "dim": _dim,
     "paths": _paths,
+    "wings": _wings,
     "pan": _pan,
     "frames": _frames,
 }

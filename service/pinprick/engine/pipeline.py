@@ -239,7 +239,10 @@ class Whitener:
 
 
 class Pipeline(Whitener):
-    """A `Whitener` that also detects targets, and says when the camera is blank, frozen or shuttered."""
+    """A `Whitener` that also detects targets, and says when the camera is blank, frozen or shuttered.
+
+    It gives detections. The settings that say what is announced, such as `armed`, act in `find_sightings`.
+    """
 
     _DETECTS = True
 

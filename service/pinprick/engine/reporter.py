@@ -121,8 +121,8 @@ class Reporter:
     def _workings(self, seconds: float) -> Workings:
         followed = self._tracker.followed() if self._tracker else frozenset()
         mount = self._mount
-        workings = Workings(followed, seconds, mounted=mount.mounted, config=self._config, pose=mount.pose)
-        return workings._replace(mount_trouble=mount.agreement.trouble)
+        workings = Workings(followed, seconds, self._clock.seconds_a_frame, config=self._config)
+        return workings._replace(mounted=mount.mounted, pose=mount.pose, mount_trouble=mount.agreement.trouble)
 
     def _weather(self) -> bool:
         return self._tracker.weather if self._tracker else False

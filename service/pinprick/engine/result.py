@@ -25,6 +25,7 @@ class Workings(NamedTuple):
 
     followed: frozenset[int] = frozenset()  # The tracks that have not ended.
     seconds: float = 0.0  # By the stream's `Clock`.
+    period: float = 0.0  # Seconds a frame, by that too.
     peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
     mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.

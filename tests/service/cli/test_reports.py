@@ -21,7 +21,7 @@ def account_of(video):
     collector, drafts = Collector(), []
     for result in run(video):
         drafts += collector.add(result, result.index, 0, StreamConfig()).ended
-    (draft,) = drafts + collector.close()
+    (draft,) = drafts + collector.close().ended
     return draft.account("", "", ongoing=False), result
 
 
@@ -39,7 +39,7 @@ def test_report_table_and_video(tmp_path, page):
     expect(page.locator("article")).to_contain_text("frames 47 to 84")
     expect(page.locator("#blind")).to_contain_text("blank 20 to 25")
     assert page.evaluate("[...document.images].map((image) => image.naturalHeight)") == [26, 52]
-    page.goto((tmp_path / "out/video.mp4").as_uri())
+    page.click("#links >> text=video.mp4")
     page.wait_for_function("document.querySelector('video').currentTime > 0")
     assert page.evaluate("document.querySelector('video').duration") == 110 / 25
 
@@ -52,7 +52,10 @@ def test_a_dim_target_shows_in_its_sum():
 
 def test_a_report_of_thousands_shows_a_page_at_a_time(tmp_path, page):
     account, result = account_of(passage())
-    with Report(tmp_path / "report.html", Recording("many", list), Tally(frames=110)) as report:
+    with (
+        (tmp_path / "report.html").open("w") as file,
+        Report(file, Recording("many", list), Tally(frames=110), {}) as report,
+    ):
         report.add_frame(0, result)
         for track in range(1, 3001):
             report.add_sighting(
@@ -106,7 +109,8 @@ def test_labels_for_part_of_a_recording(tmp_path):
 
 def test_a_report_stays_small_however_many_are_not_announced(tmp_path, page):
     account, result = account_of(passage())
-    with Report(tmp_path / "report.html", Recording("many", list), Tally(frames=110, unannounced=4400)) as report:
+    tally = Tally(frames=110, unannounced=4400)
+    with (tmp_path / "report.html").open("w") as file, Report(file, Recording("many", list), tally, {}) as report:
         report.add_frame(0, result)
         report.add_sighting(account)
         for track in range(2, 4402):
@@ -140,7 +144,11 @@ def test_evaluate_takes_a_folder_with_boxes_and_goes_on_past_a_bad_label(tmp_pat
     detections = len((tmp_path / "plain/detections.csv").read_text().splitlines()) - 1
     assert [float(row["pd"]) > 0.9 for row in rows] == [True, False]
     assert round(float(rows[1]["false_per_frame"]) * (110 - 28)) == detections
+    page.set_viewport_size({"width": 390, "height": 740})
     page.goto((tmp_path / "out/scores.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    expect(page.locator("td", has_text="1 of 2 (50%)")).to_be_visible()
+    expect(page.locator("figcaption", has_text="frames 45 to 84, 1.8 to 3.4 s: never detected")).to_be_visible()
     expect(page.locator("figcaption", has_text="missed & <b>")).to_have_count(2)
     assert all(page.evaluate("[...document.images].map((image) => image.naturalWidth)"))
 

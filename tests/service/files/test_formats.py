@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -77,6 +78,17 @@ def test_a_hole_in_a_matroska_file_stops_the_run_there(tmp_path, codec, options,
     assert "damaged" in error
     assert len(frames) > 15
     np.testing.assert_array_equal(frames, video[: len(frames)])
+
+
+def test_matlab_frames_that_are_stored_in_less_than_their_class_have_one_type(tmp_path):
+    frames = np.full((1, 2), None)
+    frames[0] = np.full((8, 8), 200, np.uint8), np.full((8, 8), 300, np.uint16)
+    scipy.io.savemat(file := tmp_path / "a.mat", {"video": frames})
+    content = file.read_bytes()
+    for integers in (9, 11):  # MATLAB itself saves doubles so.
+        content = content.replace(struct.pack("<3I", 6, 8, integers), struct.pack("<3I", 6, 8, 6))
+    file.write_bytes(content)
+    assert [(frame.dtype, frame.max()) for frame in open_recording(str(file))] == [(float, 200), (float, 300)]
 
 
 def test_a_trimmed_mp4_is_whole_and_a_turned_one_is_mentioned(tmp_path, caplog):

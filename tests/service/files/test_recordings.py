@@ -103,9 +103,13 @@ def test_video(tmp_path, name, video, codec, pixels):
     np.testing.assert_allclose(read(tmp_path / name), video, atol=1)
 
 
-def test_false_colour_is_refused(tmp_path):
-    write_video(tmp_path / "a.mp4", [cv2.applyColorMap(f, cv2.COLORMAP_INFERNO) for f in BYTES], "libx264", "yuv420p")
-    assert read_until_fault(tmp_path / "a.mp4", r"a\.mp4 is in false colour") == 0
+@pytest.mark.parametrize(("palette", "warned"), [(cv2.COLORMAP_INFERNO, False), (cv2.COLORMAP_JET, True)])
+def test_colour_is_read_as_luma_and_a_rainbow_gets_a_warning(tmp_path, caplog, palette, warned):
+    pictures = [cv2.applyColorMap(frame, palette) for frame in BYTES]
+    for number, picture in enumerate(pictures):
+        cv2.imwrite(tmp_path / f"{number}.png", picture)
+    np.testing.assert_allclose(read(tmp_path), [cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in pictures], atol=1)
+    assert ("false colour" in caplog.text) == warned
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.tif", "a.avi"])

@@ -3,7 +3,8 @@ import pytest
 from PIL import Image
 
 from pinprick.errors import InputError
-from pinprick.files.readers.tables import read_labels, read_mask
+from pinprick.files.readers.labels import read_labels
+from pinprick.files.readers.tables import read_mask
 from pinprick.files.readers.text import read_toml
 from pinprick.files.writers.results import write_table
 

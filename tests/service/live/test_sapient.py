@@ -66,6 +66,19 @@ def test_a_report_has_its_frames_time_unless_the_cameras_clock_is_wrong(late, st
     assert (now - time_ns) / 1e9 == pytest.approx(stamped, abs=0.3)
 
 
+@pytest.mark.parametrize(("kind", "said"), [("bird", ["Animal"]), ("craft", ["Air vehicle"]), ("unknown", ["Unknown"])])
+def test_a_kind_is_a_classification(kind, said):
+    unit = (1, 0), (0, 1)
+    found = Detection(
+        x=1, y=1, snr=20, amplitude=9, covariance=unit, sighting=1, confidence=1, angular_covariance=unit, kind=kind
+    )
+    message = DetectionsMessage(
+        stream="a", run="r", seq=0, config_revision=0, detections=[found], state="ok", time_ns=1
+    )
+    _, (report,) = Reports("a").take(message)
+    assert [one["type"] for one in report["detection_report"]["classification"]] == said
+
+
 def test_a_stream_without_bearings_and_a_bad_site_are_named(serve):
     live = serve()
     with filming(live, "cam"), bridge(live, free_port()) as process:

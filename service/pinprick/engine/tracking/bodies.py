@@ -86,7 +86,7 @@ def is_bridged(picture: Picture, one: complex, other: complex, height: float) ->
 
 
 def have_halos(picture: Picture, places: Array, heights: Array) -> Array:
-    """Whether each peak is ringed by the other sign, as sharpening leaves a point."""
+    """Whether each peak stands on plain sky and is ringed by the other sign, as sharpening leaves a point."""
     return _have_halos(picture.image, picture.size, places, np.sign(heights), picture.noise)
 
 
@@ -252,7 +252,8 @@ def _have_halos(image: Floats, size: tuple[int, int], places: Array, signs: Arra
         planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
         spot, top = summit(planes, places[i])
         far = ring_median(planes, spot, _RADII[0])
-        found[i] = far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
+        is_alone = _roughness(planes, far) < SMOOTH * (top - far)
+        found[i] = is_alone and far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
     return found
 
 

@@ -26,7 +26,7 @@ _BEGINS, _LASTS = 14, 4
 _FLAKES, _FLAKE_SHARE = 6, 0.75
 """It snows when so many things have been falling, and they are this share of all that moved."""
 _FLAKE_DOUBT = 12.0
-_USUAL_LOOKS = 12
+USUAL_LOOKS = 12
 _LEAST_JERK, _CREEPING = 0.1, 0.1
 """Pixels a picture."""
 _NEAR = 32.0
@@ -94,7 +94,7 @@ class Crowd:
         near, still = distance < _NEAR, abs(drifts) < 2 * TRAVEL
         in_step = np.maximum((by_jerk < abs(jerk) / 2 - _LEAST_JERK).sum(1) - 1, 0) / (len(tracks) + 1)
         for i, share in zip(chosen, in_step.tolist(), strict=True):
-            dossiers[i].in_step += (share - dossiers[i].in_step) / min(dossiers[i].looks, _USUAL_LOOKS)
+            dossiers[i].in_step += (share - dossiers[i].in_step) / min(dossiers[i].looks, USUAL_LOOKS)
         stayers = np.array([passer.place for passer in self._passers if not passer.travelled], complex)
         return np.column_stack(
             [

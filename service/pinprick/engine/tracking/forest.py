@@ -1,4 +1,4 @@
-"""The fitted judge: a sum of small decision trees, kept as plain data in `forest.json`."""
+"""A sum of small decision trees, kept as plain data."""
 
 import json
 from collections.abc import Sequence
@@ -18,6 +18,9 @@ class Forest:
     """Each tree is complete. Node n has the children 2n + 1 and 2n + 2, and the leaves follow the last fork.
 
     A fork asks about one cue. If that is over the fork's limit, it leads to the second child.
+
+    The data may have a `ceiling`: a weighted sum of the cues, which the odds never pass. Trees are sharper on what they
+    have seen, and a sum is saner on what they have not.
     """
 
     def __init__(self, data: dict[str, Any], names: Sequence[str]) -> None:
@@ -28,6 +31,8 @@ class Forest:
         trees, forks = asked.shape
         self._depth = forks.bit_length()
         self._bias = float(data["bias"])
+        ceiling = data.get("ceiling")
+        self._ceiling = ceiling and (np.array([ceiling["weights"][name] for name in names]), ceiling["bias"])
         # All the nodes in one row, tree after tree.
         self._roots = np.arange(trees) * (2 * forks + 1)
         self._first_child = (self._roots[:, None] + 2 * np.arange(2 * forks + 1) + 1).ravel()
@@ -36,13 +41,14 @@ class Forest:
         self._values = np.pad(np.array(data["leaves"]), ((0, 0), (forks, 0))).ravel()
 
     def log_odds(self, cues: Array) -> Array:
-        """That each row of cues is of a real thing moving by itself."""
+        """For each row of cues."""
         row_starts = np.arange(0, cues.size, cues.shape[1])[:, None]
         values, nodes = cues.astype(np.float32).ravel(), self._roots
         for _ in range(self._depth):
             over = values.take(self._asked.take(nodes) + row_starts) > self._limits.take(nodes)
             nodes = self._first_child.take(nodes) + over
-        return self._values.take(nodes).sum(1) + self._bias
+        odds = self._values.take(nodes).sum(1) + self._bias
+        return np.minimum(odds, cues @ self._ceiling[0] + self._ceiling[1]) if self._ceiling else odds
 
 
 @cache

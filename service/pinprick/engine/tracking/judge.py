@@ -11,6 +11,7 @@ from pinprick.engine.tracking.bodies import Bodies, Picture
 from pinprick.engine.tracking.crowd import Crowd
 from pinprick.engine.tracking.cues import Cues, Dossier
 from pinprick.engine.tracking.haunts import Haunts
+from pinprick.engine.tracking.kinds import Kinds
 from pinprick.engine.tracking.objects import LEAST_CONTRAST
 from pinprick.engine.tracking.scenery import Scenery
 from pinprick.engine.tracking.track import Track
@@ -23,13 +24,13 @@ _MOST_LOOKS = 24
 """In one picture. With more tracks, they take turns."""
 _EAGER_LOOKS, _LOOK_EVERY = 24, 3
 """A track is looked at in each of its first so many detections, and then in every third picture."""
-_USUAL_LOOKS = 12
 _MOVING = 0.15
 """Pixels a picture across the scene."""
 
 
 class Judge:
-    def __init__(self, size: tuple[int, int], trees: Path = forest.FILE) -> None:
+    def __init__(self, size: tuple[int, int], trees: Path = forest.FILE, kinds: Kinds | None = None) -> None:
+        self.kinds = kinds or Kinds()
         self.crowd = Crowd(size)
         self.haunts = Haunts()
         self._trees = trees
@@ -100,7 +101,7 @@ class Judge:
         moving = np.array([abs(track.motion.course) > _MOVING for track in tracks])
         found = bodies.at(picture, places, heights * (LEAST_CONTRAST / picture.gain), moving)
         usual = np.array([dossier.look for dossier in dossiers])
-        rates = np.array([[1 / min(dossier.looks, _USUAL_LOOKS)] for dossier in dossiers])
+        rates = np.array([[1 / min(dossier.looks, crowd.USUAL_LOOKS)] for dossier in dossiers])
         news = looks.describe(picture, places, heights, found) - usual
         usual += np.where(np.isnan(news), 0, news) * rates
         radii = np.where(found["closed"], found["size"] / 2, 1.5).tolist()

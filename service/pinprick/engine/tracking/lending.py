@@ -32,15 +32,21 @@ def lent(track: Track, peak: Peak) -> float:
     """
     own, gone = peak.own_snr, abs(track.gone)
     snr = own
-    if track.strength >= CLEAR_SNR and track.detections >= _KNOWN and own < track.strength:
-        snr = min(math.sqrt(2) * own, track.strength)  # It has faded for a moment, moving or not.
+    if track.has_left and track.detections >= _KNOWN and track.strength >= CLEAR_SNR and own < track.strength:
+        snr = min(math.sqrt(2) * own, track.strength)  # It has faded for a moment, perhaps as it hovers.
     if track.slow_share > _MOSTLY_SLOW and track.rise > _RISING:
         snr = max(snr, min(_HOLD_GAIN * own, CLEAR_SNR))
     if not track.is_in_view:
         return snr
     # One that has lapsed must first show several steps in a row, or it may only have hopped between bits of clutter.
     lapsed = track.detections and track.pictures_undetected > _LONGEST_LAPSE and len(track.steps) < 3
-    if track.hits >= 2 and not lapsed and gone > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL):
+    has_left = track.has_left or abs(peak.place - track.first.place) > TRAVEL  # Or it may be a fault, under a pan.
+    if (
+        track.hits >= 2
+        and has_left
+        and not lapsed
+        and gone > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL)
+    ):
         snr = math.hypot(own, min(own, track.strength))
     moving = abs(track.motion.velocity) > _CLEAR_SPEED and gone > 2 * TRAVEL
     if moving and track.hits >= _KNOWN and min(track.strength, own) >= CLEAR_SNR:

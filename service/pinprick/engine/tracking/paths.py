@@ -44,7 +44,7 @@ _FULL_SPEED = 0.4
 """Pixels a frame. A slower path meets the same clutter again and again, so its frames count for less."""
 _TRAVEL = 3.5
 """Pixels that a path must have gone lately: more than a fixed blob's centre wanders."""
-_PROMISING, _SHOULDER = 5.0, 2.8
+_PROMISING, _SHOULDER = 5.0, 3.0
 """A path with this much evidence gains none in a frame with such a score close beside it: it may run along an edge."""
 _MOST_SLUMP, _DOUBTFUL_SLUMP = 9.0, 4.5
 _LEAST_MEASURED, _MOST_FADING = 1.0, 2.0

@@ -168,6 +168,7 @@ class Changes(NamedTuple):
     begun: list[Draft]
     announced: list[Draft]
     ended: list[Draft]
+    seen: list[Draft]
 
 
 class Collector:
@@ -177,7 +178,7 @@ class Collector:
 
     def add(self, result: Result, seq: int, time_ns: int, config: StreamConfig, now_ns: int | None = None) -> Changes:
         """`now_ns` is the time of day, if there is one."""
-        changes, self._rules = Changes([], [], []), (config, now_ns)
+        changes, self._rules = Changes([], [], [], []), (config, now_ns)
         if result.repeated:
             return changes
         for found in result.detections:
@@ -188,13 +189,14 @@ class Collector:
             else:
                 draft = self.open[found.sighting] = Draft(found, result, seq, time_ns)
                 changes.begun.append(draft)
+            changes.seen.append(draft)
             if draft.consider(config, now_ns):
                 changes.announced.append(draft)
         return self._end(sorted(self.open.keys() - workings(result).followed), changes)
 
     def close(self) -> Changes:
         """End them all."""
-        return self._end(list(self.open), Changes([], [], []))
+        return self._end(list(self.open), Changes([], [], [], []))
 
     def _end(self, numbers: list[int], changes: Changes) -> Changes:
         for draft in map(self.open.pop, numbers):

@@ -1,8 +1,8 @@
 """Dust and weak pixels in a sharpened, compressed picture, which come and go as the codec keeps or drops them.
 
 A speck is a point with a halo of the other sign, which optics never give, and it keeps its very pixel. A small thing
-in such a picture has the halo too. So a place is learned only if it blinks or the sensor has many like it, never from
-a track that has moved, and never against a peak that has grown.
+in such a picture has the halo too. So specks are learned only on a sensor that has many, and are never held against a
+track that has moved or a peak that has grown.
 """
 
 import math
@@ -16,13 +16,11 @@ from pinprick.engine.tracking.bodies import Picture, have_halos
 from pinprick.engine.tracking.track import Track
 
 _LEAST_SNR = 5.0
-_SIGHTINGS, _BLINKS, _MANY = 3, 2, 8
-_CORE, _HALO, _CLEAR = 1.5, 4.5, 7
+_SIGHTINGS, _MANY = 3, 10
+_CORE, _HALO, _CLEAR = 1.5, 4.5, 9
 """Pixels from its middle. No other is learned nearer than the last, so a creeping target can show that it moves."""
 _GROWN = 2.5
 """Times a speck's height, from which a peak on it is something else."""
-_MOVED = 2.0
-"""Pixels on the sensor."""
 _SUSPECT_SECONDS, _SPECK_SECONDS = 6.0, 120.0
 """Unseen, after which each is forgotten."""
 _MOST = 4096
@@ -33,7 +31,6 @@ class _Suspect:
     seconds: float  # When it was last seen.
     height: float = 0.0
     sightings: int = 0
-    blinks: int = 0
 
 
 class Specks:
@@ -43,7 +40,7 @@ class Specks:
         self._heights = np.zeros(_MOST)
         self._seen = np.full(_MOST, -np.inf)
         self._suspects: dict[tuple[int, int], _Suspect] = {}
-        self._swept = self._before = 0.0
+        self._swept = 0.0
 
     def sift(self, table: Array, picture: Picture, tracks: list[Track], seconds: float) -> Array:
         """Learn from a table of peaks, and return it without the specks."""
@@ -56,18 +53,18 @@ class Specks:
             share = table[:, HEIGHT] / np.where(known, self._heights[numbers], 1)
             core = known & (away < _CORE) & (abs(share) < _GROWN)
             self._seen[numbers[core]] = seconds
-            table = table[~(core | known & (away < _HALO) & (share > -1.5) & (share < 0.6))]
+            halo = known & (away < _HALO) & (share > -1.5) & (share < 0.6)
+            table = table[~(core | halo) | _are_near(table, [track for track in tracks if track.number], _HALO)]
         if len(new):
             self._learn(new[have_halos(picture, new[:, X] + 1j * new[:, Y], new[:, HEIGHT])], tracks, seconds)
         if seconds - self._swept > 1:
             self._swept = seconds
             self._suspects = {at: one for at, one in self._suspects.items() if seconds - one.seconds < _SUSPECT_SECONDS}
-        self._before = seconds
         return table
 
     def may_be(self, track: Track) -> bool:
         """Whether a track has been nowhere but at a speck, or at what may yet prove one."""
-        if _has_moved(track):
+        if track.has_left:
             return False
         x, y = round(track.peak.place.real), round(track.peak.place.imag)
         return bool(self._numbers[y, x]) or self._suspect_at(x, y) is not None
@@ -79,21 +76,20 @@ class Specks:
     def _learn(self, table: Array, tracks: list[Track], seconds: float) -> None:
         if not len(table):
             return
-        movers = np.array([track.last_place for track in tracks if track.detections and _has_moved(track)], complex)
-        apart = abs(table[:, X, None] + 1j * table[:, Y, None] - movers).min(1, initial=np.inf)
-        others = abs(self._heights[self._seen > seconds - _SPECK_SECONDS])
-        many = len(others) + len(table) >= _MANY
-        usual = float(others.mean()) if len(others) >= _MANY else 0.0  # The codec may have kept little of a new one.
-        for x, y, height in table[apart > _CORE][:, [X, Y, HEIGHT]].tolist():
+        proven, others = [], abs(self._heights[self._seen > seconds - _SPECK_SECONDS])
+        for x, y, height in table[~_are_near(table, tracks, _CORE)][:, [X, Y, HEIGHT]].tolist():
             x, y = round(x), round(y)
             suspect = self._suspect_at(x, y) or self._suspects.setdefault((x, y), _Suspect(-np.inf))
             if suspect.seconds < seconds:
-                suspect.blinks += -np.inf < suspect.seconds < self._before
                 suspect.sightings += 1
                 suspect.seconds = seconds
                 suspect.height = max(suspect.height, height, key=abs)
-                if suspect.sightings >= _SIGHTINGS and (many or suspect.blinks >= _BLINKS):
-                    self._convict(x, y, math.copysign(max(abs(suspect.height), usual), height), seconds)
+                if suspect.sightings >= _SIGHTINGS:
+                    proven.append((x, y, suspect.height))
+        if proven and sum(one.sightings >= _SIGHTINGS for one in self._suspects.values()) + len(others) >= _MANY:
+            usual = float(others.mean()) if len(others) else 0.0  # The codec may have kept little of a new one.
+            for x, y, height in proven:
+                self._convict(x, y, math.copysign(max(abs(height), usual), height), seconds)
 
     def _convict(self, x: int, y: int, height: float, seconds: float) -> None:
         number = 1 + int(self._seen[1:].argmin())
@@ -105,7 +101,7 @@ class Specks:
         self._numbers[max(y - 3, 0) : y + 4, max(x - 3, 0) : x + 4] = number
 
 
-def _has_moved(track: Track) -> bool:
-    """A hop from a speck to its halo is no travel."""
-    same_sign = track.peak.height * track.first.height > 0
-    return same_sign and abs(track.peak.place - track.first.place) > _MOVED
+def _are_near(table: Array, tracks: list[Track], reach: float) -> Array:
+    """Whether each peak is near one of the tracks that is in view and has moved."""
+    movers = [track.last_place for track in tracks if track.detections and track.is_in_view and track.has_left]
+    return abs(table[:, X, None] + 1j * table[:, Y, None] - np.array(movers, complex)).min(1, initial=np.inf) < reach

@@ -17,6 +17,8 @@ LOST_SECONDS = 4.5
 """For which a thing may be hidden, or dark between flashes, or the detector unable to look."""
 TRAVEL = 2.5
 """Pixels that a track must have gone lately to be moving: more than a fixed peak's centre wanders."""
+_LEFT = 3.5
+"""Pixels on the sensor: more than a bad pixel's peak hops about."""
 CLEAR_SNR = 12.0
 """Too strong to be an error of alignment."""
 _FLASH_SECONDS = 0.4
@@ -88,6 +90,7 @@ class Track:
     held_height: float = 0.0  # Its height when it was last a clear mover.
     seconds_since_clear: float = math.inf
     seconds_since_moving: float = math.inf
+    has_left: bool = False  # Its first place on the sensor.
     number: int = 0
     host: "Track | None" = None  # The track on whose body it lies.
     tether: float = 0.0  # Pixels from that, within which it stays a part of it.
@@ -258,6 +261,7 @@ class Track:
         if self.is_moving:
             self.seconds_since_moving = 0.0
         self.in_scene += way
+        self.has_left |= abs(peak.place - self.first.place) > _LEFT and peak.height * self.first.height > 0
         self.peak = peak
         self.last_place = peak.place
         self.pictures_unseen = 0

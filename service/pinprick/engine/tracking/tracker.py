@@ -157,6 +157,7 @@ class Tracker:
         ended = [track for track in self._tracks.ended if track.detections and not self._specks.may_be(track)]
         self._judge.note_ended(ended, seconds)
         self._judge.study(self._tracks, picture, self._bodies, self._scenery, seconds)
+        self._judge.kinds.study(self._tracks.all, picture, step, seconds)
         return owners
 
     def _with_paths(self, search: Search, pictures: int) -> Array:

@@ -22,9 +22,9 @@ _MOST_RECORDS, _MOST_PADDING = 1024, 4096
 _PNG, _JPEG_LS = b"\x89PNG", b"\xff\xd8\xff"
 
 
-def has_times(path: Path) -> bool:
+def first_stamp(path: Path) -> int | None:
     with naming(path), path.open("rb") as file:
-        return _stamp(file, 0, _records(file, 0)) is not None
+        return _stamp(file, 0, _records(file, 0))
 
 
 def flir_frames(path: Path, hints: Hints) -> Iterator[Frame]:

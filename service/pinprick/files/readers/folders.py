@@ -17,11 +17,19 @@ _log = logging.getLogger(__name__)
 VIDEO_ENDINGS = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".ts", ".mts", ".mpg", ".wmv", ".y4m", ".nut", ".flv"}
 RAW_ENDINGS = {".raw", ".bin", ".dat", ".y16", ".yuv"}
 _WHOLE_RECORDINGS = {".npy", ".npz", ".mat", ".ser", ".seq", ".csq", ".hdr", ".tar", *HDF5_ENDINGS, *VIDEO_ENDINGS}
+_RESULTS = {"whitened.npy", "velocity.npy", "video.mp4", "alerts.png", "curves.png", "injection.png"}
+"""What Pinprick writes beside its pages, and could take for recordings."""
 
 
-def recordings_in(folder: Path, hints: Hints, leave: Path) -> list[Path]:
-    """The recordings in a folder, by name, without `leave`. Empty if it is itself one, a folder of frames."""
-    entries = [entry for entry in _entries(folder) if entry.resolve() != leave.resolve()]
+def recordings_in(folder: Path, hints: Hints, leave: Path | None, above: tuple[Path, ...] = ()) -> list[Path]:
+    """The recordings in a folder and below it, without `leave`. Empty if it is itself one, a folder of frames.
+
+    `above` are the folders that led to it, to which a link may lead back.
+    """
+    left = (*above, folder.resolve(), leave and leave.resolve())
+    entries = [entry for entry in _entries(folder) if entry.resolve() not in left]
+    if above and any((folder / page).is_file() for page in ("report.html", "scores.html")):
+        entries = [entry for entry in entries if entry.name not in _RESULTS]
     endings = _WHOLE_RECORDINGS | RAW_ENDINGS if hints.shape else _WHOLE_RECORDINGS
     found = [entry for entry in entries if entry.is_file() and entry.suffix.lower() in endings]
     images = _images(entries)
@@ -29,9 +37,10 @@ def recordings_in(folder: Path, hints: Hints, leave: Path) -> list[Path]:
     if any(_has_several_frames(stack, hints) for stack in sorted(stacks)[:2]):
         found += stacks
     elif len(images) > max(len(found), 1):  # More than a preview of each recording.
-        return []
-    inner = [entry / "frames" if (entry / "frames").is_dir() else entry for entry in entries if entry.is_dir()]
-    return sorted(found + [entry for entry in inner if len(_images(_entries(entry))) > 1])
+        return [folder] if above else []
+    for inner in (entry / "frames" if (entry / "frames").is_dir() else entry for entry in entries if entry.is_dir()):
+        found += recordings_in(inner, hints, leave, (*above, folder.resolve()))
+    return sorted(found)
 
 
 def _has_several_frames(path: Path, hints: Hints) -> bool:

@@ -21,7 +21,7 @@ def matlab_frames(path: Path, hints: Hints) -> Iterator[Array]:
         if scipy.io.matlab.matfile_version(path)[0] == 2:
             yield from hdf5_frames(path, hints, matlab=True)
             return
-        variables = scipy.io.loadmat(path)
+        variables = scipy.io.loadmat(path, mat_dtype=True)  # Or each frame comes in the least type that holds it.
     found = dict(pair for name, value in variables.items() for pair in _videos(name, value))
     name = hints.choose_dataset(path, {name: _shape(video) for name, video in found.items()})
     frames = found[name]
@@ -44,7 +44,7 @@ def _videos(name: str, value: Any) -> Iterator[tuple[str, _Video]]:
     if value.dtype.names:
         for field in (field for field in value.dtype.names if field != "colormap"):
             yield from _videos(f"{name}/{field}", value[field])
-    elif value.dtype.kind in "uif":
+    elif value.dtype.kind in "uifb":
         yield name, value
     elif value.dtype == object and value.size == 1:
         yield from _videos(name, value.flat[0])
@@ -53,4 +53,4 @@ def _videos(name: str, value: Any) -> Iterator[tuple[str, _Video]]:
 
 
 def _is_picture(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "uif" and value.ndim < 4 and min(value.shape[:2]) > 1
+    return isinstance(value, np.ndarray) and value.dtype.kind in "uifb" and value.ndim < 4 and min(value.shape[:2]) > 1

@@ -22,7 +22,7 @@ _PICTURE_RATIOS = (1, 5 / 4, 4 / 3, 3 / 2, 16 / 9)
 
 @dataclass(frozen=True)
 class Hints:
-    """What a file does not say of itself. Each but the last is the flag of the same name."""
+    """What a file does not say of itself. Each but the last two is the flag of the same name."""
 
     shape: tuple[int, int] | None = None
     dtype: str | None = None
@@ -31,6 +31,7 @@ class Hints:
     dataset: str | None = None
     time_axis: TimeAxis | None = None
     byte_order: Literal["little", "big"] | None = None
+    rate: float | None = None  # Frames a second, in place of the file's own times.
     max_frame_pixels: int = WireLimits.max_frame_pixels
 
     def check_size(self, place: object, shape: tuple[int, ...]) -> None:

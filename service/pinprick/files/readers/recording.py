@@ -1,7 +1,9 @@
 """Any recording, as one stream of grey frames."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ class Recording:
     live: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)  # Those that a clip was recorded with.
     timed: bool = False  # Whether its frames have times.
+    start: datetime | None = None  # Of its first frame. A tag may have no time zone.
     _files: tuple[Path, ...] = ()
 
     def __iter__(self) -> Iterator[Array]:
@@ -55,7 +58,23 @@ class Recording:
 
 
 def open_recording(source: str, hints: Hints | None = None, *, allow_live: bool = False) -> Recording:
-    path, hints = Path(source), hints or Hints()
+    hints = hints or Hints()
+    recording = _open(source, hints, allow_live)
+    return at_rate(recording, hints.rate) if hints.rate else recording
+
+
+def at_rate(recording: Recording, fps: float) -> Recording:
+    def frames() -> Iterator[Frame]:
+        number = -1
+        for frame in recording._frames():
+            number += 1 + frame.missed
+            yield frame._replace(time_ns=round(number * 1e9 / fps))
+
+    return replace(recording, _frames=frames, fps=fps, timed=True)
+
+
+def _open(source: str, hints: Hints, allow_live: bool) -> Recording:
+    path = Path(source)
     if allow_live and not (path.is_file() or path.is_dir()):
         from pinprick.files.readers import live  # FFmpeg is slow to load.
 
@@ -103,7 +122,8 @@ def _by_content(path: Path, hints: Hints) -> Recording:
     if clips.is_clip(start):
         return _clip(path, hints)
     if start.startswith(flir.FLIR_MAGIC):
-        return Recording(str(path), lambda: flir.flir_frames(path, hints), timed=flir.has_times(path))
+        began = _moment(flir.first_stamp(path))
+        return Recording(str(path), lambda: flir.flir_frames(path, hints), timed=bool(began), start=began)
     if path.suffix.lower() not in VIDEO_ENDINGS and (pair := envi.envi_pair(path)):
         return _of(path, lambda: envi.envi_frames(*pair, hints))
     if path.suffix.lower() in RAW_ENDINGS:
@@ -111,8 +131,8 @@ def _by_content(path: Path, hints: Hints) -> Recording:
     from pinprick.files.readers import video
 
     if described := video.describe(path, start):
-        count, fps = described
-        return Recording(str(path), lambda: video.video_frames(path, hints), count, fps, timed=bool(fps))
+        count, fps, began = described
+        return Recording(str(path), lambda: video.video_frames(path, hints), count, fps, timed=bool(fps), start=began)
     raise InputError(f"{path} is in no format that Pinprick reads. Give {_FORMATS}")
 
 
@@ -133,4 +153,11 @@ def _clip(path: Path, hints: Hints) -> Recording:
             yield Frame(frame.pixels, missed, frame.time_ns - first.time_ns, frame.pointing)
             last = frame
 
-    return Recording(str(path), frames, settings=clips.read_header(path).settings, timed=True)
+    settings, began = clips.read_header(path).settings, None
+    with suppress(InputError):  # It is raised again when the frames are read.
+        began = next((_moment(frame.time_ns) for frame in clips.clip_frames(path, hints)), None)
+    return Recording(str(path), frames, settings=settings, timed=True, start=began)
+
+
+def _moment(time_ns: int | None) -> datetime | None:
+    return datetime.fromtimestamp(time_ns / 1e9, UTC) if time_ns else None

@@ -1,14 +1,58 @@
-"""Time stamps, and the frames that they show to be lost."""
+"""When a recording began, its frames' time stamps, and the frames that those show to be lost."""
 
 import math
+import os
+import re
 import statistics
 from collections import deque
+from contextlib import suppress
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
+from pinprick.errors import InputError, SettingsError
 from pinprick.files.readers.reading import Frame
 
 _LEAST_STEPS, _STEPS = 4, 16
 _GAP = 1.75
 """Usual steps, from which a step means that a frame was lost."""
+_YEARS = range(1990, 2200)
+"""An earlier tag is that of a clock that was never set."""
+
+
+def start_of(name: str, tagged: datetime | None, given: str | None, time_zone: str) -> datetime | None:
+    """`given` is a time, or a pattern that finds one in the recording's path. It comes before the file's own tag."""
+    start = tagged
+    if given:
+        check_start(given)
+        start = _in_path(name, given) if "%" in given else datetime.fromisoformat(given)
+    if start is None or start.year not in _YEARS:
+        return None
+    zone = ZoneInfo(time_zone)
+    return start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
+
+
+def check_start(given: str) -> None:
+    with suppress(ValueError, re.error):
+        sample = datetime(2026, 8, 14).strftime(given)
+        start = datetime.strptime(sample, given) if "%" in given else datetime.fromisoformat(given)
+        if start.year in _YEARS:
+            return
+    raise SettingsError(
+        f"--start must be a time like 2026-08-14T22:00, or a pattern with a year like %Y%m%d_%H%M%S, not {given!r}"
+    )
+
+
+def _in_path(name: str, pattern: str) -> datetime:
+    """The last stretch of the path that the pattern fits. Numbers must have their leading zeros."""
+    path = os.path.abspath(name)
+    longest = len(datetime(2026, 9, 30).strftime(pattern))
+    for end in range(len(path), 0, -1):
+        for begin in range(max(end - longest, 0), end):
+            with suppress(ValueError):
+                start = datetime.strptime(path[begin:end], pattern)
+                if start.year in _YEARS and start.strftime(pattern).lower() == path[begin:end].lower():
+                    return start
+    raise InputError(f"{name} has no time in its path that fits --start {pattern}")
 
 
 class Timeline:

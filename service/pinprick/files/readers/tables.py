@@ -1,12 +1,10 @@
-"""Truth, mask and pointing files: tables of numbers under named columns."""
+"""Tables of numbers under named columns, as people and spreadsheets save them."""
 
 import csv
 import io
 import math
 import re
-import zlib
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,21 +27,6 @@ class NoHeaderError(InputError):
     pass
 
 
-class Labels(NamedTuple):
-    targets: Array  # Rows of frame, x, y, width, height and object. A point has no width, and the object may be NaN.
-    span: range  # From the first frame that is named to the last.
-
-
-def read_labels(path: Path) -> Labels:
-    """A row whose x and y are both blank says that its frame has no target."""
-    rows = read_columns(path, ("frame", "x", "y"), ("width", "height", "object"), whole=("frame",))
-    span = range(int(rows[:, 0].min()), int(rows[:, 0].max()) + 1) if len(rows) else range(0)
-    rows[:, 3:5] = np.nan_to_num(rows[:, 3:5])
-    if (rows[:, 3:5] < 0).any():
-        raise InputError(f"{path} has a box with a negative width or height")
-    return Labels(rows[np.isfinite(rows[:, 1])], span)
-
-
 def read_mask(path: Path) -> list[list[int]]:
     """Bad pixels as [x, y], from a table with those columns or an image that is not zero at them."""
     if path.suffix.lower() in IMAGE_ENDINGS:
@@ -52,21 +35,15 @@ def read_mask(path: Path) -> list[list[int]]:
 
 
 def read_columns(path: Path, names: _Names, optional: _Names = (), whole: _Names = ()) -> Array:
-    """NaN stands for an `optional` column that is missing or blank, and for the rest of a row that has only a key.
-
-    Of three names or more, the first is the key.
-    """
-    cells = read_cells(path, names, optional)
-    rows = [_row(f"{path}, line {line}", row, names, optional, whole) for line, row in cells if any(row)]
-    return np.array(rows, float).reshape(-1, len(names) + len(optional))
+    return numbers_of(path, read_cells(path, names, optional), names, optional, whole)
 
 
-def read_cells(path: Path, names: _Names, optional: _Names) -> _Cells:
-    """Each row's line, and its text under those columns."""
+def read_cells(path: Path, names: _Names, optional: _Names, header: list[str] | None = None) -> _Cells:
+    """Each row's line, and its text under those columns. `header` is for a format that has none of its own."""
     text = read_text(path, only_ascii_matters=True)
     for delimiter in ",;\t| ":
         try:
-            cells = _cells(path, text, delimiter, names, optional)
+            cells = _cells(path, text, delimiter, names, optional, header)
         except csv.Error as error:
             raise InputError(f"{path} is not a table: {error}") from None
         if cells is not None:
@@ -75,25 +52,27 @@ def read_cells(path: Path, names: _Names, optional: _Names) -> _Cells:
     raise NoHeaderError(f"{path} has no header row with the columns {', '.join(names)}")
 
 
+def numbers_of(path: Path, cells: _Cells, names: _Names, optional: _Names, whole: _Names) -> Array:
+    """NaN stands for an `optional` column that is missing or blank, and for the rest of a row that has only a key.
+
+    Of three names or more, the first is the key.
+    """
+    rows = [_row(f"{path}, line {line}", row, names, optional, whole) for line, row in cells if any(row)]
+    return np.array(rows, float).reshape(-1, len(names) + len(optional))
+
+
 def _row(place: str, cells: list[str], names: _Names, optional: _Names, whole: _Names) -> list[float]:
     only_key = len(names) > 2 and not any(cells[1 : len(names)])
     needed = names[:1] if only_key else names
     return [
-        _label(cell)
-        if name == "object"
-        else number(place, name, cell, name in whole)
-        if cell or name in needed
-        else math.nan
+        number(place, name, cell, name in whole) if cell or name in needed else math.nan
         for name, cell in zip(names + optional, cells, strict=True)
     ]
 
 
-def _label(cell: str) -> float:
-    """Any text may name an object."""
-    return float(zlib.crc32(cell.encode(errors="replace"))) if cell else math.nan
-
-
-def _cells(path: Path, text: str, delimiter: str, names: _Names, optional: _Names) -> _Cells | None:
+def _cells(
+    path: Path, text: str, delimiter: str, names: _Names, optional: _Names, implied: list[str] | None
+) -> _Cells | None:
     """The wanted columns of each row under the header, with its line; None if this delimiter finds no header."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     header: list[str] | None = None
@@ -101,6 +80,8 @@ def _cells(path: Path, text: str, delimiter: str, names: _Names, optional: _Name
     for raw in reader:
         row = [cell.strip() for cell in raw]
         lowered = [re.sub(r"[ -]", "_", _UNIT.sub("", cell.lower().lstrip("# \ufeff"))) for cell in row]
+        if implied and not header and sum(bool(_NUMBER.fullmatch(cell)) for cell in row) == len(implied):
+            header = implied
         if set(names) <= set(lowered):
             if doubled := [name for name in names + optional if lowered.count(name) > 1]:
                 raise InputError(f"{path}, line {reader.line_num}: two columns are named {doubled[0]}")

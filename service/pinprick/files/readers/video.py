@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +29,26 @@ _HOLE = re.compile(rb"\0{16}[^\0\1]")
 _CONTAINER = re.compile(rb"\x1aE\xdf\xa3|RIFF|....(ftyp|moov|mdat)|FLV|OggS|YUV4MPEG|nut/|0&\xb2u", re.DOTALL)
 
 
-def describe(path: Path, start: bytes) -> tuple[int | None, float | None] | None:
-    """A video's number of frames and its rate, where it says. None if the file, which has this `start`, is no video."""
+def describe(path: Path, start: bytes) -> tuple[int | None, float | None, datetime | None] | None:
+    """A video's count of frames, rate and time, where it says. None if the file, with this `start`, is no video."""
     try:
         with naming(path), av.open(f"file:{path}") as container:
             stream = next(iter(container.streams.video), None)
             guessed = container.format.name in ("tty", "image2", "bin", "hls", "concat", "dash")
             if stream is None or guessed or not (stream.codec_context and stream.codec_context.width):
                 raise InputError(f"{path} holds no video that can be decoded")
-            return stream.frames or None, float(stream.average_rate) if stream.average_rate else None
+            rate = float(stream.average_rate) if stream.average_rate else None
+            return stream.frames or None, rate, _created({**stream.metadata, **container.metadata})
     except InputError:
         if _CONTAINER.match(start):
             raise
+        return None
+
+
+def _created(tags: dict[str, str]) -> datetime | None:
+    try:
+        return datetime.fromisoformat({name.lower(): text for name, text in tags.items()}["creation_time"])
+    except (KeyError, ValueError):
         return None
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 
 from PIL import Image, ImageDraw
 
@@ -10,7 +11,8 @@ from pinprick.files.writers.png import levels, percentiles
 from pinprick_proto.sightings import Sighting
 
 _SIDE = 640
-_PATH = (255, 180, 84)
+_PATH, _LABEL = (255, 180, 84), (60, 220, 100)
+_Rows = Sequence[Sequence[float]]
 
 
 def scene_jpeg(frame: Array) -> bytes:
@@ -30,16 +32,31 @@ def trial_card() -> bytes:
 
 
 def path_over(
-    scene: bytes | None, shape: tuple[int, ...], path: list[tuple[float, float]], thumbnail: str = ""
+    scene: bytes | None,
+    shape: tuple[int, ...],
+    path: _Rows,
+    thumbnail: str = "",
+    boxes: _Rows = (),
+    labelled: _Rows = (),
 ) -> bytes:
+    """`boxes` are labels, each with its centre, width and height. `labelled` is their path."""
     height, width = shape
     scale = _SIDE / max(height, width)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     card = Image.open(io.BytesIO(scene)).convert("RGB").resize(size) if scene else Image.new("RGB", size, (40, 44, 52))
-    pen, spots = ImageDraw.Draw(card), [((x + 0.5) * scale, (y + 0.5) * scale) for x, y in path]
-    x, y = spots[-1]
-    pen.line(spots, _PATH, 2)
-    pen.ellipse((x - 12, y - 12, x + 12, y + 12), outline=_PATH, width=2)
+    pen = ImageDraw.Draw(card)
+
+    def placed(rows: _Rows) -> list[tuple[float, float]]:
+        return [((row[0] + 0.5) * scale, (row[1] + 0.5) * scale) for row in rows]
+
+    pen.line(placed(labelled), _LABEL, 1)
+    for (x, y), (*_, box_width, box_height) in zip(placed(boxes), boxes, strict=True):
+        across, down = (side * scale / 2 + 8 for side in (box_width, box_height))
+        pen.rectangle((x - across, y - down, x + across, y + down), outline=_LABEL, width=2)
+    if path:
+        x, y = placed(path)[-1]
+        pen.line(placed(path), _PATH, 2)
+        pen.ellipse((x - 12, y - 12, x + 12, y + 12), outline=_PATH, width=2)
     if thumbnail:
         inset = Image.open(io.BytesIO(base64.b64decode(thumbnail))).convert("RGB")
         inset = inset.resize((5 * inset.width, 5 * inset.height), Image.Resampling.NEAREST)

@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -13,6 +12,7 @@ from pinprick.files.writers.npy import NpyWriter
 from pinprick.files.writers.report import Report
 from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
 from pinprick.files.writers.tally import Tally
+from pinprick.files.writers.whole import WholeFiles
 from pinprick_proto import Detection
 from pinprick_proto.messages import Kind
 
@@ -85,19 +85,18 @@ def _cell(column: str, value: Any) -> Any:
     return float(f"{value:.{_DIGITS}g}") if decimals is None else round(float(value), decimals)
 
 
-class ResultWriter(ExitStack):
-    """Writes each result as it comes, so that a run that stops early keeps what it had.
+class ResultWriter(WholeFiles):
+    """Writes each result as it comes. The files appear together at the end, and the report last."""
 
-    Nothing in the folder is touched before the first result. The report is written at the end.
-    """
-
-    def __init__(self, folder: Path, recording: Recording, arrays: Iterable[str], video: bool) -> None:
-        super().__init__()
+    def __init__(
+        self, folder: Path, recording: Recording, arrays: Iterable[str], video: bool, index: str | None
+    ) -> None:
+        super().__init__(folder, RESULT_FILES)
         self.tally = Tally()
-        self._folder = folder
         self._recording = recording
         self._wanted = list(arrays)
         self._wants_video = video
+        self._index = index
 
     def write(self, result: "Result") -> None:
         if not self.tally.frames:
@@ -116,7 +115,7 @@ class ResultWriter(ExitStack):
         self.tally.add(result)
 
     def write_sighting(self, account: "Account") -> None:
-        self._sightings.writerow(as_text(FILE_COLUMNS, file_row(account.sighting, self._recording.timed)))
+        self._sightings.writerow(as_text(FILE_COLUMNS, file_row(account.sighting, self._recording.start)))
         self._report.add_sighting(account)
         if account.sighting.announced:
             self.tally.sightings += 1
@@ -124,24 +123,19 @@ class ResultWriter(ExitStack):
             self.tally.unannounced += 1
 
     def _open(self) -> None:
-        for name in RESULT_FILES:  # All of them, so that two runs' files never mix.
-            (self._folder / name).unlink(missing_ok=True)
-        self._detections, self._frames, self._sightings = (
-            csv.writer(self.enter_context((self._folder / name).open("x", newline=""))) for name in RESULT_FILES[:3]
-        )
+        self._detections, self._frames, self._sightings = (csv.writer(self.text(name)) for name in RESULT_FILES[:3])
         self._detections.writerow(_DETECTION_COLUMNS)
         self._frames.writerow(_FRAME_COLUMNS)
         self._sightings.writerow(FILE_COLUMNS)
-        self._arrays = {
-            name: NpyWriter(self.enter_context((self._folder / f"{name}.npy").open("xb"))) for name in self._wanted
-        }
-        self._report = self.enter_context(Report(self._folder / "report.html", self._recording, self.tally))
+        self._arrays = {name: NpyWriter(self.binary(f"{name}.npy")) for name in self._wanted}
         self._movie = None
         if self._wants_video:
             from pinprick.files.writers.movie import MovieWriter  # FFmpeg is slow to load.
 
-            file = self.enter_context((self._folder / "video.mp4").open("xb"))
-            self._movie = self.enter_context(MovieWriter(file, self._recording.fps))
+            self._movie = self.enter_context(MovieWriter(self.binary("video.mp4"), self._recording.fps))
+        links = {"All recordings": self._index} if self._index else {}
+        links |= {name: name for name in self._names if not name.endswith(".npy")}
+        self._report = self.enter_context(Report(self.text("report.html"), self._recording, self.tally, links))
 
 
 def _cells(found: Detection) -> list[float]:

@@ -1,5 +1,6 @@
 """Sightings as rows of a table."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 from pinprick_proto.sightings import Sighting
@@ -9,7 +10,7 @@ _MEASURES = (
     *("amplitude", "start_azimuth", "start_elevation", "end_azimuth", "end_elevation"),
 )
 _JUDGEMENT = ("confidence", "size", "announced_frame")
-FILE_COLUMNS = (*_MEASURES, "start_seconds", "end_seconds", *_JUDGEMENT, "kind", "reason")
+FILE_COLUMNS = (*_MEASURES, "start_seconds", "end_seconds", *_JUDGEMENT, "kind", "reason", "heading", "start", "end")
 LIVE_COLUMNS = (
     "id",
     "stream",
@@ -27,12 +28,29 @@ LIVE_COLUMNS = (
     *("kind", "icao", "callsign", "range"),
 )
 _UNKNOWN = float("nan")
+_STILL = 2.0
+"""Pixels from a path's start to its end, under which it has no heading."""
 
 
-def file_row(sighting: Sighting, timed: bool) -> list[object]:
-    """`timed` says whether the recording has times or a rate."""
-    times = (sighting.start_ns / 1e9, sighting.end_ns / 1e9) if timed else (_UNKNOWN, _UNKNOWN)
-    return [*_measures(sighting), *times, *_judgement(sighting), sighting.kind, sighting.reason]
+def file_row(sighting: Sighting, began: datetime | None) -> list[object]:
+    """`began` is the time of the recording's first frame."""
+    seconds, way = (sighting.start_ns / 1e9, sighting.end_ns / 1e9), heading(sighting)
+    times = [_later(began, offset) if began else "" for offset in seconds]
+    judged = *_judgement(sighting), sighting.kind, sighting.reason
+    return [*_measures(sighting), *seconds, *judged, _UNKNOWN if way is None else round(way) % 360, *times]
+
+
+def heading(sighting: Sighting) -> float | None:
+    """From its first place to its last, in degrees clockwise from the top of the picture."""
+    (_, x0, y0), (_, x1, y1) = sighting.path[0], sighting.path[-1]
+    return None if math.hypot(x1 - x0, y1 - y0) < _STILL else math.degrees(math.atan2(x1 - x0, y0 - y1)) % 360
+
+
+def _later(moment: datetime, seconds: float) -> str:
+    """By way of UTC, since the clocks may change in a night."""
+    return (
+        (moment.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(moment.tzinfo).isoformat("T", "milliseconds")
+    )
 
 
 def live_row(sighting: Sighting) -> list[object]:

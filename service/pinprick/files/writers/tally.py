@@ -24,6 +24,7 @@ class Tally:
     unannounced: int = 0
     weather: int = 0  # Frames.
     looks: int = 0  # At new pictures.
+    seconds: float = 0.0  # For which it could look.
     fault: str | None = None  # What stopped it early.
     mount_trouble: str | None = None
     blind: Counter[str] = field(default_factory=Counter)
@@ -38,8 +39,9 @@ class Tally:
         self.mount_trouble = result._workings.mount_trouble or self.mount_trouble
         if result.state not in LOOKING:
             self.blind[result.state] += 1
-        elif not result.repeated:
-            self.looks += 1
+        else:
+            self.looks += not result.repeated
+            self.seconds += result._workings.period
         if result.sensitivity:
             self._log_sensitivity += math.log(result.sensitivity)
             self._rated += 1
@@ -73,6 +75,16 @@ class Tally:
             return None
         causes = ", ".join(f"{state} {count}" for state, count in self.blind.most_common())
         return f"it could not look in {blind} of {self.frames} frames ({causes}), and may have missed targets there"
+
+
+def in_all(tallies: list[Tally]) -> str:
+    seconds, sightings = sum(tally.seconds for tally in tallies), sum(tally.sightings for tally in tallies)
+    rate = f", or {3600 * sightings / seconds:.1f} an hour" if seconds else ""
+    return f"{_count(sightings, 'sighting')} in {hours(seconds)} hours watched{rate}"
+
+
+def hours(seconds: float) -> str:
+    return f"{seconds / 3600:.2f}" if seconds >= 360 else f"{seconds / 3600:.4f}"
 
 
 def _count(number: int, noun: str) -> str:

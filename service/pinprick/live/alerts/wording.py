@@ -3,17 +3,16 @@
 import math
 
 from pinprick.config.hours import local_time
+from pinprick.files.writers.sightings import heading
 from pinprick_proto.sightings import Alert, Sighting
 
-_WAYS = ("right", "down and right", "down", "down and left", "left", "up and left", "up", "up and right")
+_WAYS = ("up", "up and right", "right", "down and right", "down", "down and left", "left", "up and left")
 _CAUSES = {
     "waiting": "no frame has come from its camera",
     "stale": "its camera has fallen silent",
     "blank": "its picture is blank",
     "frozen": "its picture is frozen",
 }
-_STILL = 2.0
-"""Pixels from a path's start to its end, under which it has no direction."""
 
 
 def worded(alert: Alert, time_zone: str, public_url: str | None) -> Alert:
@@ -58,7 +57,5 @@ def _where(sighting: Sighting) -> str:
 
 
 def _way(sighting: Sighting) -> str:
-    (_, x0, y0), (_, x1, y1) = sighting.path[0], sighting.path[-1]
-    if math.hypot(x1 - x0, y1 - y0) < _STILL:
-        return "nearly still in it"
-    return f"moving {_WAYS[round(math.atan2(y1 - y0, x1 - x0) / (math.pi / 4)) % 8]}"
+    way = heading(sighting)
+    return "nearly still in it" if way is None else f"moving {_WAYS[round(way / 45) % 8]}"

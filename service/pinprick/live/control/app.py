@@ -103,7 +103,8 @@ def make_app(
 
 
 def _page(name: str) -> str:
-    return (_CONSOLE / name).read_text(encoding="utf-8").replace("{version}", __version__)
+    page, shell = ((_CONSOLE / part).read_text(encoding="utf-8") for part in (name, "shell.html"))
+    return page.replace("{shell}", shell).replace("{version}", __version__)
 
 
 def _history_failed(_: Request, error: Exception) -> JSONResponse:

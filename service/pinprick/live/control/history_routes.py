@@ -75,6 +75,16 @@ class Marks(BaseModel):
     kind: Kind | None = Field(None, description="A correction. Null takes it back.")
 
 
+class Batch(BaseModel):
+    """One change to many sightings."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    ids: list[Annotated[int, Field(ge=0, le=2**53)]] = Field(max_length=2000)
+    marks: Marks = Marks()
+    delete: Literal["unless_kept", "all"] | None = None
+
+
 def _continued(query: Query, after: str | None) -> Query:
     if after is None:
         return query
@@ -134,6 +144,16 @@ def make_history_router(journal: Journal) -> APIRouter:
         download = {"Content-Disposition": 'attachment; filename="sightings.csv"'}
         return StreamingResponse(lines(), media_type="text/csv", headers=download)
 
+    @router.post("/sightings/batch", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 400, 422, 503))
+    def change_sightings(batch: Batch) -> SightingPage:
+        """Mark or delete several, passing over those that are gone. Returns those that are left."""
+        changes, left = batch.marks.model_dump(exclude_unset=True), []
+        for number in batch.ids:
+            sighting = journal.mark(number, changes) if changes else journal.database.sighting(number)
+            if sighting and not (batch.delete and journal.delete(sighting, batch.delete == "unless_kept")):
+                left.append(current(sighting))
+        return SightingPage(sightings=left)
+
     @router.get("/sightings/{id}", responses=replies(EXAMPLE_SIGHTING, 404, 422))
     def get_sighting(id: Id) -> Sighting:
         """One sighting."""
@@ -158,8 +178,8 @@ def make_history_router(journal: Journal) -> APIRouter:
 
     @router.get("/sightings/{id}/scene", **file_reply("image/jpeg", 404, 422))
     def get_scene(id: Id) -> Response:
-        """The frame at which it was announced."""
-        if scene := journal.scene(find(id).id):
+        """The frame at which it was announced. One that was not has a frame from about that time."""
+        if scene := journal.scene(find(id)):
             return Response(scene, media_type="image/jpeg")
         raise HTTPException(404, f"no scene is kept for the id {id}")
 

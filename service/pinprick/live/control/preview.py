@@ -1,12 +1,14 @@
 """The console's pictures. They are made on request, from a result that processing has finished with."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
-from pinprick.engine.result import workings
+from pinprick.engine.pose import bearings
+from pinprick.engine.result import Result, workings
 from pinprick.files.writers.png import overlay, percentiles, picture
 from pinprick.live.streams.runner import Snapshot
 from pinprick_proto import Detection
@@ -34,34 +36,45 @@ class Preview(BaseModel):
     peaks: list[tuple[float, float, float]] = Field([], description="x, y and SNR, of those under the threshold too.")
 
 
-def render(snapshot: Snapshot) -> Preview:
+def bearing_at(snapshot: Snapshot, x: float, y: float) -> list[float] | None:
+    pose = workings(snapshot.result).pose
+    return list(bearings(pose.rays(np.array([(x, y)])))[0].tolist()) if pose else None
+
+
+def render(snapshot: Snapshot, with_workings: bool) -> Preview:
     result = snapshot.result
-    height, width = result.raw.shape
     low, high = percentiles(result.raw, 0.5, 99.8)
-    spread = max(map(abs, percentiles(result.whitened, 2, 98)))
-    if result.raw.dtype.kind != "f":  # Compressed video has no noise, and one count would be full scale.
-        spread = max(spread, 2.0)
-    step = max(4, max(height, width) // _ARROWS_ACROSS)
-    places = [(x, y) for y in range(step // 2, height, step) for x in range(step // 2, width, step)]
-    velocity, outside = result.velocity, result.mask == OUTSIDE
+    outside = result.mask == OUTSIDE
     trail = [(d.x, d.y, age) for age, found in enumerate(reversed(snapshot.trail), 1) for d in found]
     tails = defaultdict(list)
     for found in (found for frame in (*snapshot.trail, result.detections) for found in frame[:100] if found.track):
         tails[found.track or 0].append((found.x, found.y))
     return Preview(
         tails=tails,
-        peaks=workings(result).peaks().round(2).tolist(),
         seq=snapshot.seq,
         state=result.state,
-        shape=(height, width),
+        shape=(result.raw.shape[0], result.raw.shape[1]),
         raw=picture(result.raw, low, high),
-        background=picture(result.background, low, high),
-        whitened=picture(result.whitened, -2 * spread, 5 * spread),
         detections=result.detections,
         trail=trail[:_MOST_MARKS],
-        velocity=[(x, y, *velocity[y, x].tolist()) for x, y in places if np.isfinite(velocity[y, x]).all()],
         mask=np.argwhere((result.mask > 0) & ~outside)[:_MOST_MARKS, ::-1].tolist(),
         sensitivity=result.sensitivity,
         outside=overlay(outside) if outside.any() else None,
-        pattern=None if result.pattern is None else picture(result.pattern, *percentiles(result.pattern, 0.5, 99.5)),
+        **(_workings(result, low, high) if with_workings else {"background": "", "whitened": "", "velocity": []}),
     )
+
+
+def _workings(result: Result, low: float, high: float) -> dict[str, Any]:
+    spread = max(map(abs, percentiles(result.whitened, 2, 98)))
+    if result.raw.dtype.kind != "f":  # Compressed video has no noise, and one count would be full scale.
+        spread = max(spread, 2.0)
+    (height, width), velocity, pattern = result.raw.shape, result.velocity, result.pattern
+    step = max(4, max(height, width) // _ARROWS_ACROSS)
+    places = [(x, y) for y in range(step // 2, height, step) for x in range(step // 2, width, step)]
+    return {
+        "peaks": workings(result).peaks().round(2).tolist(),
+        "background": picture(result.background, low, high),
+        "whitened": picture(result.whitened, -2 * spread, 5 * spread),
+        "velocity": [(x, y, *velocity[y, x].tolist()) for x, y in places if np.isfinite(velocity[y, x]).all()],
+        "pattern": None if pattern is None else picture(pattern, *percentiles(pattern, 0.5, 99.5)),
+    }

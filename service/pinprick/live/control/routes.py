@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Depends, Header, HTTPException, Path, Query, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from pinprick.config.explain import near_match
 from pinprick.config.presets import DESCRIPTIONS
 from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.errors import FrameError, LimitError, StateError
-from pinprick.live.control.preview import Preview, render
+from pinprick.live.control.preview import Preview, bearing_at, render
 from pinprick.live.control.replies import EXAMPLE_PREVIEW, EXAMPLE_SOURCES, EXAMPLE_STATUS, replies
 from pinprick.live.streams.registry import Registry
 from pinprick.live.streams.settings import Draft, InForce
@@ -23,6 +23,7 @@ from pinprick_proto.messages import STREAM_PATTERN
 from pinprick_proto.status import SettingSource
 
 Name = Annotated[str, Path(pattern=STREAM_PATTERN, examples=["cam1"])]
+Place = Annotated[float, Query(ge=-65536, le=65536)]
 IfMatch = Annotated[str | None, Header(description="An ETag from GET. If it is no longer current, nothing changes.")]
 
 
@@ -30,6 +31,19 @@ class Preset(BaseModel):
     name: str
     description: str
     parameters: dict[str, int | float]
+
+
+class Bearing(BaseModel):
+    """In degrees. Null if the stream has no pose."""
+
+    azimuth: float | None = None
+    elevation: float | None = None
+
+
+class ServiceStatus(BaseModel):
+    keeps_settings: bool = Field(description="Whether settings made over HTTP outlast a restart.")
+    gone: list[str] = Field(description="Dead cameras whose streams have expired. DELETE forgets one.")
+    warnings: list[str]
 
 
 def make_router(registry: Registry) -> APIRouter:
@@ -81,6 +95,12 @@ def make_router(registry: Registry) -> APIRouter:
     def list_presets() -> list[Preset]:
         """The named filters, with Table 1's parameters for the paper's."""
         return presets
+
+    @router.get("/service", responses=replies({"keeps_settings": True, "gone": [], "warnings": []}))
+    def get_service() -> ServiceStatus:
+        """What belongs to no one stream."""
+        gone = [name for name in registry.journal.blind if not registry.get(name)]
+        return ServiceStatus(keeps_settings=registry.keeps_settings, gone=gone, warnings=registry.warnings())
 
     @router.get("/streams", responses=replies([EXAMPLE_STATUS]))
     def list_streams() -> list[StreamStatus]:
@@ -147,13 +167,22 @@ def make_router(registry: Registry) -> APIRouter:
         return edit(name, if_match, response, lambda: book.patched(name, changes), must_exist=not create)
 
     @router.get("/streams/{name}/preview", responses=replies(EXAMPLE_PREVIEW, 404, 422))
-    def get_preview(name: Name) -> Preview:
+    def get_preview(
+        name: Name, workings: Annotated[bool, Query(description="If false, `raw` is the only full picture.")] = True
+    ) -> Preview:
         """Pictures of the newest processed frame, as the console shows them."""
         snapshot = find(name).runner.snapshot
         if snapshot is None:
             raise HTTPException(404, f"{name} has no frame to show")
         with drawing:  # However many look, they take one thread's time at most.
-            return render(snapshot)
+            return render(snapshot, workings)
+
+    @router.get("/streams/{name}/bearing", responses=replies({"azimuth": 12.5, "elevation": 3.0}, 404, 422))
+    def get_bearing(name: Name, x: Place, y: Place) -> Bearing:
+        """Which way a place in the newest frame looks."""
+        snapshot = find(name).runner.snapshot
+        angles = bearing_at(snapshot, x, y) if snapshot else None
+        return Bearing(azimuth=angles[0], elevation=angles[1]) if angles else Bearing()
 
     return router
 

@@ -19,6 +19,7 @@ EARLIEST, LATEST = -(2**63), 2**63 - 1
 _VERDICTS = {None: 0, "real": REAL, "false": FALSE}
 _MARKS = [verdict | others for verdict in _VERDICTS.values() for others in range((ANNOUNCED | KEPT) + 1)]
 _PRUNE_ROWS = 16
+_NEAR_SCENE_MS = 600_000
 _SPARED = 20
 """The newest announced sightings stay however full the history is, as it can be of kept ones."""
 _UPSERT = f"""
@@ -207,8 +208,14 @@ class Database:
         rows = self._rows(f"SELECT {_STORED} FROM sightings WHERE id = ?", number)
         return _sighting(*rows[0]) if rows else None
 
-    def scene(self, number: int) -> bytes | None:
-        rows = self._rows("SELECT jpeg FROM scenes WHERE id = ?", number)
+    def scene(self, sighting: Sighting) -> bytes | None:
+        """Its own, or for one that was not announced the nearest in time of its stream. An id is in milliseconds."""
+        near = 0 if sighting.announced else _NEAR_SCENE_MS
+        rows = self._rows(
+            "SELECT jpeg FROM scenes CROSS JOIN sightings USING (id) WHERE scenes.id BETWEEN ?1 - ?2 AND ?1 + ?2 "
+            "AND stream = ?3 ORDER BY abs(id - ?1) LIMIT 1",
+            *(sighting.id, near, sighting.stream),
+        )
         return rows[0][0] if rows else None
 
     def sightings(self, query: Query) -> SightingPage:

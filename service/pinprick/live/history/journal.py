@@ -37,7 +37,7 @@ _RECENT_SCENES = 64
 class Report(NamedTuple):
     account: Account
     time_zone: str
-    scene: Array | None  # The frame, in the report of its announcement.
+    scene: Array | None  # The frame, in a report that is to keep one.
 
 
 class Journal:
@@ -154,13 +154,13 @@ class Journal:
                     self.clips.discard(sighting.clip)
         return True
 
-    def scene(self, number: int) -> bytes | None:
-        return self._scenes.get(number) or self.database.scene(number)
+    def scene(self, sighting: Sighting) -> bytes | None:
+        return self._scenes.get(sighting.id) or self.database.scene(sighting)
 
     def picture(self, sighting: Sighting) -> bytes:
         """Its path over the scene, as far as that is still known."""
         try:
-            return postcard(sighting, self.scene(sighting.id))
+            return postcard(sighting, self.scene(sighting))
         except sqlite3.Error:
             return postcard(sighting, None)
 

@@ -1,5 +1,6 @@
 """Follows one stream's results, and reports its sightings and states to the journal."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ _UPDATE_SECONDS = 1.0
 """A crash loses at most about this much of a sighting's end."""
 _DOUBTFUL_UPDATE_SECONDS = 30.0
 """For what has lasted long without an announcement, such as a lamp, which would wear the disk."""
+_SCENE_SECONDS = 60.0
+"""Doubtful sightings share one picture of the scene for so long."""
 _LONG = 300
 """Detections."""
 
@@ -46,6 +49,7 @@ class Lookout:
         self._config = StreamConfig()
         self._scene: Array | None = None  # The newest frame.
         self._updated = 0.0
+        self._pictured = -math.inf
         self._retired = False
 
     def see(self, result: Result, stamp: Stamp, config: StreamConfig) -> None:
@@ -61,7 +65,8 @@ class Lookout:
         changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
         for draft in changes.begun:
             self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run)
-            self._report(draft, ongoing=True)
+            is_due = time.monotonic() - self._pictured > _SCENE_SECONDS
+            self._report(draft, ongoing=True, scene=result.raw if is_due else None)
         self._take(changes)
         self._recorder.hold_openings(
             (one for one in self._collector.open.values() if one.announced_seq is None), config
@@ -110,6 +115,8 @@ class Lookout:
 
     def _report(self, draft: Draft, ongoing: bool, scene: Array | None = None) -> None:
         entry = self._entries[draft.track]
+        if scene is not None:
+            self._pictured = time.monotonic()
         account = draft.account(self._stream, entry.run, ongoing)
         account.sighting.id = entry.id
         if entry.take:

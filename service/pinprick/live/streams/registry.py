@@ -38,6 +38,7 @@ class Registry:
         self.book = book
         self.journal = journal
         self.feed = Feed(settings.adsb.get_secret_value()) if settings.adsb else None
+        self.keeps_settings = settings.state_dir is not None
         self._settings = settings
         self._outlet = outlet
         self._wake = wake
@@ -51,6 +52,9 @@ class Registry:
     def all(self) -> list[Stream]:
         with self._lock:
             return sorted(self._streams.values(), key=lambda stream: stream.name)
+
+    def warnings(self) -> list[str]:
+        return self.journal.warnings() + (self.feed.warnings() if self.feed else [])
 
     def real_names(self) -> set[str]:
         """Without those that have only ever sent bad messages."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pinprick.config.hours import next_change
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE
@@ -187,7 +188,7 @@ class Stream:
 
     def status(self) -> StreamStatus:
         snapshot, in_force = self.runner.snapshot, self._book.in_force(self.name)
-        trouble = self._feed.trouble if self._feed else None
+        config, now_ns = in_force.config, time.time_ns()
         with self._lock:
             kinds = ("received", "processed", "dropped", "rejected", "waiting", "missed")
             fields: dict[str, Any] = {f"frames_{kind}": self._counts[kind] for kind in kinds} | {
@@ -207,9 +208,10 @@ class Stream:
                 "delay_seconds": round(self.meter.delay, 6),
                 "faults": dict(self._faults) | self.runner.faults(),
                 "last_error": self._error,
-                "warnings": self._journal.warnings() + ([f"adsb: {trouble}"] if trouble else []),
+                "warnings": self._journal.warnings() + (self._feed.warnings() if self._feed else []),
                 "aircraft_offset": self._spotter.offset() if self._spotter else None,
-                "armed_now": off_duty(in_force.config, time.time_ns()) is None,
+                "armed_now": off_duty(config, now_ns) is None,
+                "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if config.armed else None,
             }
         fields |= _of_the_sensor(snapshot.result) if snapshot else {}
         fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]

@@ -44,6 +44,9 @@ class Feed:
         self.trouble: str | None = None
         self._source = source
 
+    def warnings(self) -> list[str]:
+        return [f"adsb: {trouble}"] if (trouble := self.trouble) else []
+
     def run(self, stopping: threading.Event) -> None:
         with httpx.Client(verify=tls_context(), trust_env=False, timeout=_PATIENCE_SECONDS) as client:
             self.poll(client)

@@ -2,21 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.clock import ASSUMED_FPS
-from pinprick.engine.result import workings
 from pinprick.engine.tracking.judge import Judge
 from pinprick.engine.tracking.rules import Claim, objection
+from pinprick.files.readers.labels import BIRD, CRAFT, FRAME, HEIGHT, KIND, WIDTH, X, Y
 from pinprick.files.readers.reading import Frame
 from pinprick.files.writers.png import thumbnail
-from pinprick.files.writers.postcard import path_over, postcard, scene_jpeg
+from pinprick.files.writers.postcard import path_over, scene_jpeg
 from pinprick.study.evaluation.scoring import peaks_of
+from pinprick.study.evaluation.truth import Truth
 from pinprick.study.replay import follow
+from pinprick_proto import Sighting
 
 _NEAR = 8.0
 """Pixels from a label's box, within which a detection is on it."""
@@ -25,8 +27,9 @@ _NEAR = 8.0
 class Told(NamedTuple):
     """One sighting."""
 
-    detections: Array  # Rows of frame, x, y, confidence and the stream's seconds.
-    announced: int | None  # The frame.
+    sighting: Sighting
+    detections: Array  # Rows of frame, x and y.
+    claims: list[Claim]  # At each of those.
     picture: bytes | None  # If it was announced.
 
 
@@ -36,6 +39,7 @@ class Watch(NamedTuple):
     peaks: list[Array]  # As `peaks_of`, for each frame.
     seconds: Array  # The time of each.
     sightings: list[Told]
+    owners: list[int | None]  # The object that each of those is of.
     portraits: list[bytes]  # Of each object, with its labels over the scene.
     config: StreamConfig
 
@@ -58,89 +62,127 @@ class Figures(NamedTuple):
     false_an_hour: float
 
 
-def objects_in(labels: Array) -> list[Array]:
-    """Labels without an `object` are all of one."""
-    names = np.nan_to_num(labels[:, 5], nan=-1)
-    return [own[own[:, 0].argsort()] for own in (labels[names == name] for name in np.unique(names))]
+class Quieted(NamedTuple):
+    """What keeping birds quiet does to the objects that would otherwise be announced."""
+
+    birds: int  # Sightings of them, since each would wake someone.
+    birds_quiet: int
+    craft: int  # Objects.
+    craft_lost: int
 
 
 def watch(
     frames: Iterable[Frame],
     config: StreamConfig,
-    objects: list[Array],
+    truth: Truth,
     judge_for: Callable[[tuple[int, int]], Judge] = Judge,
 ) -> Watch:
-    peaks, rows, sightings, portraits = list[Array](), defaultdict(list), [], [b""] * len(objects)
-    scenes: dict[int, bytes] = {}
+    peaks, claims, sightings = list[Array](), defaultdict(dict[int, Claim]), []
+    scenes: dict[int, tuple[int, bytes]] = {}
     times: list[float] = []
-    middles = [own[len(own) // 2, 0] for own in objects]
+    middles, portraits = [own[len(own) // 2, FRAME] for own in truth.objects], [b""] * len(truth.objects)
 
     def noted(frame: Frame) -> Frame:
         times.append(len(times) / ASSUMED_FPS if frame.time_ns is None else frame.time_ns / 1e9)
         return frame
 
+    def boxes_at(frame: int) -> list[list[float]]:
+        return [box for own in truth.objects for box in own[own[:, FRAME] == frame, X : HEIGHT + 1].tolist()]
+
     for result, changes in follow(map(noted, frames), config, judge_for=judge_for):
         if result:
-            for found in (found for found in result.detections if found.sighting):
-                rows[found.sighting].append((len(peaks), found.x, found.y, found.confidence, workings(result).seconds))
-            scenes |= {draft.track: scene_jpeg(result.raw) for draft in changes.announced}
-            for i in (i for i, middle in enumerate(middles) if middle == len(peaks)):
-                portraits[i] = path_over(scene_jpeg(result.raw), result.raw.shape, objects[i][:, 1:3].tolist())
+            now = len(peaks)
+            for draft in changes.seen:
+                claims[draft.track][now] = draft.claim
+            scenes |= {draft.track: (now, scene_jpeg(result.raw)) for draft in changes.announced}
+            for i in (i for i, middle in enumerate(middles) if middle == now):
+                path = truth.objects[i][:, X : Y + 1].tolist()
+                portraits[i] = path_over(scene_jpeg(result.raw), result.raw.shape, [], "", boxes_at(now), path)
             peaks.append(peaks_of(result))
         for draft in changes.ended:
-            account, scene = draft.account("", "", ongoing=False), scenes.pop(draft.track, None)
-            picture = scene and postcard(account.sighting.model_copy(update={"thumbnail": thumbnail(account)}), scene)
-            sightings.append(Told(np.array(rows.pop(draft.track)), draft.announced_seq, picture))
-    return Watch(peaks, np.array(times), sightings, portraits, config)
+            account, own, picture = draft.account("", "", ongoing=False), claims.pop(draft.track), None
+            detections = np.array([(frame, claim.x, claim.y) for frame, claim in own.items()])
+            if account.sighting.announced:
+                frame, scene = scenes.pop(draft.track, (max(own), None))
+                path = detections[:, 1:].tolist()
+                picture = path_over(scene, account.sighting.shape, path, thumbnail(account), boxes_at(frame))
+            sightings.append(Told(account.sighting, detections, list(own.values()), picture))
+    owners = [_owner(told.detections, truth) for told in sightings]
+    return Watch(peaks, np.array(times), sightings, owners, portraits, config)
 
 
 def share_on(detections: Array, labels: Array, frames: int = 0) -> float:
     """The share of detections that have a label at their place, within so many frames. Labels are in order."""
-    starts = np.searchsorted(labels[:, 0], detections[:, 0] - frames)
-    ends = np.searchsorted(labels[:, 0], detections[:, 0] + frames, "right")
+    starts = np.searchsorted(labels[:, FRAME], detections[:, 0] - frames)
+    ends = np.searchsorted(labels[:, FRAME], detections[:, 0] + frames, "right")
     on = [
-        (abs(labels[start:end, 1:3] - found[1:3]) <= labels[start:end, 3:5] / 2 + _NEAR).all(1).any()
+        (abs(labels[start:end, [X, Y]] - found[1:3]) <= labels[start:end, [WIDTH, HEIGHT]] / 2 + _NEAR).all(1).any()
         for found, start, end in zip(detections, starts, ends, strict=True)
         if end > start
     ]
     return sum(on) / len(detections)
 
 
-def announced_at(watched: Watch, least: float | None) -> list[tuple[int, Told]]:
-    """Those that another `min_confidence` would announce, with the frame. With None, those that were announced."""
-    if least is None:
-        return [(told.announced, told) for told in watched.sightings if told.announced is not None]
-    config = watched.config.model_copy(update={"min_confidence": least})
-    frames = ((_first_allowed(told.detections, config), told) for told in watched.sightings)
-    return [(frame, told) for frame, told in frames if frame is not None]
+def _owner(detections: Array, truth: Truth) -> int | None:
+    """The object on which half of them lie. Labels that were filled in count only where there are no others."""
+    labelled = detections[~np.isin(detections[:, 0], truth.unlabelled)]
+    shares = [share_on(labelled if len(labelled) else detections, own) for own in truth.objects]
+    return int(np.argmax(shares)) if max(shares, default=0) >= 0.5 else None
 
 
-def _first_allowed(detections: Array, config: StreamConfig) -> int | None:
-    best, began = 0.0, detections[0, 4]
-    for frame, x, y, confidence, seconds in detections.tolist():
-        best = max(best, confidence)
-        if not objection(config, Claim(x, y, best, seconds - began)):
+def _announced_at(told: Told, config: StreamConfig) -> int | None:
+    frames, reason = told.detections[:, 0].astype(int).tolist(), None
+    for frame, claim in zip(frames, told.claims, strict=True):
+        if not (reason := objection(config, claim)):
             return int(frame)
-    return None
+    is_owed = reason == "too_brief" and not objection(config, told.claims[-1]._replace(is_last=True))
+    return int(frames[-1]) if is_owed else None
 
 
-def score(watched: Watch, objects: list[Array], counted: range, least: float | None = None) -> Alerts:
-    """A sighting is the object's on which half of its detections lie. False ones count in the `counted` frames."""
-    frames_of, false = defaultdict(list), []
-    for frame, told in announced_at(watched, least):
-        shares = [share_on(told.detections, own) for own in objects]
-        if max(shares, default=0) >= 0.5:
-            frames_of[int(np.argmax(shares))].append(frame)
+def score(watched: Watch, truth: Truth, counted: range, **rules: Any) -> Alerts:
+    """With other `rules` for announcing, if any are given. False alerts count in the `counted` frames."""
+    config, frames_of, false = watched.config.model_copy(update=rules), defaultdict(list), []
+    for told, owner in zip(watched.sightings, watched.owners, strict=True):
+        if (frame := _announced_at(told, config)) is None:
+            continue
+        if owner is not None:
+            frames_of[owner].append(frame)
         elif frame in counted:
             false.append(told)
     times, delays, repeats = watched.seconds, [], []
-    for number, own in enumerate(objects):
+    for number, own in enumerate(truth.objects):
         frames = frames_of[number]
-        delays.append(max(float(times[min(frames)] - times[int(own[0, 0])]), 0.0) if frames else None)
-        if frames and len(set(own[:, 0])) == len(own):
+        delays.append(max(float(times[min(frames)] - times[int(own[0, FRAME])]), 0.0) if frames else None)
+        if frames and len(set(own[:, FRAME])) == len(own):
             repeats.append(len(frames))
     span = times[counted[-1]] - times[counted[0]]
     return Alerts(span * len(counted) / max(len(counted) - 1, 1), delays, repeats, false)
+
+
+def quieted(watched: Watch, truth: Truth) -> Quieted:
+    loud, quiet = (watched.config.model_copy(update={"quiet_kinds": kinds}) for kinds in ((), ("bird",)))
+    birds, craft = [], defaultdict(list)
+    for told, owner in zip(watched.sightings, watched.owners, strict=True):
+        if owner is not None and _announced_at(told, loud) is not None:
+            is_held, kinds = _announced_at(told, quiet) is None, truth.objects[owner][:, KIND]
+            if CRAFT in kinds:
+                craft[owner].append(is_held)
+            elif BIRD in kinds:
+                birds.append(is_held)
+    return Quieted(len(birds), sum(birds), len(craft), sum(map(all, craft.values())))
+
+
+def why_missed(watched: Watch, truth: Truth, number: int) -> str:
+    """In words, of an object that was not announced."""
+    own = truth.objects[number]
+    ours = [told.sighting for told, owner in zip(watched.sightings, watched.owners, strict=True) if owner == number]
+    if ours:
+        best = max(ours, key=lambda sighting: sighting.confidence or 0)
+        return f"tracked with confidence {best.confidence:.2f}, and held back: {str(best.reason).replace('_', ' ')}"
+    peaks = [(frame, x, y) for frame in np.unique(own[:, FRAME]).astype(int) for x, y, _ in watched.peaks[frame]]
+    if peaks and (count := round(share_on(np.array(peaks), own) * len(peaks))):
+        return f"{count} detections lie on it, but no track stayed with it"
+    return "never detected"
 
 
 def figures(scores: Sequence[Alerts]) -> Figures:
@@ -153,5 +195,5 @@ def figures(scores: Sequence[Alerts]) -> Figures:
         slow_seconds=float(np.percentile(told or np.nan, 90)),
         sightings=float(np.mean([count for one in scores for count in one.repeats] or np.nan)),
         false=false,
-        false_an_hour=3600 * false / seconds if seconds else np.nan,
+        false_an_hour=float(3600 * false / seconds) if seconds else np.nan,
     )

@@ -1,18 +1,89 @@
 """Targets of known strength and speed, added to a user's own recording."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, product
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError
+from pinprick.files.readers.recording import Recording
+from pinprick.files.writers.results import write_table
+from pinprick.study.evaluation import scoring
+from pinprick.study.evaluation.plots import draw_injection
 from pinprick.study.evaluation.scoring import match, peaks_of, run
 from pinprick.study.simulation.scene import spot
 
 _SPACING, _REACH, _MOST_ACROSS = 48, 6, 6
 """Targets stay this far apart, outside each other's noise rings."""
+FILES = ("injection.csv", "injection.png")
+ENOUGH = 0.8
+"""The Pd at which a target counts as found."""
+_DIMMEST, BRIGHTEST = 0.5, 200.0
+"""The range of the search, in times the pixel noise."""
+
+
+class Advice(NamedTuple):
+    """From the recordings as they are."""
+
+    frames: int
+    detections_a_frame: float
+    threshold: float  # For the rate that was asked for.
+
+
+class Trial:
+    """Pd against the SNR and speed of targets that are added to these recordings."""
+
+    def __init__(self, recordings: list[Recording], skip: tuple[int, int]) -> None:
+        self.noises = [pixel_noise(recording) for recording in recordings]
+        self._recordings = recordings
+        self._skip = skip
+
+    def pd(self, config: StreamConfig, snr: float, speed: float) -> float:
+        pairs = zip(self._recordings, self.noises, strict=True)
+        return float(np.mean([_found(one, config, snr * noise, speed, self._skip).mean() for one, noise in pairs]))
+
+    def dimmest(self, config: StreamConfig, speed: float) -> float | None:
+        """The least SNR whose Pd is enough, to within a tenth; None if there is none."""
+        low, high, found = _DIMMEST, BRIGHTEST, None
+        while high / low > 1.1:
+            middle = (low * high) ** 0.5
+            if self.pd(config, middle, speed) >= ENOUGH:
+                high = found = middle
+            else:
+                low = middle
+        return found
+
+    def advice(self, config: StreamConfig, false_rate: float) -> Advice:
+        outcomes = []
+        for recording in self._recordings:
+            peaks = scoring.low_peaks(recording, config)
+            scored = scoring.after_skipping(recording.name, len(peaks), self._skip)
+            outcomes.append(match(peaks, np.empty((0, 3)), scored))
+        wanted = max(scoring.threshold_for(outcomes, false_rate), scoring.LOW_THRESHOLD)
+        now = scoring.operating_point(outcomes, config.threshold)[1]
+        return Advice(sum(outcome.frames for outcome in outcomes), now, math.ceil(wanted * 10) / 10)
+
+
+def write_injection(
+    trial: Trial,
+    configs: dict[str, StreamConfig],
+    snrs: list[float],
+    speeds: list[float],
+    out: Path,
+    shown: Callable[[list[tuple[str, float, float]]], Iterable[tuple[str, float, float]]] = iter,
+) -> dict[str, Array]:
+    """Write `FILES`, and return each preset's Pd as (SNR, speed). The runs pass through `shown`, for a progress bar."""
+    runs = shown(list(product(configs, snrs, speeds)))
+    rows = [(preset, snr, speed, trial.pd(configs[preset], snr, speed)) for preset, snr, speed in runs]
+    tables = dict(zip(configs, np.reshape([row[3] for row in rows], (len(configs), len(snrs), -1)), strict=True))
+    draw_injection(out / "injection.png", tables, snrs, speeds)
+    write_table(out / "injection.csv", ["preset", "snr", "speed", "pd"], rows)
+    return tables
 
 
 def pixel_noise(frames: Iterable[Array]) -> float:
@@ -40,15 +111,13 @@ def places(size: tuple[int, ...], speed: float, frame: int) -> Array:
     return grid + radius * np.array([np.cos(angle), np.sin(angle)])
 
 
-def injected_targets(
-    frames: Iterable[Array], config: StreamConfig, amplitude: float, speed: float, skip: tuple[int, int]
-) -> Array:
+def _found(recording: Recording, config: StreamConfig, amplitude: float, speed: float, skip: tuple[int, int]) -> Array:
     """Whether each injected target was found in each scored frame."""
     truth: list[tuple[int, float, float]] = []
     height = -amplitude if config.polarity == "dark" else amplitude
 
     def with_targets() -> Iterator[Array]:
-        for index, frame in enumerate(frames):
+        for index, frame in enumerate(recording):
             image = frame.astype(np.float64)
             for x, y in places(frame.shape, speed, index):
                 top, left = max(int(y) - _REACH, 0), max(int(x) - _REACH, 0)
@@ -58,16 +127,4 @@ def injected_targets(
             yield image if frame.dtype.kind == "f" else np.rint(image).astype(np.int64)
 
     peaks = [peaks_of(result) for result in run(with_targets(), config)]
-    return match(peaks, np.array(truth), range(skip[0], len(peaks) - skip[1])).targets > 0
-
-
-def least_found(pd: Callable[[float], float], enough: float, low: float, high: float) -> float | None:
-    """The least height from `low` to `high` whose Pd is `enough`, to within a tenth; None if there is none."""
-    found = None
-    while high / low > 1.1:
-        middle = (low * high) ** 0.5
-        if pd(middle) >= enough:
-            high = found = middle
-        else:
-            low = middle
-    return found
+    return match(peaks, np.array(truth), scoring.after_skipping(recording.name, len(peaks), skip)).targets > 0

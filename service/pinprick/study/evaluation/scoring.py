@@ -10,6 +10,7 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.pipeline import Processor
 from pinprick.engine.result import Result
+from pinprick.errors import InputError
 
 HIT_PIXELS, FALSE_PIXELS = 3.0, 5.0
 LOW_THRESHOLD = 4.0
@@ -43,7 +44,13 @@ def low_peaks(frames: Iterable[Array], config: StreamConfig) -> list[Array]:
     return [peaks_of(result) for result in run(frames, low)]
 
 
-def match(peaks: Sequence[Array], truth: Array, scored: range) -> Outcome:
+def after_skipping(name: str, count: int, skip: tuple[int, int]) -> range:
+    if not (frames := range(skip[0], count - skip[1])):
+        raise InputError(f"{name} has no frames left after --skip-first {skip[0]} and --skip-last {skip[1]}")
+    return frames
+
+
+def match(peaks: Sequence[Array], truth: Array, scored: Sequence[int]) -> Outcome:
     """Compare each frame's `peaks` with `truth`'s rows of frame, x, y, and perhaps width and height."""
     boxes = defaultdict(list)
     for frame, x, y, *sides in truth[:, :5].tolist():

@@ -5,6 +5,7 @@ import pytest
 
 from mounts import COURSES, PIXEL, aimed, every, film, high, misses, through_north
 from pinprick import Pipeline
+from pinprick.engine.result import workings
 from pinprick.files.readers.reading import Frame
 from pinprick.study.simulation.sky import Sky, direction
 from pinprick_proto import Pointing
@@ -50,6 +51,21 @@ def test_a_known_lag_is_taken_out():
     results = aimed(frames, late, pointing_lag=4)
     assert [result.index for result in results] == list(range(100))
     assert rms(misses(results, truths)[0]) < 0.3
+
+
+def test_a_lag_may_be_a_fraction_and_frames_may_be_lost():
+    frames, _, truths = film(high, 100)
+    pipeline, kept = Pipeline(pointing_lag=2.5), [frame for frame in range(100) if frame % 9 != 4]
+    results = [r for t in kept for r in pipeline.push(frames[t], missed=int(t % 9 == 5), pointing=high(t - 2.5)[0])]
+    assert rms(misses(results, truths)[0]) < 0.4
+
+
+@pytest.mark.parametrize(("scale", "cause"), [(1, None), (-1, "reversed"), (np.pi / 180, "radians")])
+def test_readings_that_the_picture_contradicts_are_named(scale, cause):
+    frames, pointings, _ = film(through_north, 120)
+    logged = [one.model_copy(update={"azimuth": scale * ((one.azimuth + 180) % 360 - 180)}) for one in pointings]
+    trouble = workings(aimed(frames, logged)[-1]).mount_trouble
+    assert cause in trouble if cause else trouble is None
 
 
 def test_the_poses_own_error_widens_the_covariance_and_rates_are_the_targets():

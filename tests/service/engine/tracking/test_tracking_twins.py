@@ -47,7 +47,9 @@ def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
     others = near._replace(place=13 + 10j), near._replace(height=-50), near._replace(place=90 + 10j)
     pairs = sameness.best_pairs([old], np.array([*others, near], sameness.PEAK))
     assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_place * by_look * by_velocity)))]
-    assert sameness.best_pairs([old], np.array(list(others[1:]), sameness.PEAK)) == []
+    assert sameness.best_pairs([old], np.array(list(others[2:]), sameness.PEAK)) == []
+    flipped = sameness.best_pairs([old], np.array(list(others[1:]), sameness.PEAK))
+    assert flipped == [(0, 0, pytest.approx(pairs[0][2] + np.log(20)))]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -90,7 +92,7 @@ def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
     cues = random.lognormal(0, 2, (3000, len(NAMES))).astype(np.float32)
     labels = np.log(cues[:, :4]).sum(1) + random.normal(size=3000) > 0
     model = HistGradientBoostingClassifier(max_iter=20, max_depth=5, min_samples_leaf=150).fit(cues, labels)
-    data = fit.as_data(model, 2.0, -1.0)
+    data = fit.as_data(model, NAMES, 2.0, -1.0)
     for row, (asked, limits) in enumerate(zip(data["cues"], data["limits"], strict=True)):
         cues[row, asked] = limits
         cues[100 + row, asked] = np.nextafter(np.float32(limits), np.float32(np.inf))

@@ -5,6 +5,7 @@ import pytest
 import zmq
 from playwright.sync_api import expect
 
+from browsers import settings_loaded, unfold
 from live import eventually, filming, play
 from pinprick_client import DetectionSubscriber
 from scenes import passage
@@ -18,13 +19,14 @@ def test_changing_the_threshold_changes_the_published_detections(serve, page):
     expect(page.get_by_text("No stream yet")).to_be_visible()
     with filming(live, "cam"), DetectionSubscriber("cam", live.detections, timeout=30) as tracker:
         expect(page.locator("#found")).to_contain_text("Detections: 1")
+        unfold(page)
         page.fill("#field-threshold", "-1")
         page.click("#apply")
         expect(page.locator("#error-threshold")).to_contain_text("greater than 0")
         assert next(message for message in tracker if message.detections).config_revision == 0
         page.fill("#field-threshold", "5000")
         page.click("#apply")
-        expect(page.locator("#saved")).to_contain_text("Applied as revision")
+        expect(page.locator("#saved")).to_contain_text("Applied")
         revision = live.control.get_config("cam").revision
         after = next(message for message in tracker if message.config_revision == revision)
         assert (after.state, after.detections) == ("ok", [])
@@ -52,7 +54,8 @@ def test_another_operators_change_is_not_overwritten(serve, page):
     live = serve()
     revision = live.control.put_config("cam", {}).revision
     page.goto(live.http)
-    expect(page.locator("#saved")).to_contain_text(f"Revision {revision}")
+    settings_loaded(page, revision)
+    unfold(page)
     page.fill("#field-threshold", "20")
     live.control.patch_config("cam", {"threshold": 30})
     page.click("#apply")
@@ -64,6 +67,7 @@ def test_sources_are_shown_a_hidden_value_restored_and_a_stream_deleted(serve, p
     live = serve(streams={"cam": {"threshold": 11, "polarity": "both"}})
     live.control.patch_config("cam", {"threshold": 30})
     page.goto(live.http)
+    unfold(page)
     expect(page.locator("#source-polarity")).to_have_text("file [streams.cam]")
     expect(page.locator("#hides-threshold")).to_contain_text("Hides 11 from file")
     page.click("text=Use that")
@@ -113,7 +117,7 @@ def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page, tool, s
         page.mouse.move(*at(60, 40))
         page.mouse.up()
         eventually(lambda: np.allclose(settings(setting)[0][0], (50, 30), atol=1))
-        expect(page.locator("#saved")).to_contain_text(str(live.control.get_config("cam").revision))
+        settings_loaded(page, live.control.get_config("cam").revision)
         page.click("#remove")
         eventually(lambda: settings(setting) == [])
 
@@ -122,6 +126,7 @@ def test_the_slider_shows_what_a_threshold_would_keep_and_sets_it(serve, page):
     live = serve()
     play(live, "cam", passage(20)[:70])
     page.goto(live.http)
+    unfold(page)
     expect(page.locator("#trial-result")).to_have_text("9.5 keeps 1")
     page.fill("#trial", "6")
     expect(page.locator("#trial-result")).to_have_text("64 would keep 0")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from browsers import unfold
 from live import eventually, filming, free_endpoint
 
 DOCUMENTED = re.search(r"```nginx\n(.*?)```", (Path(__file__).parents[4] / "docs/deploying.md").read_text(), re.DOTALL)[
@@ -56,6 +57,7 @@ def test_console_and_docs_work_under_a_prefix_with_gzip(serve, proxy, page, host
             page.goto(address)
         assert read.value.headers["etag"].startswith("W/")
         expect(page.locator("#found")).to_contain_text("Detections: 1")
+        unfold(page)
         page.fill("#field-threshold", "5000")
         page.click("#apply")
         expect(page.locator("#saved")).to_contain_text("Applied")
@@ -71,7 +73,7 @@ def test_console_and_docs_work_under_a_prefix_with_gzip(serve, proxy, page, host
 def test_proxy_that_hides_the_host_is_told_the_cure(serve, proxy, page):
     live = serve(streams={"cam": {}})
     page.goto(proxy(live, "$proxy_host"))
-    expect(page.locator("#saved")).to_contain_text("Revision")
+    unfold(page)
     page.fill("#field-threshold", "12")
     page.click("#apply")
     expect(page.locator("#saved")).to_contain_text("proxy_set_header Host $http_host")

@@ -118,9 +118,9 @@ def test_a_deleted_sightings_pictures_are_gone(serve, tmp_path):
     live = serve(state_dir=tmp_path, **CLIPS)
     play(live, "cam", SHORT)
     (sighting,) = ended(live)
-    assert live.service.journal.scene(sighting.id)
+    assert live.service.journal.scene(sighting)
     live.control.delete_sighting(sighting.id)
-    assert live.service.journal.scene(sighting.id) is None
+    assert live.service.journal.scene(sighting) is None
     assert {live.api.get(f"/v1/sightings/{sighting.id}/{part}").status_code for part in ("scene", "picture")} == {404}
 
 

@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
-from itertools import count
+import time
+from contextlib import closing
+from itertools import count, islice
 from types import SimpleNamespace
 
 import av
@@ -24,6 +26,35 @@ from scenes import drifting, path, with_target
 
 TRUTH = path(60)
 FRAMES = (with_target(drifting(60, contrast=15, noise=1), TRUTH, 70) - 7890).astype(np.uint8)
+
+
+def test_no_frame_is_stamped_in_the_future_and_a_clock_that_is_set_loses_none():
+    class Reset(RtspCamera):
+        def stamp(self, number):
+            return number + 50 * 600 * (number > 60)
+
+    with (
+        Reset(FRAMES).switched_on() as camera,
+        closing(reader.live_frames(reader.Source(camera.address), "a")) as frames,
+    ):
+        leads, missed = zip(
+            *((frame.time_ns - time.time_ns(), frame.missed) for frame in islice(frames, 90)), strict=True
+        )
+    assert (max(leads) <= 0, sum(missed)) == (True, 0)
+
+
+def test_a_device_that_stalls_times_out_and_an_empty_buffer_costs_one_frame(monkeypatch):
+    sizes = iter([9, 0, 9])
+
+    def demux():
+        yield from (SimpleNamespace(size=size) for size in sizes)
+        raise BlockingIOError
+
+    monkeypatch.setattr(reader, "_PATIENCE_SECONDS", 0.1)
+    packets = reader._packets(SimpleNamespace(format=SimpleNamespace(name="video4linux2,v4l2"), demux=demux))
+    assert [packet.size for packet in islice(packets, 2)] == [9, 9]
+    with pytest.raises(TimeoutError):
+        next(packets)
 
 
 def found_in_a_new_run(tracker, truth, other_than=None, within=3):
@@ -177,6 +208,8 @@ def test_a_device_is_asked_for_16_bits_first_unless_it_is_told_otherwise(monkeyp
     asked = []
 
     def refuse(device, options, **_):
+        options = dict(options)
+        assert options.pop("fflags") == "+4"  # So that no read blocks.
         asked.append((device, options))
         raise av.InvalidDataError(1, "not offered")
 

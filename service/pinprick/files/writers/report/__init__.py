@@ -6,16 +6,16 @@ import html
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import quote
 
 from pinprick.arrays import Array
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.png import percentiles, picture, strip, thumbnail
-from pinprick.files.writers.tally import Tally
+from pinprick.files.writers.tally import Tally, hours, in_all
 
 if TYPE_CHECKING:
     from pinprick.engine.result import Result
@@ -29,12 +29,13 @@ _MOST_UNANNOUNCED = 60
 class Report(ExitStack):
     """Keeps what it is given in a temporary file, so that memory stays level, and writes the page on exit."""
 
-    def __init__(self, path: Path, recording: Recording, tally: Tally) -> None:
+    def __init__(self, page: IO[str], recording: Recording, tally: Tally, links: Mapping[str, str]) -> None:
         super().__init__()
-        self._path = path
+        self._page = page
+        self._links = links
         self._recording = recording
         self._tally = tally
-        self._entries = self.enter_context(tempfile.TemporaryFile("w+", encoding="ascii", dir=path.parent))  # noqa: SIM115
+        self._entries = self.enter_context(tempfile.TemporaryFile("w+", encoding="ascii", dir=Path(page.name).parent))  # noqa: SIM115
         self._unannounced: list[tuple[float, int, Account]] = []  # A heap.
         self._state = ""
         self._scene: tuple[float, int, Array] | None = None  # The frame with the most confident detection.
@@ -74,17 +75,21 @@ class Report(ExitStack):
             "name": self._recording.name,
             "frames": tally.frames,
             "unannounced": tally.unannounced,
-            "timed": self._recording.timed,
-            "summary": f"{tally.summary()}. {tally.reach() or ''}",
+            "links": dict(self._links),
+            "summary": f"{tally.summary()}. {self._times()} {tally.reach() or ''}",
             "warnings": [text for text in (tally.fault, tally.warning(), *tally.hints) if text],
             "scene": {"frame": frame, "shape": raw.shape, "picture": picture(raw, *percentiles(raw, 0.2, 99.9))},
         }
         before, after = _page("report.html").split("<!-- data -->")
-        with self._path.open("x", encoding="utf-8") as page:
-            page.write(f'{before}<script id="data" type="application/json">[\n')
-            self._entries.seek(0)
-            shutil.copyfileobj(self._entries, page)
-            page.write(f"{_script_safe(run)}]</script>\n<script>\n{_text('report.js')}</script>{after}")
+        self._page.write(f'{before}<script id="data" type="application/json">[\n')
+        self._entries.seek(0)
+        shutil.copyfileobj(self._entries, self._page)
+        self._page.write(f"{_script_safe(run)}]</script>\n<script>\n{_text('report.js')}</script>{after}")
+
+    def _times(self) -> str:
+        start = self._recording.start
+        began = f"It begins at {start:%H:%M:%S %Z on %Y-%m-%d}." if start else ""
+        return began if self._recording.timed else f"{began} It has no times, so 25 frames a second are assumed."
 
 
 class Entry(NamedTuple):
@@ -92,18 +97,24 @@ class Entry(NamedTuple):
 
     name: str
     folder: str
-    tally: Tally
+    tally: Tally | None  # None until it is done.
 
 
-def write_index(path: Path, entries: Iterable[Entry]) -> None:
-    rows = []
+def write_index(page: IO[str], entries: Sequence[Entry]) -> None:
+    rows, done = [], [entry.tally for entry in entries if entry.tally]
     for name, folder, tally in entries:
-        title = html.escape(name)
-        if tally.frames:
+        title, counts, trouble = html.escape(name), "<td><td><td><td>", "not finished"
+        if tally:
+            rate = f"{3600 * tally.sightings / tally.seconds:.1f}" if tally.seconds else ""
+            counts = f"<td>{tally.sightings}<td>{tally.frames}<td>{hours(tally.seconds)}<td>{rate}"
+            trouble = html.escape(tally.fault or tally.warning() or "")
+        if tally and tally.frames:
             title = f'<a href="./{quote(folder, errors="surrogateescape")}/report.html">{title}</a>'
-        trouble = html.escape(tally.fault or tally.warning() or "")
-        rows.append(f'<tr><td>{title}<td>{tally.sightings}<td>{tally.frames}<td class="warning">{trouble}</tr>')
-    path.write_text(_page("index.html").replace("<!-- data -->", "\n".join(rows)), "utf-8", errors="replace")
+        rows.append(f'<tr><td>{title}{counts}<td class="warning">{trouble}</tr>')
+    summary = f"{in_all(done)}."
+    if len(done) < len(entries):
+        summary += f" {len(entries) - len(done)} are not finished. If the run was stopped, add --resume to its command."
+    page.write(_page("index.html").replace("<!-- summary -->", summary).replace("<!-- data -->", "\n".join(rows)))
 
 
 class Section(NamedTuple):
@@ -113,15 +124,18 @@ class Section(NamedTuple):
     words: str = ""
     table: Sequence[Sequence[str]] = ()
     pictures: Sequence[tuple[str, bytes]] = ()
+    notes: Sequence[str] = ()
 
 
 def write_scores(path: Path, sections: Iterable[Section]) -> None:
     parts = []
-    for title, words, table, pictures in sections:
-        parts.append(f"<br><h2>{html.escape(title)}</h2><p>{html.escape(words)}</p><table>")
+    for title, words, table, pictures, notes in sections:
+        parts.append(f"<br><h2>{html.escape(title)}</h2><p>{html.escape(words)}</p>")
+        parts += [f'<p class="warning">{html.escape(note)}</p>' for note in notes]
+        parts.append('<div class="wide"><table>')
         for number, row in enumerate(table):
             parts.append("<tr>" + "".join(f"<{'td' if number else 'th'}>{html.escape(cell)}" for cell in row))
-        parts.append('</table><div class="pictures gallery">')
+        parts.append('</table></div><div class="pictures gallery">')
         for caption, image in pictures:
             source = f"data:image/{'png' if image[1:4] == b'PNG' else 'jpeg'};base64,{base64.b64encode(image).decode()}"
             parts.append(f'<figure><img src="{source}" alt=""><figcaption>{html.escape(caption)}</figcaption></figure>')

@@ -15,21 +15,31 @@ export const tokenStore = {
     if (remember) localStorage.setItem("token", token);
     else localStorage.removeItem("token");
   },
+  clear() {
+    for (const storage of [sessionStorage, localStorage]) storage.removeItem("token");
+  },
 };
 
-async function send(path, { method = "GET", body, revision, patience = 10000 } = {}) {
+async function send(path, { method = "GET", body, revision, patience = 10000, keepalive = false } = {}) {
   const headers = { "Content-Type": "application/json" };
   if (tokenStore.get()) headers.Authorization = `Bearer ${tokenStore.get().replace(/[^!-~]/g, "?")}`;
   if (revision) headers["If-Match"] = `"${revision}"`;
   const signal = AbortSignal.timeout(patience);
-  const response = await fetch(path, { method, headers, signal, body: JSON.stringify(body), cache: "no-store" });
+  const response = await fetch(path, {
+    method,
+    headers,
+    signal,
+    keepalive,
+    body: JSON.stringify(body),
+    cache: "no-store",
+  });
   if (!response.ok) throw new Refusal(response.status, (await response.json().catch(() => ({}))).detail);
   return response;
 }
 
 export async function request(path, options) {
   const response = await send(path, options);
-  const data = await response.json().catch(() => ({}));
+  const data = await (response.status === 204 ? {} : response.json());
   // A proxy that compresses makes the tag weak, or adds to it. The revision is its number.
   return { data, revision: response.headers.get("ETag")?.match(/\d+/)?.[0] };
 }

@@ -1,25 +1,19 @@
-// One sighting: its picture, its facts, and its clip to play or download.
+// One sighting: its picture, its facts, and its clip to play or download. It has its own entry in the history.
 
-import { fetchFile } from "./api.js";
+import { fetchFile, request } from "./api.js";
 import { byId, element, press } from "./dom.js";
-import { setInAddress } from "./filters.js";
+import { address, setInAddress } from "./filters.js";
+import { causeOf } from "./shell.js";
+import { angles, kindOf, percent, REASONS, seconds, when } from "./words.js";
 
-export const REASONS = {
-  low_confidence: "too doubtful",
-  weather: "part of the weather",
-  disarmed: "the stream was not armed",
-  outside_hours: "outside the stream's hours",
-  too_brief: "too brief",
-  quiet_zone: "in a quiet zone",
-  alerts_a_minute: "past the alerts for that minute",
-};
 export let shown = null;
+let listeners = { closed() {}, updated() {} };
 
-export const when = (nanoseconds) => new Date(nanoseconds / 1e6).toLocaleString();
-export const seconds = ({ start_ns, end_ns }) => `${((end_ns - start_ns) / 1e9).toFixed(1)} s`;
-export const percent = (confidence) => `${Math.min(Math.floor(100 * confidence), 99)}%`;
+export function onDetail(given) {
+  listeners = given;
+}
 
-export async function save(path, name) {
+export async function download(path, name) {
   const href = await fetchFile(path);
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
@@ -27,10 +21,11 @@ export async function save(path, name) {
 
 function facts(sighting) {
   const { id, confidence, size, reason, start_bearing, end_bearing } = sighting;
-  const angles = ([azimuth, elevation]) => `${azimuth.toFixed(2)}°, ${elevation.toFixed(2)}° up`;
   return [
+    sighting.ongoing ? "Still in view." : "",
     reason ? `No alert: ${REASONS[reason] ?? reason}.` : "",
-    confidence === null ? "" : `Confidence ${percent(confidence)}, ${size.toFixed(0)} px across.`,
+    kindOf(sighting) && `Kind: ${kindOf(sighting)}${sighting.kind_corrected ? ", by an operator" : ""}.`,
+    confidence === null ? "" : `Confidence ${percent(confidence)}, ${size?.toFixed(0)} px across.`,
     `Sighting ${id}, track ${sighting.track}: ${seconds(sighting)}, ${sighting.detections} detections,`,
     `peak SNR ${sighting.peak_snr.toFixed(0)}, ${sighting.speed.toFixed(2)} px a frame.`,
     start_bearing && end_bearing ? `Bearing ${angles(start_bearing)} to ${angles(end_bearing)}.` : "",
@@ -38,52 +33,89 @@ function facts(sighting) {
 }
 
 function report(error) {
-  byId("playback").textContent = error.message;
+  byId("playback").textContent = `Cannot show it: ${causeOf(error)}.`;
 }
 
-// `kind` is "picture" or "video": the route, and the element that shows it.
-async function present(sighting, kind) {
-  const src = await fetchFile(`v1/sightings/${sighting.id}/${kind}`);
+// `view` is "picture" or "video": the route, and the element that shows it.
+async function present(sighting, view) {
+  const src = await fetchFile(`v1/sightings/${sighting.id}/${view}`);
   if (shown !== sighting) return URL.revokeObjectURL(src);
-  URL.revokeObjectURL(byId(kind).src);
-  byId(kind).src = src;
-  for (const id of ["picture", "video"]) byId(id).hidden = id !== kind;
+  URL.revokeObjectURL(byId(view).src);
+  byId(view).src = src;
+  for (const id of ["picture", "video"]) byId(id).hidden = id !== view;
   byId("picture").classList.remove("stale");
 }
 
-function play(sighting) {
+export function play() {
+  if (!shown?.clip) return;
   byId("playback").textContent = "Making the video...";
-  present(sighting, "video").then(() => (byId("playback").textContent = ""), report);
+  present(shown, "video").then(() => byId("playback").replaceChildren(), report);
 }
 
 export function showMarks() {
-  press("is-real", shown?.verdict === "real");
-  press("is-false", shown?.verdict === "false");
-  press("is-kept", Boolean(shown?.kept));
+  if (!shown) return;
+  press("is-real", shown.verdict === "real");
+  press("is-false", shown.verdict === "false");
+  press("is-kept", shown.kept);
+  for (const kind of ["bird", "craft"]) press(`is-${kind}`, shown.kind_corrected && shown.kind === kind);
+  byId("facts").textContent = facts(shown);
+  byId("download").hidden = byId("play").hidden = !shown.clip;
+}
+
+function showClip() {
+  const none = "No clip is kept of it. The stream setting clips keeps those of announced sightings.";
+  const cut = shown.clip_cut ? "Its clip was cut short." : "";
+  byId("playback").textContent = shown.clip ? cut : none;
 }
 
 export function show(sighting) {
-  const { id, clip } = (shown = sighting);
-  setInAddress({ sighting: id });
+  if (!history.state?.detail) {
+    setInAddress({ sighting: null });
+    history.pushState({ detail: true }, "");
+  }
+  shown = sighting;
+  setInAddress({ sighting: sighting.id });
   byId("title").textContent = `${sighting.stream}, ${when(sighting.start_ns)}`;
-  byId("facts").textContent = facts(sighting);
-  byId("download").hidden = byId("play").hidden = !clip;
-  byId("download").onclick = () => save(`v1/sightings/${id}/clip`, clip).catch(report);
-  byId("play").onclick = () => play(sighting);
-  const cut = sighting.clip_cut ? "Its clip was cut short." : "";
-  byId("playback").textContent = clip ? cut : "No clip is kept of it. The stream setting clips keeps those of announced sightings.";
   byId("video").pause();
   byId("picture").classList.add("stale");
   showMarks();
-  if (!byId("detail").open) byId("detail").showModal();
+  showClip();
+  if (!byId("detail").open) {
+    byId("detail").append(byId("outcome-bar")); // A modal dialog hides all else.
+    byId("detail").showModal();
+  }
   present(sighting, "picture").catch(report);
 }
 
+async function refresh() {
+  const sighting = shown;
+  if (!sighting?.ongoing || document.hidden) return;
+  const { verdict, kept, kind, kind_corrected, ...news } = (await request(`v1/sightings/${sighting.id}`)).data;
+  Object.assign(sighting, news, sighting.kind_corrected ? {} : { kind }); // A mark may have overtaken the request.
+  listeners.updated(sighting);
+  if (shown !== sighting) return;
+  showMarks();
+  showClip();
+  if (byId("video").hidden) await present(sighting, "picture");
+}
+
 byId("close").onclick = () => byId("detail").close();
+byId("play").onclick = play;
+byId("download").onclick = () => download(`v1/sightings/${shown.id}/clip`, shown.clip).catch(report);
 byId("detail").onclose = () => {
   if (byId("detail").open) return;
+  const last = shown;
   shown = null;
-  setInAddress({ sighting: null });
-  byId("outcome").textContent = "";
   byId("video").pause();
+  document.body.append(byId("outcome-bar"));
+  if (history.state?.detail && address().has("sighting")) history.back();
+  listeners.closed(last);
 };
+window.addEventListener("popstate", () => address().has("sighting") || byId("detail").close());
+
+(async () => {
+  for (;;) {
+    await new Promise((resume) => setTimeout(resume, 1000));
+    await refresh().catch(report);
+  }
+})();

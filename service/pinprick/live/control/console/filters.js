@@ -3,36 +3,66 @@
 import { byId } from "./dom.js";
 
 const HOUR = 3600e3;
-const OF_THE_API = ["stream", "announced", "verdict", "kept"];
+const OF_THE_API = ["stream", "announced", "verdict", "kept", "kind"];
 const ENDS = ["since", "until"];
 
 export const address = () => new URLSearchParams(location.search);
 
 export function setInAddress(changes) {
   const given = Object.entries({ ...Object.fromEntries(address()), ...changes }).filter(([, value]) => value);
-  history.replaceState(null, "", given.length ? `?${new URLSearchParams(given)}` : location.pathname);
+  history.replaceState(history.state, "", given.length ? `?${new URLSearchParams(given)}` : location.pathname);
 }
 
-// As the API reads it: Unix seconds, or ISO 8601 in UTC unless it says.
+// As the API reads it: Unix seconds, or ISO 8601 in UTC unless it says. NaN if it is neither.
 function timeOf(text) {
   if (!text) return undefined;
-  if (/^[\d.]+$/.test(text)) return text * 1000;
-  return Date.parse(/T[\d:.]+$/.test(text) ? `${text}Z` : text) || undefined;
+  if (/^[\d.]+$/.test(text)) return new Date(text * 1000).getTime();
+  // An address turns the plus of a zone into a space.
+  const [, day, time = "00:00", zone = "Z"] =
+    text.match(/^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+)(Z|[-+ ]\d\d:?\d\d)?)?$/) ?? [];
+  return day ? Date.parse(`${day}T${time}${zone.replace(" ", "+")}`) : Number.NaN;
+}
+
+// A night is local, so it is written out, and then means the same to everyone.
+function pinTheNight() {
+  if (address().get("period") !== "night") return;
+  const [evening, morning] = [new Date(), new Date()];
+  evening.setDate(evening.getDate() - 1);
+  evening.setHours(18, 0, 0, 0);
+  morning.setHours(8, 0, 0, 0);
+  setInAddress({ period: "custom", since: evening.toISOString(), until: morning.toISOString() });
+}
+
+// What is wrong with the address, if anything is.
+export function badFilter() {
+  pinTheNight();
+  const options = (name) => [...byId("filters").elements[name].options].map(({ value }) => value);
+  const isBad = ([name, value]) => {
+    if (ENDS.includes(name)) return Number.isNaN(timeOf(value));
+    if (name === "period") return !options(name).includes(value) && !(value > 0 && value < 1e6);
+    if (name === "stream") return !/^[A-Za-z0-9][\w.-]{0,63}$|^$/.test(value);
+    if (name === "sighting") return !/^\d+$/.test(value);
+    return !OF_THE_API.includes(name) || !options(name).includes(value);
+  };
+  const bad = [...address()].find(isBad);
+  if (bad) return `The address has a bad filter: ${bad[0]}=${bad[1].slice(0, 40)}. Choose the filters again.`;
+  const [since, until] = period();
+  return since >= until ? "The period ends before it begins." : "";
 }
 
 // In milliseconds; an open end is undefined.
 export function period() {
   const choice = address().get("period");
-  if (choice === "custom" || ENDS.some((end) => address().has(end))) return ENDS.map((end) => timeOf(address().get(end)));
-  if (choice === "all") return [];
-  if (choice !== "night") return [Date.now() - (Number(choice) || 24) * HOUR];
-  const [evening, morning] = [new Date(), new Date()];
-  evening.setDate(evening.getDate() - 1);
-  return [evening.setHours(18, 0, 0, 0), morning.setHours(8, 0, 0, 0)];
+  if (choice === "custom" || ENDS.some((end) => address().has(end)))
+    return ENDS.map((end) => timeOf(address().get(end)));
+  return choice === "all" ? [] : [Date.now() - (Number(choice) || 24) * HOUR];
 }
 
 export function query(ends, changes = {}) {
-  const given = [...OF_THE_API.map((name) => [name, address().get(name)]), ...ends.map((time, i) => [ENDS[i], time && new Date(time).toISOString()])];
+  const given = [
+    ...OF_THE_API.map((name) => [name, address().get(name)]),
+    ...ends.map((time, i) => [ENDS[i], time && new Date(time).toISOString()]),
+  ];
   return new URLSearchParams(Object.entries({ ...Object.fromEntries(given), ...changes }).filter(([, value]) => value));
 }
 
@@ -46,6 +76,7 @@ export function showFilters(streams) {
     byId(end).value = new Date(time - time.getTimezoneOffset() * 60e3).toISOString().slice(0, 16);
     byId("period").value = "custom";
   }
+  if (innerWidth > 600 || OF_THE_API.slice(1).some((name) => address().has(name))) byId("more-filters").open = true;
   byId("custom").hidden = byId("period").value !== "custom";
 }
 
@@ -54,6 +85,7 @@ export function onFilter(reload) {
     event.preventDefault();
     const custom = byId("period").value === "custom";
     const ends = ENDS.map((end) => [end, custom && byId(end).value && new Date(byId(end).value).toISOString()]);
+    history.replaceState(null, "", location.pathname);
     setInAddress(Object.fromEntries([...new FormData(byId("filters")), ...ends]));
     reload();
   };

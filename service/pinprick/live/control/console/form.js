@@ -1,135 +1,143 @@
-// The settings form, built from the API's own schema. It sends only what was changed.
+// The settings form, built from the API's own schema. It sends only what was changed, and can take that back.
 
 import { request, streamPath } from "./api.js";
 import { byId, element } from "./dom.js";
+import { EVERYDAY, makeField } from "./fields.js";
+import { causeOf } from "./shell.js";
 
 const PAPER_GROUP = "Paper's filter";
-
-function makeField(name, schema) {
-  const kinds = schema.anyOf ?? [schema];
-  const { type, enum: choices = type === "boolean" ? [true, false] : null } = kinds[0];
-  const nullable = kinds.some((kind) => kind.type === "null");
-  const input = element(choices ? "select" : "input", { id: `field-${name}`, name });
-  if (choices && nullable) input.append(element("option", { value: "" }, "as the preset"));
-  if (choices) input.append(...choices.map((choice) => element("option", { value: choice }, String(choice))));
-  if (!choices && nullable) input.placeholder = "null";
-  const error = element("p", { id: `error-${name}`, className: "error" });
-  input.setAttribute("aria-describedby", error.id);
-  const label = element("label", { htmlFor: input.id }, name);
-  const source = element("small", { id: `source-${name}`, className: "source" });
-  const hides = element("p", { id: `hides-${name}`, className: "warning" });
-  const title = element("div", { className: "title" }, label, source);
-  const box = element("div", { className: "field" }, title, input, error, hides, element("small", {}, schema.description));
-  return { name, input, error, source, hides, box, group: schema.group, shown: "" };
-}
-
-// What is not JSON goes as text, and the service says what is wrong with it.
-function valueOf(text) {
-  if (text.trim() === "") return null;
-  try {
-    return JSON.parse(text, (_, value) => (typeof value === "number" && !Number.isFinite(value) ? text : value));
-  } catch {
-    return text;
-  }
-}
+const TITLES = { Sightings: "More on sightings" };
 
 export class SettingsForm {
   constructor(schema, onLoad) {
     this.onLoad = onLoad;
+    this.isKept = true;
     this.fields = Object.entries(schema.properties).map(([name, property]) => makeField(name, property));
+    byId("everyday").append(
+      ...Object.keys(EVERYDAY).map((name) => this.fields.find((field) => field.name === name).box),
+    );
     this.groups = new Map();
-    for (const field of this.fields) {
+    for (const field of this.fields.filter(({ name }) => !(name in EVERYDAY))) {
       if (!this.groups.has(field.group)) {
-        const set = element("fieldset", {}, element("legend", {}, field.group), element("div"));
-        this.groups.set(field.group, byId("fields").appendChild(set));
+        const summary = element("summary", {}, TITLES[field.group] ?? field.group);
+        this.groups.set(field.group, element("details", {}, summary, element("div", { className: "fields" })));
       }
       this.groups.get(field.group).lastChild.append(field.box);
     }
+    byId("fields").append(...this.groups.values());
+    byId("fields").prepend(this.groups.get("Sightings"));
     byId("field-preset").addEventListener("change", () => this.showGroups());
-    byId("reload").addEventListener("click", () => this.load(this.stream));
-    byId("settings").addEventListener("submit", (event) => {
+    byId("reload").onclick = () => this.open(this.stream);
+    byId("settings").oninput = () => this.report(this.edited().length ? "Not applied yet." : "", false);
+    byId("settings").onsubmit = (event) => {
       event.preventDefault();
-      this.send(Object.fromEntries(this.edited().map((field) => [field.name, valueOf(field.input.value)])));
-    });
+      const changes = Object.fromEntries(this.edited().map((field) => [field.name, field.value(field.text())]));
+      if (Object.keys(changes).length) this.change(changes);
+      else if (!this.busy && byId("undo").hidden) this.report("Nothing was changed.", false);
+    };
   }
 
   edited() {
-    const hidden = (field) => this.groups.get(field.group).hidden;
-    return this.fields.filter((field) => field.input.value !== field.shown && !hidden(field));
+    const hidden = (field) => field.group === PAPER_GROUP && this.groups.get(PAPER_GROUP).hidden;
+    return this.config ? this.fields.filter((field) => field.text() !== field.shown && !hidden(field)) : [];
   }
 
-  // Follows another operator's change, unless that would discard typing.
-  follow(revision) {
-    if (this.revision && this.revision !== String(revision) && !this.edited().length) this.load(this.stream);
-  }
-
-  async load(stream) {
+  open(stream) {
     this.stream = stream;
-    this.revision = null;
+    this.config = this.revision = this.passedOver = null;
+    this.report("", false);
+    return this.load();
+  }
+
+  // Follows another operator's change.
+  follow(revision) {
+    if (!this.busy && !this.loading && ![this.revision, this.passedOver].includes(String(revision))) this.load();
+  }
+
+  async load() {
+    const [stream, before] = [this.stream, this.revision];
+    this.loading = true;
     try {
       const reply = await request(streamPath(stream, "config"));
-      if (this.stream === stream) this.show(reply, `Revision ${reply.revision}`);
+      if (this.stream !== stream || this.revision !== before || reply.revision === before) return;
+      // If they changed what is being typed here, the old revision stays, so that Apply is refused.
+      if (this.edited().some((field) => field.textOf(reply.data[field.name]) !== field.shown)) {
+        this.passedOver = reply.revision;
+        this.report("Someone else changed these settings. Reload, then edit again.", true);
+      } else {
+        this.show(reply, this.edited());
+        this.report(before ? "The settings were changed elsewhere." : "", false);
+      }
     } catch (error) {
-      this.report(error.message, true);
+      if (error.status !== 404) this.report(`The settings cannot be read: ${causeOf(error)}.`, true);
+    } finally {
+      this.loading = false;
     }
   }
 
-  // From the viewer. What is being typed here is kept.
-  change(changes) {
-    return this.send(changes, this.edited());
+  // `words` say what the change does. What is being typed in other fields is kept.
+  change(changes, words = "Applied") {
+    const config = this.config;
+    const undo = () => {
+      const differs = (name) => JSON.stringify(config[name]) !== JSON.stringify(this.config[name]);
+      const earlier = Object.keys(config)
+        .filter(differs)
+        .map((name) => [name, config[name]]);
+      return this.send("", { method: "PATCH", body: Object.fromEntries(earlier) }, [], "Undone");
+    };
+    return this.send("", { method: "PATCH", body: changes }, Object.keys(changes), words, undo);
   }
 
-  async send(changes, keep = []) {
+  // One at a time, or the second click of a double click would find the first one's change in its way.
+  async send(query, options, names, words, undo) {
     const stream = this.stream;
+    if (this.busy) return this.onLoad(this.config);
     if (!this.revision) return this.report("The settings are not loaded. Reload them.", true);
-    if (!Object.keys(changes).length) return this.report("Nothing was changed.", false);
+    this.busy = true;
+    this.report("Saving...", false);
     try {
-      const reply = await request(streamPath(stream, "config"), { method: "PATCH", body: changes, revision: this.revision });
-      const typing = keep.filter((field) => !(field.name in changes));
-      if (this.stream === stream) this.show(reply, `Applied as revision ${reply.revision}`, typing);
+      const reply = await request(streamPath(stream, "config") + query, { ...options, revision: this.revision });
+      if (this.stream !== stream) return;
+      this.show(
+        reply,
+        this.edited().filter(({ name }) => !names.includes(name)),
+      );
+      this.report(`${words}.${this.isKept ? "" : " A restart loses it: the service has no state_dir."}`, false, undo);
     } catch (error) {
-      this.onLoad(this.config);
-      this.showFaults(error.faults ?? []);
+      if (this.stream === stream) this.onLoad(this.config);
+      this.showFaults(this.stream === stream ? (error.faults ?? []) : []);
       if (error.status === 412) this.report("Someone else changed these settings. Reload, then edit again.", true);
-      else this.report(error.faults?.length ? "Not applied: see the marked settings." : error.message, true);
+      else this.report(`Not applied to ${stream}: ${causeOf(error)}.`, true);
+    } finally {
+      this.busy = false;
     }
   }
 
-  show({ data, revision }, message, typing = []) {
+  show({ data, revision }, typing) {
     this.config = data;
     this.revision = revision;
+    byId("settings").dataset.revision = revision;
     for (const field of this.fields) {
-      const value = data[field.name];
-      field.shown = value === null ? "" : typeof value === "string" ? value : JSON.stringify(value);
-      if (!typing.includes(field)) field.input.value = field.shown;
+      field.shown = field.textOf(data[field.name]);
+      if (!typing.includes(field)) field.write(field.shown);
     }
     this.showFaults([]);
     this.showGroups();
-    this.report(message, false);
     this.onLoad(data);
-    this.showSources().catch((error) => this.report(error.message, true));
+    this.showSources().catch(() => {}); // They are only notes, and the next change brings them.
   }
 
   async showSources() {
     const { data, revision } = await request(streamPath(this.stream, "config", "sources"));
     if (revision !== this.revision) return;
-    for (const field of this.fields) {
-      const { source, hides } = data[field.name];
-      field.source.textContent = source;
-      field.hides.replaceChildren();
-      if (!hides) continue;
-      const restore = element("button", { type: "button", onclick: () => this.reset(field.name) }, "Use that");
-      field.hides.append(`Hides ${JSON.stringify(hides.value).slice(0, 60)} from ${hides.source}. `, restore);
-    }
-  }
-
-  async reset(name) {
-    const stream = this.stream;
-    try {
-      const reply = await request(`${streamPath(stream, "config")}?setting=${name}`, { method: "DELETE", revision: this.revision });
-      if (this.stream === stream) this.show(reply, `Applied as revision ${reply.revision}`, this.edited());
-    } catch (error) {
-      this.report(error.faults?.[0]?.msg ?? error.message, true);
+    for (const { name, source, hides } of this.fields) {
+      const own = data[name];
+      source.textContent = own.source === "built-in" ? "" : own.source;
+      hides.replaceChildren();
+      if (!own.hides) continue;
+      const onclick = () => this.send(`?setting=${name}`, { method: "DELETE" }, [name], "Applied");
+      const words = `Hides ${JSON.stringify(own.hides.value).slice(0, 60)} from ${own.hides.source}. `;
+      hides.append(words, element("button", { type: "button", onclick }, "Use that"));
     }
   }
 
@@ -140,12 +148,17 @@ export class SettingsForm {
   showFaults(faults) {
     for (const field of this.fields) {
       const own = faults.filter((fault) => fault.loc[1] === field.name);
-      field.error.textContent = own.map((fault) => [...fault.loc.slice(2), fault.msg].join(": ")).join("; ");
+      field.error.textContent = own.map((fault) => fault.msg).join("; ");
       field.input.setAttribute("aria-invalid", own.length > 0);
+      if (own.length) {
+        field.box.closest("details")?.setAttribute("open", "");
+        field.box.scrollIntoView({ block: "center" });
+      }
     }
   }
 
-  report(message, failed) {
-    Object.assign(byId("saved"), { textContent: message, className: failed ? "error" : "hint" });
+  report(message, failed, undo) {
+    Object.assign(byId("saved"), { textContent: message, className: failed ? "error" : "" });
+    Object.assign(byId("undo"), { hidden: !undo, onclick: undo });
   }
 }

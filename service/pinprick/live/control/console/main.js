@@ -1,69 +1,159 @@
-// Polls the service. Each request waits for the last, so a slow browser only sees fewer pictures.
+// The live page. Each request waits for the last, so a slow link only sees fewer pictures.
 
 import { request, streamPath } from "./api.js";
 import { byId, element, press, pressed } from "./dom.js";
 import { SettingsForm } from "./form.js";
-import { onLogin, showConnection } from "./login.js";
+import { causeOf, onLogin, showConnection } from "./shell.js";
+import { inWords, showDetails, showTiles } from "./streams.js";
 import { Viewer } from "./viewer.js";
+import { angles, kindOf, percent, when } from "./words.js";
 
-const rows = new Map();
+const FRESH = 5000; // Milliseconds, after which what the service said is no longer shown as true.
+const LOOKING = ["ok", "degraded"];
+let statuses = [];
 let chosen = null;
 let form = null;
-const viewer = new Viewer((changes) => form.change(changes));
+let heard = 0;
+let pictured = 0;
+let recent = "";
+let pointed = null;
+const viewer = new Viewer(
+  (changes, words) => form.change(changes, words),
+  (place) => {
+    pointed = place;
+    showPointer(place, null);
+  },
+);
+
+const status = () => statuses.find(({ name }) => name === chosen);
 
 function choose(name) {
   if (name === chosen) return;
+  const unsaved = name && status() && (form.edited().length || viewer.regions.sketch);
+  if (unsaved && !confirm(`Leave ${chosen}, and lose what you have not applied?`)) {
+    history.replaceState(null, "", `#${chosen}`);
+    return;
+  }
   chosen = name;
   viewer.reset();
   press("pause", false);
   byId("stream").hidden = !name;
   byId("name").textContent = name ?? "";
-  byId("found").textContent = "";
-  byId("frame").textContent = "no frame yet";
-  if (name) form.load(name);
+  byId("recent").replaceChildren();
+  recent = "";
+  pointed = null;
+  showPointer(null);
+  if (name) form.open(name);
 }
 
-function showRow(status) {
-  if (!rows.has(status.name)) {
-    const link = element("a", { href: `#${status.name}` }, status.name);
-    rows.set(status.name, element("tr", {}, element("td", {}, link), ...Array.from({ length: 9 }, () => element("td"))));
-    document.querySelector("tbody").append(...[...rows.keys()].sort().map((name) => rows.get(name)));
+// Why the picture is not what the camera sees now, if it is not.
+function whyOld() {
+  const state = status()?.state ?? "unknown";
+  if (state === "unknown") return "Not known: this may be old";
+  if (["stale", "gone", "waiting"].includes(state))
+    return inWords(state) + (viewer.preview ? ". This is its last picture" : "");
+  if (pressed("pause")) return "";
+  return viewer.preview && performance.now() - pictured > FRESH ? "No new picture has come" : "";
+}
+
+function showPicture() {
+  const [old, preview] = [whyOld(), viewer.preview];
+  byId("old").hidden = !old;
+  byId("old").textContent = old;
+  viewer.setOld(Boolean(old));
+  const state = pressed("pause") ? "paused" : preview?.state;
+  byId("frame").textContent = preview && !old ? `frame ${preview.seq}, ${state}` : "";
+  if (!preview || old || !LOOKING.includes(preview.state)) {
+    byId("found").textContent = "";
+    return;
   }
-  const row = rows.get(status.name);
-  const size = status.shape ? `${status.shape[1]}×${status.shape[0]} ${status.dtype}` : "";
-  const losses = [status.frames_dropped, status.frames_rejected, status.frames_missed];
-  const pace = [status.frames_per_second.toFixed(1), (status.delay_seconds * 1000).toFixed(1)];
-  [status.weather ? `${status.state}, weather` : status.state, status.sensitivity?.toPrecision(3) ?? "", ...pace, ...losses, status.preset, size].forEach((text, i) => (row.cells[i + 1].textContent = text));
-  row.cells[1].dataset.state = status.state;
-  row.classList.toggle("chosen", status.name === chosen);
+  const followed = preview.detections
+    .filter(({ track }) => track)
+    .sort((one, other) => other.confidence - one.confidence);
+  const told = followed.slice(0, 6).map((found) => `${found.track}: ${kindOf(found)} ${percent(found.confidence)}`);
+  byId("found").textContent = `Detections: ${preview.detections.length}. ${told.join(", ")}`;
 }
 
-function showStreams(streams) {
-  const names = streams.map((status) => status.name);
-  choose([location.hash.slice(1), chosen, names[0]].find((name) => names.includes(name)) ?? null);
-  for (const [name, row] of rows) if (!names.includes(name) && rows.delete(name)) row.remove();
-  streams.forEach(showRow);
-  byId("warnings").textContent = (streams[0]?.warnings ?? []).join(". ");
-  byId("empty").hidden = names.length > 0;
-  byId("streams").hidden = names.length === 0;
-  const status = streams.find(({ name }) => name === chosen);
-  if (!status) return;
-  form.follow(status.config_revision);
-  const stale = status.state === "stale" ? "The camera is silent; this is its last picture. " : "";
-  byId("notice").textContent = stale + (status.last_error ? `Last error: ${status.last_error}` : "");
-  showCamera(status.camera);
-  const faults = Object.entries(status.faults).map(([kind, count]) => `${kind.replaceAll("_", " ")} ${count}`);
-  const pattern = status.pattern_deviation ? status.pattern_deviation.toPrecision(2) : "none";
-  const learned = `Masked pixels: ${status.masked_pixels}. Not scene: ${status.outside_pixels}. Fixed pattern: ${pattern}.`;
-  byId("hints").textContent = status.hints.map((hint) => `Hint: ${hint}.`).join(" ");
-  byId("faults").textContent = `${learned} Faults: ${faults.join(", ") || "none"}.`;
+function show() {
+  showTiles(statuses, chosen);
+  if (status()) showDetails(status());
+  showPicture();
 }
 
-function showCamera(camera) {
-  const link = camera?.connected ? "connected" : "not connected";
-  const cause = camera?.last_error ? ` Last error: ${camera.last_error}` : "";
-  byId("camera").textContent = camera ? `Camera ${camera.source}: ${link}.${cause}` : "";
-  byId("camera").className = camera?.connected ? "hint" : "error";
+function forget(error) {
+  statuses = statuses.map(({ name }) => ({ name, state: "unknown" }));
+  if (error.status === 401) viewer.reset();
+  showConnection(error);
+  show();
+}
+
+function showPointer(place, bearing) {
+  const pixel = place && `x ${place[0].toFixed(1)}, y ${place[1].toFixed(1)}`;
+  const hint = "Point at or tap the picture for its pixel and bearing.";
+  byId("pointer").textContent = place ? `${pixel}${bearing ? `: bearing ${angles(bearing)}` : ""}` : hint;
+}
+
+async function pollStreams() {
+  try {
+    if (!form) {
+      const { schemas } = (await request("openapi.json")).data.components;
+      form ??= new SettingsForm(schemas.StreamConfig ?? schemas["StreamConfig-Input"], (config) =>
+        viewer.configure(config),
+      );
+    }
+    const [streams, { data: service }] = await Promise.all([request("v1/streams"), request("v1/service")]);
+    statuses = [...streams.data, ...service.gone.map((name) => ({ name, state: "gone" }))];
+    heard = performance.now();
+    form.isKept = service.keeps_settings;
+    const names = statuses.map(({ name }) => name);
+    choose([location.hash.slice(1), chosen, names[0]].find((name) => names.includes(name)) ?? null);
+    if (status()?.faults) form.follow(status().config_revision);
+    byId("settings").classList.toggle("gone", status()?.state === "gone");
+    byId("warnings").textContent = service.warnings.join(". ");
+    byId("empty").hidden = names.length > 0;
+    showConnection();
+    show();
+  } catch (error) {
+    forget(error);
+  }
+}
+
+async function pollPreview() {
+  const name = chosen;
+  const wanted = () => name && name === chosen && !pressed("pause") && byId("login").hidden;
+  if (!wanted() || (viewer.preview && status()?.state === "stale")) return;
+  const workings = byId("workings").open;
+  const { data } = await request(`${streamPath(name, "preview")}?workings=${workings}`, { patience: 60000 });
+  if (await viewer.show(data, wanted)) pictured = performance.now();
+  showPicture();
+}
+
+async function pollPointer() {
+  const place = pointed;
+  if (!place || !chosen) return;
+  const { data } = await request(`${streamPath(chosen, "bearing")}?x=${place[0]}&y=${place[1]}`);
+  if (place === pointed) showPointer(place, data.azimuth === null ? null : [data.azimuth, data.elevation]);
+}
+
+async function pollRecent() {
+  const name = chosen;
+  if (!name) return;
+  const { sightings } = (await request(`v1/sightings?stream=${name}&announced=true&limit=4`)).data;
+  const key = JSON.stringify(sightings.map(({ id, kind }) => [id, kind]));
+  if (name !== chosen || key === recent) return;
+  recent = key;
+  const links = sightings.map((sighting) =>
+    element(
+      "a",
+      { href: `review?stream=${name}&sighting=${sighting.id}` },
+      element("img", { src: `data:image/png;base64,${sighting.thumbnail}`, alt: "" }),
+      `${when(sighting.start_ns)} ${kindOf(sighting)}`,
+    ),
+  );
+  byId("recent").replaceChildren(
+    element("b", {}, links.length ? "Last announced" : "Nothing has been announced."),
+    ...links,
+  );
 }
 
 async function deleteStream() {
@@ -73,47 +163,36 @@ async function deleteStream() {
     choose(null);
     await pollStreams();
   } catch (error) {
-    form.report(error.message, true);
+    form.report(`Not deleted: ${causeOf(error)}.`, true);
   }
-}
-
-async function pollStreams() {
-  try {
-    if (!form) {
-      const { schemas } = (await request("openapi.json")).data.components;
-      form = new SettingsForm(schemas.StreamConfig ?? schemas["StreamConfig-Input"], (config) => viewer.configure(config));
-    }
-    showStreams((await request("v1/streams")).data);
-    byId("login").hidden = true;
-    await request("readyz");
-    showConnection();
-  } catch (error) {
-    showConnection(error);
-  }
-}
-
-async function pollPreview() {
-  const name = chosen;
-  const wanted = () => name && name === chosen && !pressed("pause") && byId("login").hidden;
-  if (!wanted()) return;
-  const preview = (await request(streamPath(name, "preview"))).data;
-  if (!(await viewer.show(preview, wanted))) return;
-  byId("frame").textContent = `frame ${preview.seq}, ${preview.state}`;
-  const found = preview.detections.slice(0, 8).map(({ x, y, snr }) => `(${x.toFixed(1)}, ${y.toFixed(1)}) SNR ${snr.toFixed(0)}`);
-  byId("found").textContent = `Detections: ${preview.detections.length}  ${found.join(",  ")}`;
 }
 
 async function repeat(poll, pause) {
   for (;;) {
-    let failed = false;
-    if (!document.hidden) await poll().catch(() => (failed = true));
-    await new Promise((resume) => setTimeout(resume, failed ? 1000 : pause));
+    let wait = pause;
+    try {
+      if (!document.hidden) await poll();
+    } catch {
+      wait = Math.max(pause, 1000); // The poll of the streams tells of it.
+    }
+    await new Promise((resume) => setTimeout(resume, wait));
   }
 }
 
-byId("pause").onclick = () => press("pause", !pressed("pause"));
+byId("pause").onclick = () => {
+  press("pause", !pressed("pause"));
+  showPicture();
+};
 byId("delete").onclick = deleteStream;
 onLogin(pollStreams);
 window.onhashchange = pollStreams;
+window.onbeforeunload = () => (form?.edited().length ? true : undefined);
+// A request that hangs says nothing, so time alone must take the green away.
+setInterval(() => {
+  if (heard && performance.now() - heard > FRESH && byId("login").hidden && !document.hidden) forget({});
+  else showPicture();
+}, 500);
 repeat(pollStreams, 700);
 repeat(pollPreview, 100);
+repeat(pollPointer, 250);
+repeat(pollRecent, 2000);

@@ -1,14 +1,20 @@
-// The regions that are ignored or quiet, and their editing by mouse. Places are in sensor pixels, whole at a pixel's centre.
+// The regions that are ignored or quiet. Places are in sensor pixels, whole at a pixel's centre.
 
-const SETTINGS = ["ignore", "ignore_polygons", "quiet_zones"];
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const NAMES = { ignore: "ignored box", ignore_polygons: "ignored shape", quiet_zones: "quiet zone" };
 const tenths = (value) => Math.round(value * 10) / 10;
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 
 function corners(shape) {
   if (Array.isArray(shape)) return shape;
   const [left, top] = [shape.x - 0.5, shape.y - 0.5];
   const [right, bottom] = [left + shape.width, top + shape.height];
-  return [[left, top], [right, top], [right, bottom], [left, bottom]];
+  return [
+    [left, top],
+    [right, top],
+    [right, bottom],
+    [left, bottom],
+  ];
 }
 
 function holds(shape, [x, y]) {
@@ -20,35 +26,60 @@ function holds(shape, [x, y]) {
   return crossed.length % 2 === 1;
 }
 
-function moved(shape, dx, dy) {
-  if (!Array.isArray(shape)) return { ...shape, x: Math.max(0, Math.round(shape.x + dx)), y: Math.max(0, Math.round(shape.y + dy)) };
-  const [leastX, leastY] = [0, 1].map((axis) => -1 - Math.min(...shape.map((corner) => corner[axis])));
-  return shape.map(([x, y]) => [tenths(x + Math.max(dx, leastX)), tenths(y + Math.max(dy, leastY))]);
+// It goes no further out of a frame with these `sides` than it is.
+function moved(shape, way, sides) {
+  const [dx, dy] = sides.map((side, axis) => {
+    const places = corners(shape).map((corner) => corner[axis]);
+    return clamp(way[axis], Math.min(-0.5 - Math.min(...places), 0), Math.max(side - 0.5 - Math.max(...places), 0));
+  });
+  if (!Array.isArray(shape)) return { ...shape, x: Math.round(shape.x + dx), y: Math.round(shape.y + dy) };
+  return shape.map(([x, y]) => [tenths(x + dx), tenths(y + dy)]);
 }
 
-// A shape is a rectangle, as in the settings, or a polygon's list of corners. `settings` names the setting of each.
+export function drawShape(pen, shape, colour, closed = true) {
+  pen.beginPath();
+  for (const corner of corners(shape)) pen.lineTo(...corner);
+  pen.strokeStyle = colour;
+  if (closed) {
+    pen.closePath();
+    pen.fillStyle = `${colour}33`;
+    pen.fill("evenodd");
+  }
+  pen.stroke();
+}
+
+// A region has a `shape`, which is a rectangle as in the settings or a list of corners, and its `setting`.
+// The chosen one is known by those, and not by its place in a list, which another operator may change.
 export class Regions {
   constructor(onChange) {
     this.onChange = onChange;
-    this.shapes = [];
-    this.settings = [];
-    this.chosen = -1;
-    this.sketch = null;
+    this.reset();
+  }
+
+  reset() {
+    this.all = [];
+    this.chosen = this.dragged = this.sketch = null;
   }
 
   load(config) {
-    this.shapes = SETTINGS.flatMap((name) => config[name]);
-    this.settings = SETTINGS.flatMap((name) => config[name].map(() => name));
-    if (this.chosen >= this.shapes.length) this.chosen = -1;
+    this.all = Object.keys(NAMES).flatMap((setting) => config[setting].map((shape) => ({ setting, shape })));
+    this.chosen = this.all.find((region) => same(region, this.chosen)) ?? null;
+    if (!this.chosen) this.dragged = null;
   }
 
-  choose(place) {
-    this.chosen = this.shapes.findLastIndex((shape) => holds(shape, place));
-    return this.shapes[this.chosen];
+  at(place) {
+    return this.all.findLast(({ shape }) => holds(shape, place)) ?? null;
   }
 
-  move(original, from, to) {
-    this.shapes[this.chosen] = moved(original, to[0] - from[0], to[1] - from[1]);
+  drag(from, to, sides) {
+    if (this.chosen) this.dragged = moved(this.chosen.shape, [to[0] - from[0], to[1] - from[1]], sides);
+  }
+
+  drop() {
+    if (!this.dragged) return;
+    this.chosen.shape = this.dragged;
+    this.dragged = null;
+    this.save(this.chosen.setting, "moved");
   }
 
   sketchRectangle(from, to, sides) {
@@ -69,35 +100,33 @@ export class Regions {
   }
 
   keepSketch(setting) {
-    this.shapes.push(this.sketch);
-    this.settings.push(setting);
-    this.sketch = null;
-    this.chosen = -1;
-    this.save(setting);
+    this.all.push({ setting, shape: this.sketch });
+    this.sketch = this.chosen = null;
+    this.save(setting, "added");
   }
 
   removeChosen() {
-    this.shapes.splice(this.chosen, 1);
-    const [setting] = this.settings.splice(this.chosen, 1);
-    this.chosen = -1;
-    this.save(setting);
+    const { setting } = this.chosen;
+    this.all = this.all.filter((region) => region !== this.chosen);
+    this.chosen = null;
+    this.save(setting, "removed");
   }
 
-  save(setting = this.settings[this.chosen]) {
-    this.onChange({ [setting]: this.shapes.filter((_, index) => this.settings[index] === setting) });
+  save(setting, verb) {
+    const shapes = this.all.filter((region) => region.setting === setting).map(({ shape }) => shape);
+    this.onChange({ [setting]: shapes }, `Applied: the ${NAMES[setting]} was ${verb}`);
   }
 
   draw(pen, unit) {
-    [...this.shapes, ...(this.sketch ? [this.sketch] : [])].forEach((shape, index) => {
-      const colour = this.settings[index] === "quiet_zones" ? "#7cc0ff" : "#ff8080";
-      pen.fillStyle = `${colour}33`;
-      pen.strokeStyle = index === this.chosen ? "#ffffff" : colour;
-      pen.beginPath();
-      for (const corner of corners(shape)) pen.lineTo(...corner);
-      pen.closePath();
-      pen.fill("evenodd");
-      pen.stroke();
-      for (const [x, y] of shape === this.sketch ? corners(shape) : []) pen.strokeRect(x - 2 * unit, y - 2 * unit, 4 * unit, 4 * unit);
-    });
+    for (const region of this.all) {
+      const colour = region.setting === "quiet_zones" ? "#7cc0ff" : "#ff8080";
+      if (region === this.chosen) drawShape(pen, this.dragged ?? region.shape, "#ffffff");
+      else drawShape(pen, region.shape, colour);
+    }
+    if (!this.sketch) return;
+    pen.setLineDash([5 * unit, 4 * unit]);
+    drawShape(pen, this.sketch, "#ffe066", !Array.isArray(this.sketch));
+    pen.setLineDash([]);
+    for (const [x, y] of corners(this.sketch)) pen.strokeRect(x - 3 * unit, y - 3 * unit, 6 * unit, 6 * unit);
   }
 }

@@ -1,12 +1,12 @@
 // The review page: loads what its address asks for.
 
-import { request } from "./api.js";
+import { request, streamPath } from "./api.js";
 import { showCards } from "./cards.js";
-import { save, show, shown } from "./detail.js";
-import { byId, element } from "./dom.js";
-import { address, onFilter, period, query, showFilters } from "./filters.js";
-import { onLogin, showConnection } from "./login.js";
+import { download, show, shown } from "./detail.js";
+import { byId } from "./dom.js";
+import { address, badFilter, onFilter, period, query, showFilters } from "./filters.js";
 import { drawOverview } from "./overview.js";
+import { onLogin, showConnection } from "./shell.js";
 
 const [MOST, MOST_FOLDED, MOST_OUTAGES, PAGE] = [1000, 200, 5000, 500];
 let latest = 0;
@@ -23,8 +23,20 @@ async function fetchUpTo(most, kind, filters) {
 
 // A stream's record begins with an outage, its first warm-up. With one before the period, all of that is known.
 async function recordOf(name, outages, [since]) {
-  const earlier = since && !outages.cut && (await request(`v1/outages?stream=${name}&limit=1&until=${new Date(since).toISOString()}`));
-  return { name, knownBefore: Boolean(earlier?.data?.outages.length), outages: outages.rows.filter(({ stream }) => stream === name) };
+  const earlier =
+    since &&
+    !outages.cut &&
+    (await request(`v1/outages?stream=${name}&limit=1&until=${new Date(since).toISOString()}`));
+  return {
+    name,
+    knownBefore: Boolean(earlier?.data?.outages.length),
+    outages: outages.rows.filter(({ stream }) => stream === name),
+  };
+}
+
+async function readZones(record) {
+  const reply = await request(streamPath(record.name, "config")).catch(() => null); // It may have expired.
+  record.zones = reply?.data.quiet_zones ?? [];
 }
 
 function count({ rows, cut }, noun) {
@@ -34,6 +46,9 @@ function count({ rows, cut }, noun) {
 
 async function load() {
   const turn = ++latest;
+  byId("bad-filter").textContent = badFilter();
+  byId("results").hidden = Boolean(byId("bad-filter").textContent);
+  if (byId("results").hidden) return;
   const ends = period();
   const announced = address().get("announced");
   const { data: streams } = await request("v1/streams");
@@ -43,7 +58,9 @@ async function load() {
     fetchUpTo(MOST_OUTAGES, "outages", query(ends)),
   ]);
   const sightings = [...first.rows, ...folded.rows];
-  const names = [...new Set([...streams.map(({ name }) => name), ...[...sightings, ...outages.rows].map(({ stream }) => stream)])].sort();
+  const names = [
+    ...new Set([...streams.map(({ name }) => name), ...[...sightings, ...outages.rows].map(({ stream }) => stream)]),
+  ].sort();
   const chosen = names.filter((name) => name === (address().get("stream") ?? name));
   const records = await Promise.all(chosen.map((name) => recordOf(name, outages, ends)));
   if (turn !== latest) return;
@@ -51,29 +68,41 @@ async function load() {
     byId("count").textContent = `${count(first, "sighting")}.${first.cut ? " Narrow the filters for older ones." : ""}`;
     byId("others-count").textContent = `${count(folded, "sighting")} not announced`;
     const visible = [...first.rows, ...(byId("others").open ? folded.rows : [])];
-    drawOverview(records, visible.filter(({ deleted }) => !deleted), ends, show);
+    drawOverview(
+      records,
+      visible.filter(({ deleted }) => !deleted),
+      ends,
+      show,
+    );
   };
   showFilters(names);
   byId("warnings").textContent = (streams[0]?.warnings ?? []).join(". ");
   byId("others").hidden = !folded.rows.length;
   byId("others").ontoggle = redraw;
-  showCards(first.rows, folded.rows, redraw);
+  const withZones = async () => {
+    const before = JSON.stringify(records);
+    await Promise.all(records.map(readZones));
+    if (turn === latest && before !== JSON.stringify(records)) redraw();
+  };
+  let timer;
+  showCards(first.rows, folded.rows, () => {
+    redraw();
+    clearTimeout(timer);
+    timer = setTimeout(withZones, 200);
+  });
   redraw();
+  withZones();
   showConnection();
   const id = address().get("sighting");
-  if (id && !shown) show(sightings.find((one) => String(one.id) === id) ?? (await request(`v1/sightings/${encodeURIComponent(id)}`)).data);
-}
-
-async function sendTestAlert() {
-  byId("answers").textContent = "Sending...";
-  const { data } = await request("v1/alerts/test", { method: "POST", patience: 30000 }).finally(() => byId("answers").replaceChildren());
-  const line = ({ destination, delivered, answer }) => element("div", { className: delivered ? "" : "error" }, `${destination}: ${delivered ? "delivered" : "failed"}, ${answer}.`);
-  byId("answers").append(...(data.length ? data.map(line) : ["The service has nowhere to send alerts. Set notify, webhooks or mqtt."]));
+  if (id && !shown)
+    show(
+      sightings.find((one) => String(one.id) === id) ?? (await request(`v1/sightings/${encodeURIComponent(id)}`)).data,
+    );
 }
 
 const reload = () => load().catch(showConnection);
-byId("export").onclick = () => save(`v1/sightings.csv?${query(period())}`, "sightings.csv").catch(showConnection);
-byId("test-alert").onclick = () => sendTestAlert().catch(showConnection);
+byId("export").onclick = () => download(`v1/sightings.csv?${query(period())}`, "sightings.csv").catch(showConnection);
+window.addEventListener("popstate", () => address().has("sighting") && reload());
 showFilters([]);
 onFilter(reload);
 onLogin(reload);

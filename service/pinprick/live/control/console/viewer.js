@@ -1,22 +1,28 @@
-// The three pictures, which share one zoom and pan, and what is drawn over them.
+// The picture and the filter's two, which share one zoom and pan, and what is drawn over them.
 
 import { byId, press, pressed } from "./dom.js";
-import { Regions } from "./regions.js";
+import { clamp, Regions } from "./regions.js";
+import { kindOf, percent } from "./words.js";
 
 const DRAWS = { draw: "ignore", "draw-polygon": "ignore_polygons", "draw-quiet": "quiet_zones" };
 const TOOLS = Object.keys(DRAWS);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const SLIP = 4; // Screen pixels that a click may move.
 
 export class Viewer {
-  constructor(onChange) {
+  // `onPoint` gets the place on the sensor that is pointed at.
+  constructor(onChange, onPoint) {
     this.canvases = [...document.querySelectorAll("canvas")];
     this.regions = new Regions(onChange);
+    this.onPoint = onPoint;
     this.threshold = this.trial = null; // The one in force, and the one on the slider if that differs.
     this.reset();
     for (const canvas of this.canvases) this.listen(canvas);
-    for (const id of ["show-detections", "show-velocity", "show-mask", "show-pattern"]) byId(id).onchange = () => this.draw();
+    for (const id of ["show-detections", "show-velocity", "show-mask", "show-pattern"])
+      byId(id).onchange = () => this.draw();
     byId("zoom").oninput = () => this.zoomTo(Number(byId("zoom").value), [0.5, 0.5]);
     for (const tool of TOOLS) byId(tool).onclick = () => this.useTool(pressed(tool) ? null : tool);
+    byId("finish").onclick = () => this.keepSketch();
+    byId("cancel").onclick = () => this.useTool(null);
     byId("remove").onclick = () => {
       this.regions.removeChosen();
       this.draw();
@@ -27,7 +33,7 @@ export class Viewer {
     };
     byId("use-trial").onclick = () => onChange({ threshold: this.trial });
     document.addEventListener("keydown", ({ key }) => key === "Escape" && this.useTool(null));
-    new ResizeObserver(() => this.draw()).observe(byId("views"));
+    new ResizeObserver(() => this.draw()).observe(byId("watch"));
   }
 
   configure(config) {
@@ -38,12 +44,22 @@ export class Viewer {
     this.draw();
   }
 
+  // For another stream.
   reset() {
-    this.regions.chosen = -1;
-    this.preview = null;
+    this.regions.reset();
+    this.preview = this.drag = null;
     this.corner = [0, 0]; // Of the visible part, as a share of the frame.
     this.zoom = 1;
     this.zoomTo(1, [0, 0]);
+    this.useTool(null);
+  }
+
+  // An old picture is dimmed, and shows no targets.
+  setOld(old) {
+    if (old === this.old) return;
+    this.old = old;
+    byId("watch").classList.toggle("old", old);
+    this.draw();
   }
 
   async show(preview, stillWanted) {
@@ -60,15 +76,17 @@ export class Viewer {
 
   useTool(chosen) {
     for (const tool of TOOLS) press(tool, tool === chosen);
-    byId("views").classList.toggle("drawing", Boolean(chosen));
+    byId("sketching").hidden = !chosen;
+    byId("finish").hidden = chosen === "draw";
+    byId("how").textContent = chosen === "draw" ? "Drag a box." : "Not saved yet. Tap each corner, then Finish.";
     this.regions.sketch = null;
+    if (chosen) this.regions.chosen = null;
     this.draw();
   }
 
   zoomTo(zoom, about) {
     const corner = this.corner.map((start, axis) => start + about[axis] * (1 / this.zoom - 1 / zoom));
     this.zoom = byId("zoom").value = zoom;
-    byId("views").classList.toggle("zoomed", zoom > 1);
     this.panTo(corner);
   }
 
@@ -78,7 +96,9 @@ export class Viewer {
   }
 
   onSensor(at) {
-    return [...this.preview.shape].reverse().map((side, axis) => (this.corner[axis] + at[axis] / this.zoom) * side - 0.5);
+    return [...this.preview.shape]
+      .reverse()
+      .map((side, axis) => (this.corner[axis] + at[axis] / this.zoom) * side - 0.5);
   }
 
   listen(canvas) {
@@ -86,38 +106,58 @@ export class Viewer {
       const box = canvas.getBoundingClientRect();
       return [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
     };
-    let drag = null;
     canvas.onwheel = (event) => {
-      const zoom = clamp(this.zoom * (event.deltaY < 0 ? 1.25 : 0.8), 1, 16);
-      if (zoom !== this.zoom) event.preventDefault();
-      this.zoomTo(zoom, place(event));
+      if (!event.ctrlKey && this.zoom === 1) return; // The page scrolls.
+      event.preventDefault();
+      this.zoomTo(clamp(this.zoom * (event.deltaY < 0 ? 1.25 : 0.8), 1, 16), place(event));
     };
     canvas.onpointerdown = (event) => {
       if (!this.preview) return;
+      if (!event.isPrimary) return this.cancelDrag();
       const spot = this.onSensor(place(event));
-      if (pressed("draw-polygon") || pressed("draw-quiet")) {
-        const reach = (8 * this.preview.shape[1]) / canvas.clientWidth / this.zoom;
-        if (this.regions.addCorner(spot, reach)) this.keepSketch();
-      } else {
-        canvas.setPointerCapture(event.pointerId);
-        drag = { from: place(event), spot, corner: this.corner, held: !pressed("draw") && this.regions.choose(spot) };
-      }
-      this.draw();
+      const region = TOOLS.some(pressed) ? null : this.regions.at(spot);
+      // A finger that lands on a region may only be scrolling, so it must first have chosen that with a tap.
+      const held = region && (event.pointerType === "mouse" || region === this.regions.chosen);
+      if (held) this.regions.chosen = region;
+      canvas.setPointerCapture(event.pointerId);
+      this.drag = { from: place(event), spot, corner: this.corner, region, held };
     };
     canvas.onpointermove = (event) => {
-      if (!drag || !this.preview) return;
-      const at = place(event);
-      drag.moved ||= Math.hypot(at[0] - drag.from[0], at[1] - drag.from[1]) * canvas.clientWidth > 3;
-      if (pressed("draw")) this.regions.sketchRectangle(drag.spot, this.onSensor(at), [...this.preview.shape].reverse());
-      else if (!drag.held) this.panTo(drag.corner.map((start, axis) => start + (drag.from[axis] - at[axis]) / this.zoom));
-      else if (drag.moved) this.regions.move(drag.held, drag.spot, this.onSensor(at));
+      if (!this.preview) return;
+      const [drag, at, sides] = [this.drag, place(event), this.preview.shape.toReversed()];
+      if (event.pointerType === "mouse") this.onPoint(this.onSensor(at));
+      if (!drag) return;
+      const slip = event.pointerType === "mouse" ? SLIP : 3 * SLIP;
+      drag.moved ||= Math.hypot(at[0] - drag.from[0], at[1] - drag.from[1]) * canvas.clientWidth > slip;
+      if (!drag.moved) return;
+      if (pressed("draw")) this.regions.sketchRectangle(drag.spot, this.onSensor(at), sides);
+      else if (drag.held) this.regions.drag(drag.spot, this.onSensor(at), sides);
+      else this.panTo(drag.corner.map((start, axis) => start + (drag.from[axis] - at[axis]) / this.zoom));
       this.draw();
     };
-    canvas.onpointerup = canvas.onpointercancel = () => {
-      if (drag && this.regions.sketch) this.keepSketch();
-      else if (drag?.held && drag.moved) this.regions.save();
-      drag = null;
+    canvas.onpointerup = () => {
+      const drag = this.drag;
+      this.drag = null;
+      if (!drag) return;
+      if (!drag.moved) this.tap(drag, (8 * this.preview.shape[1]) / canvas.clientWidth / this.zoom);
+      else if (pressed("draw")) this.keepSketch();
+      else this.regions.drop();
+      this.draw();
     };
+    canvas.onpointercancel = () => this.cancelDrag();
+  }
+
+  tap({ spot, region }, reach) {
+    this.onPoint(spot);
+    if (!pressed("draw-polygon") && !pressed("draw-quiet"))
+      this.regions.chosen = this.regions.all.includes(region) ? region : null;
+    else if (this.regions.addCorner(spot, reach)) this.keepSketch();
+  }
+
+  cancelDrag() {
+    this.drag = this.regions.dragged = null;
+    if (pressed("draw")) this.regions.sketch = null;
+    this.draw();
   }
 
   keepSketch() {
@@ -130,29 +170,40 @@ export class Viewer {
   }
 
   draw() {
-    byId("remove").disabled = this.regions.chosen < 0;
+    byId("remove").disabled = !this.regions.chosen;
+    byId("finish").disabled = !(this.regions.sketch?.length >= 3);
+    byId("watch").classList.toggle("handling", Boolean(this.zoom > 1 || this.regions.chosen || pressed("draw")));
     byId("use-trial").disabled = this.trial === null;
     const keeps = this.trial === null ? "keeps" : "would keep";
     byId("trial-result").textContent = `${this.trial ?? this.threshold ?? ""} ${keeps} ${this.kept().length}`;
     const pattern = byId("show-pattern").checked;
     const caption = this.preview?.pattern ? "Fixed pattern" : "Fixed pattern: none has been learned";
     byId("middle").textContent = pattern ? caption : "Predicted background";
-    this.canvases.forEach((canvas) => {
+    for (const canvas of this.canvases) {
       const pen = canvas.getContext("2d");
-      if (!this.preview) return pen.reset();
+      pen.reset();
+      if (!this.preview || !canvas.checkVisibility()) continue;
       const [height, width] = this.preview.shape;
       canvas.style.aspectRatio = `${width} / ${height}`;
+      canvas.style.maxWidth = `${(72 * width) / height}vh`;
       canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
       canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
       const scale = (canvas.width / width) * this.zoom;
       // Whole numbers are pixel centres.
-      pen.setTransform(scale, 0, 0, scale, (0.5 - this.corner[0] * width) * scale, (0.5 - this.corner[1] * height) * scale);
+      pen.setTransform(
+        scale,
+        0,
+        0,
+        scale,
+        (0.5 - this.corner[0] * width) * scale,
+        (0.5 - this.corner[1] * height) * scale,
+      );
       pen.imageSmoothingEnabled = scale < 1;
       const view = pattern && canvas.dataset.view === "background" ? "pattern" : canvas.dataset.view;
       const layers = view === "raw" && byId("show-mask").checked ? [view, "outside"] : [view];
       for (const name of layers) if (this.pictures[name]) pen.drawImage(this.pictures[name], -0.5, -0.5, width, height);
       this.overlay(pen, view, devicePixelRatio / scale);
-    });
+    }
   }
 
   // `unit` is one screen pixel, in sensor pixels.
@@ -181,13 +232,19 @@ export class Viewer {
       const side = Math.max(1, 5 * unit);
       for (const [x, y] of mask) pen.strokeRect(x - side / 2, y - side / 2, side, side);
     }
-    if (view !== "background" && byId("show-detections").checked) {
+    if (view !== "background" && !this.old && byId("show-detections").checked) {
       pen.font = `${12 * unit}px sans-serif`;
-      for (const { x, y, snr, track, confidence } of detections) {
+      for (const found of detections) {
+        const { x, y, snr, track, confidence } = found;
         pen.strokeStyle = pen.fillStyle = snr < this.trial ? "#777777" : "#ffb454";
         circle(x, y, Math.max(4, 10 * unit));
         pen.stroke();
-        if (track) pen.fillText(`${track}: ${Math.min(Math.floor(100 * confidence), 99)}%`, x + Math.max(4, 10 * unit), y - Math.max(4, 10 * unit));
+        if (track)
+          pen.fillText(
+            `${track}: ${percent(confidence)} ${kindOf(found)}`,
+            x + Math.max(4, 10 * unit),
+            y - Math.max(4, 10 * unit),
+          );
       }
       pen.strokeStyle = "#ffb454aa";
       for (const places of view === "raw" ? Object.values(tails) : []) {

@@ -1,0 +1,73 @@
+"""What `pinprick process` does with one recording."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.conditioning.hints import hints, too_slow
+from pinprick.engine.result import workings
+from pinprick.engine.warmup import compile_kernels
+from pinprick.errors import FrameError, InputError
+from pinprick.files.readers.pointing import pointed_frames
+from pinprick.files.readers.reading import Frame, Hints
+from pinprick.files.readers.recording import Recording
+from pinprick.files.readers.stamps import start_of
+from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
+from pinprick.files.writers.tally import Tally
+from pinprick.study.replay import follow
+from pinprick_proto.messages import LOOKING
+
+_LARGE = 10**6
+"""Pixels."""
+
+
+class Job(NamedTuple):
+    hints: Hints
+    settings_for: Callable[[Mapping[str, Any]], StreamConfig]  # From those that a clip was recorded with.
+    arrays: tuple[str, ...] = ()
+    video: bool = False
+    threads: int = 1
+    overwrite: bool = False
+    other_inputs: tuple[Path, ...] = ()
+    pointing: Path | None = None
+    start: str | None = None  # As `start_of` takes it.
+
+
+def process_one(
+    recording: Recording,
+    out: Path,
+    job: Job,
+    shown: Callable[[Iterable[Frame]], Iterable[Frame]] = iter,
+    index: str | None = None,
+) -> Tally:
+    """Raises if nothing could be begun. A later fault is in the tally, with the results before it kept.
+
+    The frames pass through `shown`, for a progress bar. `index` is the way from `out` to a page that lists it.
+    """
+    settings = job.settings_for(recording.settings)
+    recording = replace(recording, start=start_of(recording.name, recording.start, job.start, settings.time_zone))
+    frames = recording.frames()
+    if job.pointing:
+        frames = pointed_frames(recording, job.pointing, bool(settings.field_of_view))
+    claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
+    compile_kernels(settings)
+    started, last = time.monotonic(), None
+    with ResultWriter(out, recording, job.arrays, job.video, index) as writer:
+        try:
+            for result, changes in follow(shown(frames), settings, job.threads):
+                if result:
+                    if result.state in LOOKING and writer.tally.looks == 0:
+                        writer.tally.hints = hints(result.raw, workings(result).config)
+                    writer.write(result)
+                    last = result
+                for draft in changes.ended:
+                    writer.write_sighting(draft.account("", "", ongoing=False))
+        except (InputError, FrameError) as error:
+            writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
+        behind = (time.monotonic() - started) / (workings(last).seconds + 1) if last else 0.0
+        if last and behind > 1 and last.raw.size > _LARGE * settings.pixel_repeat**2:
+            writer.tally.hints.append(f"live, it would not keep up; {too_slow(settings, behind)}")
+    return writer.tally

@@ -1,0 +1,46 @@
+"""A kind goes wherever its sighting goes."""
+
+import csv
+import time
+
+from flyers import bird
+from listeners import webhook
+from live import eventually, pinprick
+from pinprick.config.service import ServiceSettings
+from pinprick.live.alerts.announcer import Announcer, News
+from pinprick_client import DetectionSubscriber, FramePublisher
+from records import ended, made_up
+
+
+def test_from_detections_to_the_alert_the_history_and_exported_labels(serve, tmp_path):
+    with webhook() as hook:
+        live = serve(webhooks=[hook.url], defaults={"clips": True}, stale_seconds=1, state_dir=tmp_path / "state")
+        with (
+            DetectionSubscriber("cam", live.detections, timeout=60) as tracker,
+            FramePublisher("cam", live.ingest) as camera,
+        ):
+            start = time.time_ns()
+            for t, frame in enumerate(bird()):
+                camera.send(frame, time_ns=start + t * 10**9 // 30)
+                message = tracker.receive()
+        (sighting,) = ended(live)
+        (end,) = eventually(lambda: [alert for alert in hook.alerts if alert["event"] == "sighting_ended"])
+    assert message.detections[0].kind == sighting.kind == "bird"
+    assert end["text"].endswith("It looks like a bird.")
+    assert [len(list(live.control.sightings(kind=kind))) for kind in ("bird", "craft")] == [1, 0]
+    assert live.control.set_kind(sighting.id, "craft").kind_corrected
+    assert [len(list(live.control.sightings(kind=kind))) for kind in ("bird", "craft")] == [0, 1]
+    pinprick("sightings", "--export", tmp_path / "labelled", "--url", live.http)
+    (table,) = (tmp_path / "labelled").glob("*.csv")
+    assert {row["kind"] for row in csv.DictReader(table.read_text().splitlines()) if row["x"]} == {"craft"}
+    assert live.control.set_kind(sighting.id, None).kind == "bird"
+
+
+def test_birds_never_use_up_a_crafts_place():
+    announcer = Announcer(ServiceSettings(alerts_a_minute=2))
+    kinds = ["bird"] * 5 + ["craft"] * 3
+    flock = [
+        made_up(number, kind=kind, announced=True, ongoing=True, confidence=0.99) for number, kind in enumerate(kinds)
+    ]
+    alerts = [alert for one in flock for alert in announcer.decide(News([one], [], [], {}), 0)]
+    assert [alert.sighting.kind for alert in alerts] == ["bird", "bird", "craft", "craft"]
