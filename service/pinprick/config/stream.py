@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_serializer, field_validator, model_validator
 
 from pinprick.config.explain import Checked, fold_keys, in_words, refuse
 from pinprick.config.hours import Hours, TimeZone
@@ -123,7 +123,7 @@ class StreamConfig(Checked):
     pointing_error: float = _setting(
         "Pointing", 0, "Standard deviation of the aim, in degrees. It is a bias, the same in each frame.", ge=0, le=90
     )
-    pointing_lag: int | float = _setting(
+    pointing_lag: float = _setting(
         "Pointing", 0, "Frames by which a mount's readings trail the picture. Results wait that long.", ge=0, le=60
     )
     latitude: float | None = _setting("Pointing", None, "Of the camera's site, in degrees north.", ge=-90, le=90)
@@ -191,9 +191,8 @@ class StreamConfig(Checked):
             else value
         )
 
-    @field_validator("pointing_lag")
-    @classmethod
-    def _whole_if_it_is(cls, lag: float) -> float:
+    @field_serializer("pointing_lag")
+    def _whole_if_it_is(self, lag: float):  # type: ignore[no-untyped-def]  # A type would split the API's schema.
         """It was a whole number in earlier releases."""
         return int(lag) if lag == int(lag) else lag
 

@@ -158,6 +158,8 @@ class Reporter:
             search = self._detector.detect(output, partial(view.take, picture.raw), elapsed, picture.clean.step)
             aim = self._mount.aim(picture.frame, self._config, view, search.scene, period)
             findings = self._tracker.follow(search, Moment(picture.frame, seconds, elapsed, float(scale)), aim)
+            if max(map(abs, findings.scene_shift or (0,))) > min(view.shape):  # The picture may not show such a slew.
+                self._detector.forget()
             if self._health.degraded(findings.noise):
                 self._faults[Fault.DEGRADED] += 1
                 state = State.DEGRADED

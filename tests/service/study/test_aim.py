@@ -50,7 +50,7 @@ def test_other_places_get_true_bearings_and_the_stated_error_is_honest(count, le
     aimed = fit.aim(places + np.random.default_rng(1).normal(0, 0.2, places.shape), rays, SHAPE)
     error = np.sqrt(np.mean(degrees_out(aimed.pose, *camera(200, seed=5, **lens)[:2]) ** 2))
     assert (aimed.wrong, error < most) == ([], True)
-    assert 0.3 < aimed.settings["pointing_error"] / error < 8
+    assert error / 2 < aimed.settings["pointing_error"] < 2 * most
 
 
 def test_a_wrong_mark_is_named_and_the_settings_give_a_sighting_its_bearing(tmp_path):

@@ -18,7 +18,7 @@ from pinprick.engine.view import View
 
 _EDGE_OF_SPOTS = 3
 """Pixels from the edge in which a lone bad pixel, filled from one side, would leave a ghost."""
-_FILLED_SHARE = 0.7
+_FILLED_SHARE = 0.6
 """Of a dead line's filled error. It repeats its neighbours' noise, and in full would be a noisier line to search."""
 
 

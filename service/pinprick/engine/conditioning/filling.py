@@ -6,7 +6,7 @@ from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.planes import CELL
 
-_END = 5
+_END = 7
 """Pixels."""
 
 

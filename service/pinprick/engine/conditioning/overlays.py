@@ -54,7 +54,8 @@ class Overlays:
     def survey(self, raw: Array, known: Array | None) -> None:
         """Take a new picture. `known` marks what is already known not to be scene."""
         picture, self._pictures = self._pictures, self._pictures + 1
-        if picture not in _FIRST_SURVEYS and picture % _SURVEY_EVERY:
+        is_clean = len(self._surveys) == _SURVEYS and max(map(len, self._surveys)) < _SMALLEST_LOGO
+        if picture not in _FIRST_SURVEYS and picture % (_SURVEY_EVERY * (3 if is_clean else 1)):
             return
         frame, repeat = self._view.cropped(raw), self._view.repeat
         ink = _ink(frame)

@@ -17,7 +17,8 @@ from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 
 _LEAST_MOVE = 1.0
 """Pixels. Until the scene has moved this far, the prediction holds the same pattern as the frame."""
-_LONGEST_MEMORY = 128
+_LONGEST_MEMORY, _CLEAN_AFTER = 128, 64
+"""Lessons."""
 _CLIP = 2.5
 """Deviations of the error that one picture can count for."""
 _CAP = 4.0
@@ -46,7 +47,8 @@ class FixedPattern:
         if highest(moved) < _LEAST_MOVE:
             return
         self._chances += 1
-        if self._lessons >= _LONGEST_MEMORY and self._chances % 4:  # From here on it only follows a slow drift.
+        is_clean = self._lessons >= _CLEAN_AFTER and self.offsets is None
+        if (is_clean or self._lessons >= _LONGEST_MEMORY) and self._chances % 4:  # It only follows a slow drift.
             return
         offsets = NO_PLANE if self.offsets is None else self.offsets
         _average(error, offsets, moved, _CLIP * noise, targets, self._counts, self._estimate, self._power)

@@ -28,6 +28,14 @@ class StuckPixels:
         if self._samples or not step > 0:
             return np.empty(0, np.intp)
         ranges = self._high - self._low
-        lively = np.pad(ranges > _LIVELY * step, 1, mode="reflect").view(np.uint8)
-        neighbours = lively[:-2, 1:-1] + lively[2:, 1:-1] + lively[1:-1, :-2] + lively[1:-1, 2:]
-        return np.flatnonzero((ranges < 1e-3 * step) & (neighbours >= 3))
+        still, lively = ranges < 1e-3 * step, ranges > _LIVELY * step
+        stuck = still & _mostly_among(lively)
+        if stuck.any():  # Those that are stuck say nothing against their neighbours.
+            stuck = still & _mostly_among(lively | stuck)
+        return np.flatnonzero(stuck)
+
+
+def _mostly_among(marked: Array) -> Array:
+    """Whether three or more of each pixel's four neighbours are marked."""
+    padded = np.pad(marked, 1, mode="reflect").view(np.uint8)
+    return padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:] >= 3

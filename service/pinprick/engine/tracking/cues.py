@@ -179,6 +179,11 @@ class Dossier:
         return abs(self.now - self.places[_LONGEST])
 
     @property
+    def strayed(self) -> complex:
+        """From there to its last peak, which may have been noise that led it on."""
+        return self.in_scene - self.places[_LONGEST]
+
+    @property
     def growth(self) -> float:
         """The logarithm of its contrast now over that of the last half minute."""
         return self._growth(_SOME, _LONGEST)

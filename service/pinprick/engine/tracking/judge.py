@@ -45,11 +45,13 @@ class Judge:
         self.crowd.note_ended(tracks, seconds)
         for track in tracks:
             if (dossier := self._dossiers.pop(track, None)) and track.number:
-                self.haunts.learn(track.last_place, dossier, seconds)
+                self.haunts.learn(track.last_place - dossier.strayed, dossier, seconds)
 
     def study(self, tracks: Tracks, picture: Picture, bodies: Bodies, scenery: Scenery, seconds: float) -> None:
         """Bring the `confidence` of the tracks up to date."""
         self._turn += 1
+        if scenery.was_misjudged:  # What the young have done so far was the camera's doing.
+            self._dossiers = {track: one for track, one in self._dossiers.items() if one.looks > _EAGER_LOOKS}
         self._keep_dossiers(tracks.all, seconds)
         in_view = [track for track in tracks.all if track.number and track.is_in_view]
         dossiers = [self._dossiers[track] for track in in_view]

@@ -7,8 +7,8 @@ from pinprick.engine.tracking.track import Track
 
 _SOLID, _LIMBS = 5.0, 1.5
 """Pixels across, from which a body has room for another peak; and how many times its size from it that may lie."""
-_TOUCHING = 8.5
-"""Pixels. Spindly things show no body between their ends."""
+_TOUCHING, _IN_STEP = 8.5, 0.35
+"""Pixels, and pixels a picture. Spindly things show no body between their ends, but a flyer passes a lamp."""
 _CRAWL = 0.01
 """The share of a body's size by which a peak may crawl over it in a picture."""
 _SECOND_THOUGHTS = (4, 6, 9, 15)
@@ -67,7 +67,8 @@ def _is_on(one: Track, other: Track, picture: Picture) -> bool:
         return True
     if abs(ours.velocity - theirs.velocity) ** 2 > 9 * doubt:
         return False
-    if abs(ours.place - theirs.place) < max(_TOUCHING, _LIMBS * size if size >= _SOLID else 0):
+    in_step = abs(ours.velocity - theirs.velocity) < _IN_STEP * (1 + abs(theirs.velocity))
+    if abs(ours.place - theirs.place) < max(_TOUCHING if in_step else 0, _LIMBS * size if size >= _SOLID else 0):
         return True
     return other.is_seen and is_bridged(
         picture, one.peak.place, other.peak.place, min(one.height, other.height, key=abs)

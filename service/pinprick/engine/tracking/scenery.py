@@ -35,6 +35,8 @@ class Scenery:
         """At the frame's centre, in pixels a picture."""
         self.is_unknown = False
         """Whether neither texture nor a mount shows how the scene moves."""
+        self.was_misjudged = False
+        """Whether lamps have just shown that it moves, after a time in which nothing did."""
         self._is_blank = False
         self._usual = 0j  # The measured velocity, lately.
         self._field = _STILL
@@ -43,6 +45,7 @@ class Scenery:
         self._looks = 0
         self._suspects: dict[Track, _Suspect] = {}
         self._lamps_lead = False
+        self._last_led = -_USUAL_LOOKS  # The look.
 
     def see(self, field: Floats, picture: Picture, pose_known: bool, mounted: bool) -> None:
         """`field` is the measured velocity in each cell."""
@@ -77,6 +80,9 @@ class Scenery:
         """How much further the scene has moved than `velocities_at` said, by the peaks that the tracks are taking."""
         more = self._way_of_the_lamps(taken, step) if self.is_unknown else None
         self._lamps_lead = more is not None
+        self.was_misjudged = abs(more or 0) > _ALIKE and self._looks - self._last_led > _USUAL_LOOKS
+        if self._lamps_lead:
+            self._last_led = self._looks
         if more is None:
             more = -self._by_lamps * step.pictures
         self._by_lamps += more / step.pictures

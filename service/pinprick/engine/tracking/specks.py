@@ -41,26 +41,34 @@ class Specks:
         self._seen = np.full(_MOST, -np.inf)
         self._suspects: dict[tuple[int, int], _Suspect] = {}
         self._swept = 0.0
+        self._last_seen = -math.inf  # Of any speck.
 
     def sift(self, table: Array, picture: Picture, tracks: list[Track], seconds: float) -> Array:
         """Learn from a table of peaks, and return it without the specks."""
-        columns, rows = (table[:, [X, Y]] + 0.5).astype(np.intp).T
-        numbers = self._numbers[rows, columns]
-        known = self._seen[numbers] > seconds - _SPECK_SECONDS
-        new = table[~known & (table[:, OWN_SNR] >= _LEAST_SNR)]
-        if known.any():
-            away = abs(table[:, X] + 1j * table[:, Y] - self._places[numbers])
-            share = table[:, HEIGHT] / np.where(known, self._heights[numbers], 1)
-            core = known & (away < _CORE) & (abs(share) < _GROWN)
-            self._seen[numbers[core]] = seconds
-            halo = known & (away < _HALO) & (share > -1.5) & (share < 0.6)
-            table = table[~(core | halo) | _are_near(table, [track for track in tracks if track.number], _HALO)]
+        new = table
+        if self._last_seen > seconds - _SPECK_SECONDS:
+            table, new = self._without_the_known(table, tracks, seconds)
+        new = new[new[:, OWN_SNR] >= _LEAST_SNR]
         if len(new):
             self._learn(new[have_halos(picture, new[:, X] + 1j * new[:, Y], new[:, HEIGHT])], tracks, seconds)
         if seconds - self._swept > 1:
             self._swept = seconds
             self._suspects = {at: one for at, one in self._suspects.items() if seconds - one.seconds < _SUSPECT_SECONDS}
         return table
+
+    def _without_the_known(self, table: Array, tracks: list[Track], seconds: float) -> tuple[Array, Array]:
+        """The peaks that stay, and those that are near no speck."""
+        columns, rows = (table[:, [X, Y]] + 0.5).astype(np.intp).T
+        numbers = self._numbers[rows, columns]
+        known = self._seen[numbers] > seconds - _SPECK_SECONDS
+        away = abs(table[:, X] + 1j * table[:, Y] - self._places[numbers])
+        share = table[:, HEIGHT] / np.where(known, self._heights[numbers], 1)
+        core = known & (away < _CORE) & (abs(share) < _GROWN)
+        if core.any():
+            self._seen[numbers[core]] = self._last_seen = seconds
+        halo = known & (away < _HALO) & (share > -1.5) & (share < 0.6)
+        stays = ~(core | halo) | _are_near(table, [track for track in tracks if track.number], _HALO)
+        return table[stays], table[~known]
 
     def may_be(self, track: Track) -> bool:
         """Whether a track has been nowhere but at a speck, or at what may yet prove one."""
@@ -96,6 +104,7 @@ class Specks:
         if self._heights[number]:
             self._numbers[self._numbers == number] = 0
         self._places[number], self._heights[number], self._seen[number] = complex(x, y), height, seconds
+        self._last_seen = seconds
         around = self._numbers[max(y - _CLEAR, 0) : y + _CLEAR + 1, max(x - _CLEAR, 0) : x + _CLEAR + 1]
         around[self._seen[around] <= seconds - _SPECK_SECONDS] = number
         self._numbers[max(y - 3, 0) : y + 4, max(x - 3, 0) : x + 4] = number

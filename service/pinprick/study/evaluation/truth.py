@@ -29,7 +29,7 @@ def truth_of(labels: Labels) -> Truth:
         keys = np.unique(own[:, FRAME])
         step = int(np.median(np.diff(keys))) if len(keys) > 1 else 1
         between = []
-        if step > 1:
+        if step > 1 and not np.isin(keys[:-1] + 1, labels.empty).any():
             for run in np.split(keys, np.flatnonzero(np.diff(keys) > _LONGEST_GAP * step) + 1):
                 near = np.setdiff1d(np.arange(run[0] - step + 1, run[-1] + step), np.r_[keys, labels.empty])
                 unlabelled.append(near)

@@ -83,7 +83,7 @@ def test_the_stated_sensitivity_holds_after_compression(tmp_path):
         frames = open_recording(str(tmp_path / "a.mp4")).frames()
         return [result for result, _ in follow(frames, StreamConfig()) if result][30:]
 
-    stated = results(0)[-1].sensitivity
+    stated = results(60)[-1].sensitivity
     found = [np.mean([bool(result.detections) for result in results(times * stated)]) for times in (0.3, 1.5)]
     assert found[0] < 0.3 < 0.8 < found[1]
 

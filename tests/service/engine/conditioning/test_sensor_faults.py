@@ -24,6 +24,12 @@ def assert_recovered(results, clean, preset):
         assert score(results[:6], TRUTH)[0] > 0
 
 
+def test_a_clump_of_dead_pixels_on_the_edge_is_learned_whole():
+    video, clump = drifting(20), ([94, 95, 95], [60, 60, 61])
+    video[:, clump[0], clump[1]] = 0
+    assert run(video)[-1].mask[clump].tolist() == [1, 1, 1]
+
+
 def test_stuck_and_blinking_pixels_are_learned():
     video = with_target(drifting(70), TRUTH)
     video[:, 20, 30], video[:, 80, 100], video[:, 70, 50] = 0, 16383, np.nan

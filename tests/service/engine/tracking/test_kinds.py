@@ -26,7 +26,7 @@ def test_neither_units_nor_sign_matter():
 
 
 def test_a_craft_is_announced_within_the_wait():
-    sighting = the_one(craft(), **QUIET)
+    sighting = the_one(craft(height=400), **QUIET)
     assert sighting.kind == "craft"
     assert sighting.announced_seq <= sighting.first_seq + 30 * KIND_SECONDS
 

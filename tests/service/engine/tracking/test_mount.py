@@ -62,8 +62,9 @@ def test_a_lag_may_be_a_fraction_and_frames_may_be_lost():
 
 @pytest.mark.parametrize(("scale", "cause"), [(1, None), (-1, "reversed"), (np.pi / 180, "radians")])
 def test_readings_that_the_picture_contradicts_are_named(scale, cause):
-    frames, pointings, _ = film(through_north, 120)
-    logged = [one.model_copy(update={"azimuth": scale * ((one.azimuth + 180) % 360 - 180)}) for one in pointings]
+    frames, pointings, _ = film(through_north, 160)
+    angles = [(scale * ((one.azimuth + 180) % 360 - 180), abs(scale) * one.elevation) for one in pointings]
+    logged = [Pointing(azimuth=azimuth, elevation=elevation, roll=3, field_of_view=8) for azimuth, elevation in angles]
     trouble = workings(aimed(frames, logged)[-1]).mount_trouble
     assert cause in trouble if cause else trouble is None
 
