@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# More than the cores, since many tests wait on sockets.
+WORKERS ?= -n 4 --dist worksteal
 
 .PHONY: demo test test-lowest lint docs judge
 
@@ -9,7 +11,7 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest $(WORKERS)
 
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.installed-dev
@@ -18,7 +20,7 @@ test-lowest: $(VENV)/.installed-dev
 		--no-annotate --no-header pyproject.toml > $(VENV)/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --constraint $(VENV)/lowest/pins.txt ".[dev]"
 	$(VENV)/lowest/bin/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
-	$(VENV)/lowest/bin/pytest -n 2
+	$(VENV)/lowest/bin/pytest $(WORKERS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -30,7 +32,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 
-# SHARED is the folder that holds the recordings: see docs/development.md.
+# SHARED is the folder that holds the recordings: see docs/method.md.
 judge: $(VENV)/.installed-dev
 	$(BIN)/python -m training.fit --shared $(SHARED)
 	$(BIN)/python -m training.validate --shared $(SHARED)

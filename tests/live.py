@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+import warm
 from pinprick.config.service import ServiceSettings
 from pinprick.live.server import Service
 from pinprick.study.simulation.clouds import CloudCamera
@@ -84,8 +85,11 @@ def play(live, name, video):
 
 
 def pinprick(*arguments, check=True, cwd=None, **environment):
-    command = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400, cwd=cwd, env=os.environ | environment)
+    words, variables = [*map(str, arguments)], os.environ | environment
+    if words[0] in ("demo", "serve") or not all(name.startswith("PINPRICK_") for name in environment):
+        done = subprocess.run([*COMMAND, *words], capture_output=True, text=True, timeout=400, cwd=cwd, env=variables)
+    else:
+        done = warm.run(words, cwd, variables)
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == check, done.stderr
     return done

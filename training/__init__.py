@@ -1,1 +1,1 @@
-"""Fits the judge. `make judge` runs it; docs/confidence.md says what it is fitted on."""
+"""Fits the judge. `make judge` runs it; docs/method.md says what it is fitted on."""

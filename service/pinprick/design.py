@@ -2,6 +2,8 @@
 
 Triples and pairs are in the paper's order, (x, y, z), with z for time. Arrays lie as video does, (z, y, x),
 and use the paper's delay indexing: element m of a window at n is the sample at n - m.
+
+`FilterDesign.predict` is Eq. 8, `taps` 12, `predict_from_spectrum` 15 and `response` 19 and 20. `dirichlet` is 13.
 """
 
 from dataclasses import dataclass

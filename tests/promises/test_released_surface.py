@@ -32,11 +32,14 @@ def test_commands_and_flags(released):
     assert set(released["flags"]) <= set(surface.flags())
 
 
-def test_routes_fields_metrics_and_settings(released):
-    assert set(released["service"]) <= set(surface.service_names())
+def test_routes_fields_metrics_and_settings():
+    today = set(surface.service_names())
+    for record in RECORDS:
+        assert set(json.loads(record.read_text())["service"]) <= today, record
 
 
-def test_tables_keep_their_columns_in_order(released, tmp_path):
+def test_tables_keep_their_columns_in_order(tmp_path):
     today = surface.columns(tmp_path)
-    for table, before in released["columns"].items():
-        assert today[table][: len(before)] == before
+    for record in RECORDS:
+        for table, before in json.loads(record.read_text())["columns"].items():
+            assert today[table][: len(before)] == before, record

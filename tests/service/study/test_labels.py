@@ -51,6 +51,9 @@ def test_cvats_export_has_kinds_and_ignored_boxes(tmp_path):
     (table := tmp_path / "gt.txt").write_text("1,1,10,20,5,7,1,2,1.0\n2,2,1,1,3,3,1,1,1.0\n3,3,1,1,3,3,0,1,1.0\n")
     targets = read_labels(table).targets
     assert (targets[0, :5].tolist(), targets[:, KIND].tolist()) == ([0, 12, 23, 5, 7], [BIRD, CRAFT])
+    table.write_text("1,1,n/a,20,5,7,1,2,1.0\n2,1,10,20,5,7,1,2,1.0\n")
+    with pytest.raises(pinprick.InputError, match="line 1: left is 'n/a'"):
+        read_labels(table)
     table.write_text("0,1,10,20,5,7,1,2,1.0\n")
     with pytest.raises(pinprick.InputError, match="MOT counts from 1"):
         read_labels(table)

@@ -1,6 +1,9 @@
 """One step of the paper's filter: velocity, background and residual, a tile of 16 blocks at a time.
 
 A tile's spectra for the whole window stay in the first-level cache through all three stages.
+
+It needs no 3-D transform. The correlation of Eqs. 23 and 24 comes from the summed products of neighbouring frames' 2-D
+spectra, and the background of Eq. 15 from their mean, each shifted at the block's velocity.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""`3d-iir`: the paper's blocks in space, and a fading memory in place of its window in time."""
+"""`3d-iir`: the paper's blocks in space, and a fading memory in place of its window in time.
+
+Each in-band bin k has one pole, turned by the block's velocity v: S(t) = (1 - r) exp(-2πj k·v / M) S(t - 1) + r Z(t),
+where r = 1 / memory and Z is the frame's own spectrum. The pole is inside the unit circle, so rounding errors fade.
+"""
 
 from collections import deque
 from collections.abc import Iterator

@@ -57,7 +57,7 @@ def read_labels(path: Path) -> Labels:
 
 
 def _under_a_header(path: Path, place: tuple[str, ...]) -> Labels:
-    names, doubts = ("frame", *place), ()
+    names, doubts = ("frame", *place), []
     cells = read_cells(path, names, (*_SIDES, "object", "kind"))
     cells = [(line, row) for line, row in cells if any(row)]
     rows = numbers_of(path, [(line, row[:-2]) for line, row in cells], names, _SIDES, whole=("frame",))
@@ -67,12 +67,14 @@ def _under_a_header(path: Path, place: tuple[str, ...]) -> Labels:
     if place not in _CENTRES:
         places = places + sides / 2 - 0.5
     elif given and place == ("x", "y"):
-        doubts = (
+        doubts.append(
             "have x,y,w,h, which may give a box's centre or its corner. They are read as centres; "
-            "name the columns x,y,width,height for those, or left,top,width,height for corners",
+            "name the columns x,y,width,height for those, or left,top,width,height for corners"
         )
+    if others := sorted({row[-1].lower() for _, row in cells} - {*_KINDS, "", "unknown"}):
+        doubts.append(f"have the kind {others[0][:40]!a}, which counts as neither bird nor craft")
     words = np.reshape([(_object(row[-2]), _kind(row[-1])) for _, row in cells], (-1, 2))
-    return _checked(path, np.column_stack([rows[:, 0], places, sides, words]), doubts)
+    return _checked(path, np.column_stack([rows[:, 0], places, sides, words]), tuple(doubts))
 
 
 def _from_mot(path: Path) -> Labels:
@@ -98,7 +100,8 @@ def _mot_header(path: Path) -> list[str]:
     first = next(lines, "")[:1000]
     for delimiter in ";\t, ":
         cells = next(csv.reader(io.StringIO(first), delimiter=delimiter, skipinitialspace=True), [])
-        if 7 <= (count := sum(map(bool, cells))) <= len(_MOT):
+        count = max((number for number, cell in enumerate(cells, 1) if cell), default=0)
+        if 7 <= count <= len(_MOT):
             return list(_MOT[:count])
     raise NoHeaderError(str(path))
 

@@ -77,7 +77,8 @@ def watch(
     truth: Truth,
     judge_for: Callable[[tuple[int, int]], Judge] = Judge,
 ) -> Watch:
-    peaks, claims, sightings = list[Array](), defaultdict(dict[int, Claim]), []
+    peaks, sightings = list[Array](), []
+    claims: dict[int, dict[int, Claim]] = defaultdict(dict)  # By sighting and frame.
     scenes: dict[int, tuple[int, bytes]] = {}
     times: list[float] = []
     middles, portraits = [own[len(own) // 2, FRAME] for own in truth.objects], [b""] * len(truth.objects)

@@ -73,7 +73,7 @@ def evaluate(
     if not names:
         raise InputError("there are no recordings to score")
     pairs, troubles = pair_up(names, [*map(Path, _paths(labels))], plan.hints, in_order=True)
-    scores = []
+    scores: list[Score] = []
     for outcome in troubles or score_all(pairs, plan, jobs):
         if isinstance(outcome, InputError):
             raise outcome

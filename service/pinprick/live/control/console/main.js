@@ -70,8 +70,10 @@ function showPicture() {
   const followed = preview.detections
     .filter(({ track }) => track)
     .sort((one, other) => other.confidence - one.confidence);
-  const told = followed.slice(0, 6).map((found) => `${found.track}: ${kindOf(found)} ${percent(found.confidence)}`);
-  byId("found").textContent = `Detections: ${preview.detections.length}. ${told.join(", ")}`;
+  const told = followed
+    .slice(0, 6)
+    .map((found) => `Track ${found.track}: ${kindOf(found)} ${percent(found.confidence)}.`);
+  byId("found").textContent = `Detections: ${preview.detections.length}. ${told.join(" ")}`;
 }
 
 function show() {

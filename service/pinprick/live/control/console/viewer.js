@@ -185,7 +185,7 @@ export class Viewer {
       if (!this.preview || !canvas.checkVisibility()) continue;
       const [height, width] = this.preview.shape;
       canvas.style.aspectRatio = `${width} / ${height}`;
-      canvas.style.maxWidth = `${(72 * width) / height}vh`;
+      canvas.style.maxWidth = `${(58 * width) / height}vh`;
       canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
       canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
       const scale = (canvas.width / width) * this.zoom;
@@ -227,24 +227,24 @@ export class Viewer {
         pen.stroke();
       }
     }
-    if (view === "raw" && byId("show-mask").checked) {
+    if (view === "raw" && byId("workings").open && byId("show-mask").checked) {
       pen.strokeStyle = "#ff6ad5";
       const side = Math.max(1, 5 * unit);
       for (const [x, y] of mask) pen.strokeRect(x - side / 2, y - side / 2, side, side);
     }
     if (view !== "background" && !this.old && byId("show-detections").checked) {
       pen.font = `${12 * unit}px sans-serif`;
+      const reach = Math.max(4, 10 * unit);
       for (const found of detections) {
         const { x, y, snr, track, confidence } = found;
         pen.strokeStyle = pen.fillStyle = snr < this.trial ? "#777777" : "#ffb454";
-        circle(x, y, Math.max(4, 10 * unit));
+        circle(x, y, reach);
         pen.stroke();
-        if (track)
-          pen.fillText(
-            `${track}: ${percent(confidence)} ${kindOf(found)}`,
-            x + Math.max(4, 10 * unit),
-            y - Math.max(4, 10 * unit),
-          );
+        if (!track) continue;
+        const label = [`${track}: ${percent(confidence)} ${kindOf(found)}`, x + reach, y - reach];
+        Object.assign(pen, { strokeStyle: "#000000", lineWidth: 3 * unit, lineJoin: "round" }).strokeText(...label);
+        pen.fillText(...label);
+        pen.lineWidth = 1.5 * unit;
       }
       pen.strokeStyle = "#ffb454aa";
       for (const places of view === "raw" ? Object.values(tails) : []) {
