@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+export OPENBLAS_NUM_THREADS ?= 1
 # More than the cores, since many tests wait on sockets.
 WORKERS ?= -n 4 --dist worksteal
 

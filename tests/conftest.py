@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from contextlib import ExitStack
@@ -8,9 +9,17 @@ from hypothesis import settings
 from playwright.sync_api import expect, sync_playwright
 
 from live import running
+from pinprick.engine.warmup import compile_kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Numba's millions of objects stay, and searching them for cycles would take much of the time."""
+    compile_kernels()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 The tests of the docs, of the demo and of the service start real ones.
 """
 
+import gc
 import json
 import os
 import signal
@@ -31,6 +32,7 @@ def _serve():
     from pinprick.engine.warmup import compile_kernels
 
     compile_kernels()
+    gc.freeze()
     for line in sys.stdin:
         if child := os.fork():
             print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)

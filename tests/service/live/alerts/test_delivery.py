@@ -187,16 +187,17 @@ def test_home_assistant_is_told_of_each_stream_and_of_a_death(tmp_path):
         ) as live:
             play(live, "roof.north", passage()[:70])
             configs = eventually(lambda: {t: json.loads(p) for t, p in heard if t.endswith("/config")})
-            seen, blind, picture = (
-                next(c for t, c in configs.items() if f"_{kind}/" in t) for kind in ("seen", "blind", "picture")
+            seen, blind, picture, kind = (
+                next(c for t, c in configs.items() if f"_{name}/" in t) for name in ("seen", "blind", "picture", "kind")
             )
             eventually(lambda: dict(heard)[blind["state_topic"]] == b"ON")
             assert dict(heard)[seen["availability_topic"]] == b"online"
         eventually(lambda: dict(heard)[seen["availability_topic"]] == b"offline")
     assert all(topic.replace("/", "").replace("_", "").replace("-", "").isalnum() for topic in configs)
-    assert len({config["unique_id"] for config in configs.values()}) == 3
+    assert len({config["unique_id"] for config in configs.values()}) == 4
     states = [payload for topic, payload in heard if topic == seen["state_topic"]]
     assert (b"ON" in states, states[-1]) == (True, b"OFF")
+    assert dict(heard)[kind["state_topic"]] in (b"craft", b"unknown")
     assert dict(heard)[picture["image_topic"]].startswith(b"\xff\xd8")
 
 
