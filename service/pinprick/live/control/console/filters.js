@@ -70,6 +70,11 @@ export function showFilters(streams) {
   const offered = [...byId("of-stream").options].map(({ value }) => value);
   const wanted = new Set([...streams, address().get("stream") ?? ""]);
   byId("of-stream").append(...[...wanted].filter((name) => !offered.includes(name)).map((name) => new Option(name)));
+  const hours = address().get("period");
+  if (hours > 0 && ![...byId("period").options].some(({ value }) => value === hours))
+    byId("period").append(
+      new Option(`last ${hours < 1 ? `${Math.round(60 * hours)} minutes` : `${hours} hours`}`, hours),
+    );
   for (const name of [...OF_THE_API, "period"]) byId("filters").elements[name].value = address().get(name) ?? "";
   for (const end of ENDS.filter((end) => timeOf(address().get(end)))) {
     const time = new Date(timeOf(address().get(end)));
