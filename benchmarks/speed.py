@@ -24,6 +24,7 @@ from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.lanes import LANES
 from pinprick.engine.motion import coarse, tracker
 from pinprick.engine.tracking.judge import Judge
+from pinprick.engine.tracking.kinds import Kinds
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.tracking.tracks import Tracks
 from pinprick.engine.whitening import adaptive, block
@@ -118,10 +119,14 @@ def crowd(options):
         scene = np.uint16(empty + height * np.float32(spots) + 0.5)
         cases = {"empty": streaming(Pipeline, empty, 126), "full": streaming(Pipeline, scene, 126)}
         times = alternate(cases, options.rounds)
-        with patch.object(Judge, "study", clocked(Judge.study, "judge", spent)):
+        with (
+            patch.object(Judge, "study", clocked(Judge.study, "judge", spent)),
+            patch.object(Kinds, "study", clocked(Kinds.study, "kinds", spent)),
+        ):
             whole = cases["full"]() * 126 / 1e3
-        rows.append([side**2, height, spread(times["full"] / times["empty"]), f"{spent['judge'] / whole:.1%}"])
-    print_table(["Targets", "Height", "Time over the empty frame's", "The judge's share"], rows)
+        shares = [f"{spent[part] / whole:.1%}" for part in ("judge", "kinds")]
+        rows.append([side**2, height, spread(times["full"] / times["empty"]), *shares])
+    print_table(["Targets", "Height", "Time over the empty frame's", "The judge's share", "That of kinds"], rows)
 
 
 def sizes(options):

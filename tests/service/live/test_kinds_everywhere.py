@@ -8,8 +8,9 @@ from listeners import webhook
 from live import eventually, pinprick
 from pinprick.config.service import ServiceSettings
 from pinprick.live.alerts.announcer import Announcer, News
+from pinprick.live.history.database import Database, Query
 from pinprick_client import DetectionSubscriber, FramePublisher
-from records import ended, made_up
+from records import batch, ended, made_up
 
 
 def test_from_detections_to_the_alert_the_history_and_exported_labels(serve, tmp_path):
@@ -34,6 +35,15 @@ def test_from_detections_to_the_alert_the_history_and_exported_labels(serve, tmp
     (table,) = (tmp_path / "labelled").glob("*.csv")
     assert {row["kind"] for row in csv.DictReader(table.read_text().splitlines()) if row["x"]} == {"craft"}
     assert live.control.set_kind(sighting.id, None).kind == "bird"
+
+
+def test_a_correction_outlasts_the_sightings_own_updates():
+    database = Database(None)
+    database.write(batch([made_up(1, ongoing=True)]))
+    database.mark(1, {"kind": "craft"})
+    database.write(batch([made_up(1, kind="bird")]))
+    assert [one.kind for one in database.sightings(Query(kind="craft")).sightings] == ["craft"]
+    assert database.mark(1, {"kind": None}).kind == "bird"
 
 
 def test_birds_never_use_up_a_crafts_place():

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from pinprick.live.history import schema
-from pinprick.live.history.schema import ANNOUNCED, CLIP, FALSE, KEPT, REAL
+from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, FALSE, KEPT, KIND, REAL
 from pinprick_proto.messages import Kind
 from pinprick_proto.sightings import Outage, OutagePage, Sighting, SightingPage
 
@@ -23,11 +23,11 @@ _NEAR_SCENE_MS = 600_000
 _SPARED = 20
 """The newest announced sightings stay however full the history is, as it can be of kept ones."""
 _UPSERT = f"""
-INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0) ON CONFLICT (id) DO UPDATE
-SET ongoing = excluded.ongoing, body = excluded.body, marks = marks | (excluded.marks & {ANNOUNCED}),
-    kind = CASE WHEN corrected THEN kind ELSE excluded.kind END
+INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
+SET ongoing = excluded.ongoing, marks = marks | (excluded.marks & {ANNOUNCED}),
+    body = json_set(excluded.body, '$.correction', {CORRECTION})
 """
-_STORED = "ongoing, marks, body, kind, corrected"
+_STORED = f"ongoing, marks, body, {CORRECTION}"
 
 
 class StateChange(NamedTuple):
@@ -112,7 +112,7 @@ class Database:
     def close_what_was_open(self) -> list[Sighting]:
         """After a stop. Returns the sightings that it cut short."""
         with self.transaction() as sql:
-            rows = sql.execute("SELECT 0, marks, body, kind, corrected FROM sightings WHERE ongoing").fetchall()
+            rows = sql.execute(f"SELECT 0, marks, body, {CORRECTION} FROM sightings WHERE ongoing").fetchall()
             sql.execute("UPDATE sightings SET ongoing = 0 WHERE ongoing")
             sql.execute("INSERT INTO outages (stream, state, start_ns) SELECT stream, 'stopped', time_ns FROM looking")
             sql.execute("DELETE FROM looking")
@@ -135,7 +135,7 @@ class Database:
     def write(self, batch: Batch) -> None:
         """An operator's marks on a sighting stay."""
         rows = [
-            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms, s.kind)
+            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms)
             for s in batch.sightings.values()
         ]
         with self.transaction() as sql:
@@ -158,12 +158,11 @@ class Database:
             row = sql.execute(f"SELECT {_STORED} FROM sightings WHERE id = ?", (number,)).fetchone()
             if row is None:
                 return None
-            sighting = _sighting(*row).model_copy(update=changes)
-            if "kind" in changes:
-                sighting.kind = changes["kind"] or Sighting.model_validate_json(row[2]).kind
-                sighting.kind_corrected = changes["kind"] is not None
-            marked = _marks(sighting), sighting.kind, sighting.kind_corrected, number
-            sql.execute("UPDATE sightings SET marks = ?, kind = ?, corrected = ? WHERE id = ?", marked)
+            correction = changes.get("kind", row[3])
+            others = {name: value for name, value in changes.items() if name != "kind"}
+            sighting = _sighting(row[0], row[1], row[2], correction).model_copy(update=others)
+            marked = "marks = ?, body = json_set(body, '$.correction', ?)"
+            sql.execute(f"UPDATE sightings SET {marked} WHERE id = ?", (_marks(sighting), correction, number))
         return sighting
 
     def delete(self, number: int) -> None:
@@ -220,7 +219,9 @@ class Database:
 
     def sightings(self, query: Query) -> SightingPage:
         """Those that began in the period."""
-        of_kind = {None: "", "unknown": "AND kind = :kind"}.get(query.kind, "AND kind = :kind AND kind != 'unknown'")
+        of_kind = f"AND {KIND} = :kind" if query.kind else ""
+        if query.kind not in (None, "unknown"):
+            of_kind += f" AND {KIND} != 'unknown'"  # Only then is the index used.
         conditions = [f"marks = {marks} AND start_ns >= :since {of_kind}" for marks in query.marks()]
         rows, following = self._page(_STORED, "sightings", conditions, query)
         return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
@@ -305,7 +306,8 @@ def _marks(sighting: Sighting) -> int:
     return (ANNOUNCED if sighting.announced else 0) | (KEPT if sighting.kept else 0) | _VERDICTS[sighting.verdict]
 
 
-def _sighting(ongoing: int, marks: int, body: str, kind: str, corrected: int) -> Sighting:
+def _sighting(ongoing: int, marks: int, body: str, correction: Kind | None) -> Sighting:
+    stored = Sighting.model_validate_json(body)
     verdict = "real" if marks & REAL else "false" if marks & FALSE else None
-    marked = {"verdict": verdict, "kept": bool(marks & KEPT), "kind": kind, "kind_corrected": bool(corrected)}
-    return Sighting.model_validate_json(body).model_copy(update=marked | {"ongoing": bool(ongoing)})
+    marked = {"verdict": verdict, "kept": bool(marks & KEPT), "ongoing": bool(ongoing)}
+    return stored.model_copy(update=marked | {"kind": correction or stored.kind, "kind_corrected": bool(correction)})

@@ -6,6 +6,9 @@ FORMAT = 3
 ANNOUNCED, KEPT, REAL, FALSE = 1, 2, 4, 8
 """Bits of a sighting's `marks`. Each sum of them has its own run in the indexes, so every filter is as quick."""
 CLIP = "json_extract(body, '$.clip')"
+CORRECTION = "json_extract(body, '$.correction')"
+"""An operator's kind, which lies in the body beside Pinprick's own."""
+KIND = f"coalesce({CORRECTION}, json_extract(body, '$.kind'), 'unknown')"
 _STEPS = (
     """
     CREATE TABLE sightings (id INTEGER PRIMARY KEY, stream TEXT, start_ns INTEGER, ongoing INTEGER, body TEXT);
@@ -32,11 +35,7 @@ _STEPS = (
     CREATE TABLE alerts (number INTEGER PRIMARY KEY, destination TEXT, made_ns INTEGER, body TEXT);
     CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT);
     """,
-    """
-    ALTER TABLE sightings ADD kind TEXT NOT NULL DEFAULT 'unknown';
-    ALTER TABLE sightings ADD corrected INTEGER NOT NULL DEFAULT 0;
-    CREATE INDEX sightings_by_kind ON sightings (kind, marks, start_ns) WHERE kind != 'unknown';
-    """,
+    f"CREATE INDEX sightings_by_kind ON sightings ({KIND}, marks, start_ns) WHERE {KIND} != 'unknown';",
 )
 """Step n leads from format n to the next. A new file takes them all."""
 TABLES = ("sightings", "outages", "looking", "scenes", "alerts", "notes")
