@@ -102,8 +102,10 @@ def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page, tool, s
     with filming(live, "cam"):
         page.goto(live.http)
         expect(page.locator("#frame")).to_contain_text("ok")
+        page.locator(tool).evaluate("(button) => button.scrollIntoView()")
         page.click(tool)
         box = page.locator("canvas").first.bounding_box()
+        assert box["y"] >= 0
 
         def at(x, y):
             return box["x"] + (x + 0.5) / 160 * box["width"], box["y"] + (y + 0.5) / 120 * box["height"]

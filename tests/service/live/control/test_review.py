@@ -82,7 +82,8 @@ def test_a_night_is_gone_through_by_keyboard_and_filters_live_in_the_address(ser
     assert page.locator("#axis span").count() >= 4
     page.keyboard.press("ArrowRight")
     page.keyboard.type("rkr" + "f" * 298)
-    eventually(lambda: len(verdicts("false")) == 298)
+    expect(page.locator(".tile[data-verdict=false]")).to_have_count(298, timeout=120_000)  # 298 saves, in turn.
+    assert len(verdicts("false")) == 298
     assert verdicts("real") == [night[0].id, night[1].id]
     assert [sighting.id for sighting in live.control.sightings(kept=True)] == [night[1].id]
 

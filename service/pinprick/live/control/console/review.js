@@ -84,14 +84,18 @@ async function load() {
     await Promise.all(records.map(readZones));
     if (turn === latest && before !== JSON.stringify(records)) redraw();
   };
+  const refresh = () => {
+    if (turn !== latest) return;
+    redraw();
+    withZones();
+  };
   let timer;
   showCards(first.rows, folded.rows, () => {
-    redraw();
+    // Drawing every path again after each verdict would hold up the verdicts that wait behind it.
     clearTimeout(timer);
-    timer = setTimeout(withZones, 200);
+    timer = setTimeout(refresh, 200);
   });
-  redraw();
-  withZones();
+  refresh();
   showConnection();
   const id = address().get("sighting");
   if (id && !shown)

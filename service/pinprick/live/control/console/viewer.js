@@ -80,7 +80,10 @@ export class Viewer {
     byId("finish").hidden = chosen === "draw";
     byId("how").textContent = chosen === "draw" ? "Drag a box." : "Not saved yet. Tap each corner, then Finish.";
     this.regions.sketch = null;
-    if (chosen) this.regions.chosen = null;
+    if (chosen) {
+      this.regions.chosen = null;
+      byId("main-view").scrollIntoView({ block: "nearest" }); // Reaching the button may have hidden its top.
+    }
     this.draw();
   }
 
