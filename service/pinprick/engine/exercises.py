@@ -83,7 +83,8 @@ def _sensor() -> None:
         image = plane(_SIZE)
         frame[40] = 0  # A dead line.
         clean = conditioner.clean(conditioner.load(frame, image, frame))
-        conditioner.learn(Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0), clean, [error], np.empty((0, 2)))
+        misfit = Misfit(image, error, 1.0, np.ones(_GRID, np.float32), 0, (error[0], error[:, 0]))
+        conditioner.learn(misfit, clean, [error], np.empty((0, 2)))
     seams.outline(error, *_SIZE, 0.0, 1.0)
 
 

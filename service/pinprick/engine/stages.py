@@ -94,6 +94,9 @@ class Stages:
     def push(self, raw: Array, index: int, missed: int) -> Iterator[Handover]:
         if missed > LONGEST_GAP:
             yield from self._restart()
+        elif self._conditioner.was_misled:
+            yield from self._restart()
+            yield Break.CUT
         frame = self._view.take(raw)
         loaded = self._conditioner.load(frame, self.filter.canvas(), raw)
         verdict = self._guard.check(frame, loaded.outside.pixels) if self._guard else Verdict.PICTURE

@@ -10,6 +10,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.conditioning.bad_pixels import OUTSIDE, PixelMask
 from pinprick.engine.conditioning.counts import blend_fields, convert, grain, take_off
 from pinprick.engine.conditioning.filling import blank_ends, fill, refill
+from pinprick.engine.conditioning.flicker import Flicker
 from pinprick.engine.conditioning.pattern import FixedPattern
 from pinprick.engine.conditioning.scene_map import NOTHING_OUTSIDE, Outside, SceneMap
 from pinprick.engine.conditioning.stripes import Stripes
@@ -52,6 +53,7 @@ class Misfit(NamedTuple):
     noise: float
     moved: Floats  # For each cell, the pixels that the scene has moved since the frames it was predicted from.
     age: int  # Pictures that have come since.
+    line_means: tuple[Floats, Floats]  # Of the error's columns and rows.
 
 
 class Conditioner:
@@ -63,8 +65,11 @@ class Conditioner:
         self._mask = PixelMask(view.size)
         self._scene = SceneMap(view)
         self._stripes = [Stripes(view.size, axis) for axis in (0, 1)]
+        self._flickers = [Flicker(view.size, axis) for axis in (0, 1)]
         self._pattern = FixedPattern(view.size) if config.learns_pattern() else None
         self._merged = self._mask.marks, NOTHING_OUTSIDE, self._mask.marks
+        self.was_misled = False
+        """Whether flicker has been found since the pattern was last forgotten, so that what was learned is wrong."""
         self.configure(config)
 
     def configure(self, config: StreamConfig) -> None:
@@ -78,6 +83,7 @@ class Conditioner:
         self._mask.configure(self._view.pixels_of(config.mask), limit)
 
     def forget_pattern(self) -> None:
+        self.was_misled = False
         for stripes in self._stripes:
             stripes.forget()
         if self._pattern:
@@ -114,6 +120,9 @@ class Conditioner:
             self._mask.tick()
             self._mask.learn_clusters(canvas, max(noise, step), level)
             self._mask.learn_stuck(canvas, max(step, noise / 4), level)
+        if self._destripe:
+            columns, rows = (flicker.offsets(canvas) for flicker in self._flickers)
+            take_off(canvas, columns, rows, None)
         columns, rows = (stripes.learn(canvas) if self._destripe else None for stripes in self._stripes)
         take_off(canvas, columns, rows, self.pattern())
         if self._learning:
@@ -130,6 +139,8 @@ class Conditioner:
     def learn(self, misfit: Misfit, frame: Conditioned, planes: list[Floats], targets: Array) -> None:
         """Learn from a prediction error, sparing `targets`. Bad pixels in `planes` are filled."""
         noise = max(misfit.noise, frame.step)
+        for flicker, means in zip(self._flickers, misfit.line_means, strict=True):
+            self.was_misled |= flicker.learn(means, noise)
         # In textured scenes a blinking pixel shows only here.
         self._mask.learn(misfit.error, noise, np.nan, misfit.age)
         if self._pattern:

@@ -38,9 +38,6 @@ _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _CHANCE_STRIPES = 0.1
 """Deviations of the error. Noise alone gives line means this large, and the detector is better off without them."""
-_FLICKER, _FLICKER_TAKEN = 0.4, 0.9
-"""Stripes that are new in each frame, and this strong against the noise, are taken off the stored frame too. Not
-quite wholly, or the first frame's would be handed on for ever."""
 
 
 class _Waiting(NamedTuple):
@@ -138,24 +135,20 @@ class AdaptiveFilter:
             history.link(slots[i]).correct(tracked.texture, self._sums[i], apart[slots[i]])
 
         noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
-        residual = self._residual(self._store[slot], noise)
+        stripes = line_means(self._errors.temporal, _STRIPE_CLIP * noise if self._destripe else 0.0)
+        residual = self._residual(self._store[slot], stripes, noise)
         flow = tracked.link.shift / np.float32(-tracked.gap)
         evidence = Evidence(self._errors.searched, self._store[slot], flow, float(tracked.link.light[0]))
-        misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
+        misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting), stripes)
         return Whitened(residual, self._velocity(flow), evidence, misfit)
 
-    def _residual(self, image: Floats, noise: float) -> Floats:
+    def _residual(self, image: Floats, stripes: tuple[Floats, Floats], noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)
-        clip = _STRIPE_CLIP * noise if self._destripe else 0.0
-        columns, rows = line_means(self._errors.temporal, clip)
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
-        sizes, errors = (mean_square(columns) ** 0.5, mean_square(rows) ** 0.5), self._errors
-        if max(sizes) <= _CHANCE_STRIPES * noise:
+        errors = self._errors
+        if max(map(mean_square, stripes)) ** 0.5 <= _CHANCE_STRIPES * noise:
             errors = errors._replace(searched=NO_PLANE)
-        self._team.run(blend, self._grid[0], image, errors, powers, (columns, rows), residual)
-        for stripes, size in zip((columns, rows), sizes, strict=True):
-            if size > _FLICKER * noise:
-                image -= _FLICKER_TAKEN * stripes
+        self._team.run(blend, self._grid[0], image, errors, powers, stripes, residual)
         return residual[: self._size[0], : self._size[1]]
 
     def _velocity(self, velocity: Floats) -> Callable[[], Floats]:

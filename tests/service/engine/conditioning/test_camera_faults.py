@@ -93,6 +93,14 @@ def test_stripes_either_way(shape):
     assert score(run(VIDEO + RANDOM(0).normal(0, 6, shape))[20:], TRUTH) == (1, 0)
 
 
+@pytest.mark.parametrize("shape", [(70, 96, 1), (70, 1, 128)])
+def test_flickering_stripes_are_not_taken_for_motion(shape):
+    still = with_target(drifting(70, (0, 0), contrast=30), TRUTH, 50)
+    clean, striped = (run(video)[30:] for video in (still, still + RANDOM(0).normal(0, 8, shape)))
+    assert score(striped, TRUTH) == (1, 0)
+    assert np.std([one.scene_shift for one in striped]) < 2 * np.std([one.scene_shift for one in clean])
+
+
 def test_a_fixed_pattern_is_learned_and_can_be_left():
     pattern = RANDOM(0).normal(0, 6, (96, 128))
     learned, left = (run(VIDEO + pattern, learn_pattern=on)[-1] for on in (True, False))
