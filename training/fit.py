@@ -25,8 +25,10 @@ from training.kinds import fit_kinds
 from training.scenes import FOLDS, Recipe
 from training.trees import LEFT_OUT, as_data, save
 
-_VARIED, _GENERATED = 140, 450
-_TREES, _DEPTH = 240, 5
+_VARIED, _GENERATED = 140, 520
+_TREES, _DEPTH = 240, 6
+_SCARCE = ("faint", "approaching", "strobe")
+"""Kinds of target that count double. They give few looks, and are what the detector is for."""
 _BENEFIT_OF_THE_DOUBT = 2.0
 """Times the true odds. Silence about a real thing is the worse fault."""
 _RISING = (
@@ -78,14 +80,15 @@ def _starts(examples: Array) -> Array:
 def labels_of(examples: Array) -> Array:
     """What cannot be known is not held against the judge.
 
-    A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across a blank sky, in a
-    pan that nothing shows, is a flyer for all that can be told.
+    A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across the sky, where
+    neither a pan nor the ground is seen to go with it, is a flyer for all that can be told.
     """
     cue = dict(zip(NAMES, examples["cues"].T, strict=True))
     dormant = (cue["moved_longest"] < 0.4) & (cue["long_growth"] < 0.2) & (cue["longest_growth"] < 0.15)
     dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
     dormant &= (cue["rise"] < 0.07) | (cue["slow_share"] < 0.5)
-    adrift = (cue["blank"] > 0) & (cue["moved_long"] > 3) & (cue["straightness"] > 0.8) & (cue["in_step"] < 0.1)
+    adrift = (cue["blank"] > 0) | ((cue["unlike_the_ground"] > 0.4) & (cue["sticks_to_sensor"] < 0.3))
+    adrift &= (cue["moved_long"] > 3) & (cue["straightness"] > 0.8) & (cue["in_step"] < 0.1)
     adrift &= (cue["closed"] > 0.9) & (cue["vacated"] > 0.7) & (cue["highest"] < -1.5)
     return np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
 
@@ -97,8 +100,10 @@ def weights_of(examples: Array, films: list[Recipe]) -> Array:
     group = examples["film"] * 3 + examples["label"] + 1
     weights /= np.maximum(np.bincount(group, weights)[group] / 100, 1) ** 0.6
     recorded = np.array([film.seed is None for film in films])[examples["film"]]
-    weights *= np.where(examples["kind"] == "faint", 2, 1)  # There are few, and they are what the detector is for.
-    return weights * np.where(recorded, np.where(examples["label"] == FALSE, 4, 2), 1)
+    weights *= np.where(np.isin(examples["kind"], _SCARCE), 2, 1)
+    by_day = np.array([film.is_by_day() for film in films])[examples["film"]]
+    weights /= np.where(by_day & (examples["label"] != FALSE), 2, 1)  # Few of the tracks there can be called false.
+    return weights * np.where(recorded, 4, 1)
 
 
 def fit(cues: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
@@ -106,10 +111,11 @@ def fit(cues: Array, labels: Array, weights: Array) -> HistGradientBoostingClass
     model = HistGradientBoostingClassifier(
         max_iter=_TREES,
         max_depth=_DEPTH,
+        max_leaf_nodes=None,
         learning_rate=0.08,
         min_samples_leaf=150,
-        l2_regularization=10,
-        max_features=0.25,
+        l2_regularization=30,
+        max_features=0.12,
         max_bins=63,
         early_stopping=False,
         monotonic_cst=[int(name in _RISING) - int(name in _FALLING) for name in NAMES],

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from pinprick.arrays import Array
 from training.film import Film, Random, heading, spread, wobble
 
 
@@ -93,6 +94,42 @@ def twigs(film: Film, random: Random) -> None:
     film.draw_lines(np.transpose(roots), np.transpose(tips), np.array([spread(random, 4, 50) for _ in tips]))
 
 
+def foliage(film: Film, random: Random) -> None:
+    """Layers of leaves, light and dark, that gusts carry to and fro. Add it before the targets, which fly in front."""
+    count, height, width = film.frames.shape
+    y, x = np.indices((height, width), np.float32)
+    level, contrast = film.frames.mean(), film.unit * spread(random, 10, 50)
+    for _ in range(random.integers(1, 3)):
+        leaf, patch = spread(random, 0.9, 3), int(spread(random, 15, 70))
+        crown = _mottled(random, y.shape, 18) + random.uniform(-0.8, 0.5)
+        cover = np.clip(3 * (crown + 0.8 * _mottled(random, y.shape, leaf)), 0, 1)
+        shade = level + contrast * (random.uniform(-3, 1.5) + _mottled(random, y.shape, leaf))
+        grid, span = (height // patch + 2, width // patch + 2), spread(random, 4, 20) / film.pace
+        sways = np.array(
+            [wobble(random, count, span) + 0.3 * wobble(random, count, span / 3) for _ in np.ndindex(grid)]
+        )
+        sways *= spread(random, 1, 7) * (0.2 + abs(wobble(random, count, 4 * span)))
+        for frame, sway in zip(film.frames, sways.T.reshape(count, *grid), strict=True):
+            dx, dy = _at_pixels(sway, y.shape)
+            hides, shows = (
+                cv2.remap(np.float32(part), x + dx, y + 0.6 * dy, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+                for part in (cover, shade)
+            )
+            frame += hides * (shows - frame)
+
+
+def _mottled(random: Random, shape: tuple[int, ...], grain: float) -> Array:
+    """With a deviation of 1."""
+    blurred = cv2.GaussianBlur(random.standard_normal(shape, np.float32), (0, 0), grain)
+    return (blurred - blurred.mean()) / blurred.std()
+
+
+def _at_pixels(shifts: Array, shape: tuple[int, ...]) -> list[Array]:
+    """The x and y of a coarse grid of shifts."""
+    parts = shifts.real, shifts.imag
+    return [cv2.resize(np.float32(part), shape[::-1], interpolation=cv2.INTER_CUBIC) for part in parts]
+
+
 def town(film: Film, random: Random) -> None:
     """Enough steady lamps to show how a clear sky moves."""
     top = random.choice([0, 0.6]) * film.size.imag
@@ -149,10 +186,7 @@ def shimmer(film: Film, random: Random) -> None:
     shifts = spread(random, 0.3, 1.4) * np.array([wobble(random, count, span) for _ in range(rows * columns)])
     y, x = np.indices((height, width), np.float32)
     for frame, shift in zip(film.frames, shifts.T.reshape(count, rows, columns), strict=True):
-        dx, dy = (
-            cv2.resize(np.float32(part), (width, height), interpolation=cv2.INTER_CUBIC)
-            for part in (shift.real, shift.imag)
-        )
+        dx, dy = _at_pixels(shift, y.shape)
         frame[:] = cv2.remap(frame, x + dx, y + dy, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
 
 

@@ -39,6 +39,8 @@ FOLDS = (
     ("runway", "sky"),
 )
 _LARGE = 432, 768
+_WOODED = 12
+"""One in so many generated films from a fixed camera shows trees. With more, real things are doubted too."""
 _DAY_SCENES, _RUN = (50, 103), 12
 """The clips at which daylight's drones move to another scene, and how many other clips are taken to share one."""
 NEAR_FRAMES = 45
@@ -77,6 +79,9 @@ class Recipe(NamedTuple):
         blank = not film.frames.any()
         if not self.clip and film.centres is None and random.random() < 0.1:
             nuisances.roadside(film, random)
+        elif not self.clip and film.centres is None and self.seed % _WOODED == 0:
+            nuisances.foliage(film, random)
+            film.settings["polarity"] = "both"
         for _ in range(4 if film.frames.shape[1:] == _LARGE else 0):
             targets.swooping(film, random)
         for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):
