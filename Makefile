@@ -11,6 +11,7 @@ demo: $(VENV)/.installed
 	$(BIN)/pinprick demo
 
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q service client proto tests
 	$(BIN)/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
 	$(BIN)/pytest $(WORKERS)
 

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import zlib
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -13,6 +14,11 @@ from pinprick.engine.warmup import compile_kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The service's tests mostly wait and the engine's compute. Mixing their files keeps the cores busy."""
+    items.sort(key=lambda item: zlib.crc32(item.path.name.encode()))
 
 
 def pytest_collection_finish():

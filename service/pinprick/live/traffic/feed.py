@@ -1,16 +1,17 @@
 """An ADS-B receiver's `aircraft.json`, as readsb and the kinds of dump1090 write it."""
 
+import importlib
 import json
 import logging
 import math
 import threading
 import time
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import httpx
 import numpy as np
-import pymap3d
 
 from pinprick.arrays import Array
 from pinprick.config.addresses import without_secrets
@@ -43,6 +44,7 @@ class Feed:
         self.aircraft: list[Transponder] = []
         self.trouble: str | None = None
         self._source = source
+        geodesy()  # Now, or a stream would wait for it.
 
     def warnings(self) -> list[str]:
         return [f"adsb: {trouble}"] if (trouble := self.trouble) else []
@@ -108,6 +110,11 @@ def _text(value: Any) -> str | None:
     return "".join(filter(str.isprintable, value)).strip()[:32] or None if isinstance(value, str) else None
 
 
+def geodesy() -> ModuleType:
+    """It brings in Astropy if that is installed, which a service with no receiver need not wait for or hold."""
+    return importlib.import_module("pymap3d")
+
+
 def _transponder(entry: dict[str, Any], now: float) -> Transponder | None:
     latitude, longitude = _number(entry, "lat", most=90), _number(entry, "lon", most=360)
     feet, age = _number(entry, "alt_geom", "alt_baro", "altitude", most=2e5), _number(entry, "seen_pos", "seen") or 0.0
@@ -118,8 +125,8 @@ def _transponder(entry: dict[str, Any], now: float) -> Transponder | None:
     if speed is not None and course is not None:
         climb = (_number(entry, "geom_rate", "baro_rate", "vert_rate", most=1e5) or 0.0) * _FOOT / 60
         east, north = speed * _KNOT * math.sin(math.radians(course)), speed * _KNOT * math.cos(math.radians(course))
-        velocity = np.array(pymap3d.enu2uvw(east, north, climb, latitude, longitude))
-    place = np.array(pymap3d.geodetic2ecef(latitude, longitude, feet * _FOOT))
+        velocity = np.array(geodesy().enu2uvw(east, north, climb, latitude, longitude))
+    place = np.array(geodesy().geodetic2ecef(latitude, longitude, feet * _FOOT))
     doubt = _PRESSURE_HEIGHT_DOUBT if _number(entry, "alt_geom") is None else _TRUE_HEIGHT_DOUBT
     return Transponder(icao, _text(entry.get("flight")), now - age, place, velocity, doubt)
 

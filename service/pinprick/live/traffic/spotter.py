@@ -10,13 +10,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import pymap3d
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.pose import bearings, rays_of, wrapped
 from pinprick.engine.result import Result, changed, workings
-from pinprick.live.traffic.feed import STALE_SECONDS, Feed, Transponder
+from pinprick.live.traffic.feed import STALE_SECONDS, Feed, Transponder, geodesy
 from pinprick_proto import Detection
 from pinprick_proto.messages import Aircraft
 
@@ -110,8 +109,8 @@ class _Sky:
     def __init__(self, aircraft: list[Transponder], now: float, config: StreamConfig) -> None:
         self._known = [one for one in aircraft if one.velocity is not None and abs(now - one.seconds) < STALE_SECONDS]
         self.names = {one.icao for one in self._known}
-        site = np.array(pymap3d.geodetic2ecef(config.latitude, config.longitude, config.altitude or 0.0))
-        axes = np.array(pymap3d.uvw2enu(*np.eye(3), config.latitude, config.longitude)).T
+        site = np.array(geodesy().geodetic2ecef(config.latitude, config.longitude, config.altitude or 0.0))
+        axes = np.array(geodesy().uvw2enu(*np.eye(3), config.latitude, config.longitude)).T
         self._velocities = np.array([one.velocity for one in self._known]).reshape(-1, 3) @ axes
         ages = np.array([now - one.seconds for one in self._known])[:, None]
         self._places = (np.array([one.place for one in self._known]).reshape(-1, 3) - site) @ axes

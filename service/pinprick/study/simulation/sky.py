@@ -10,6 +10,8 @@ from pinprick.study.simulation.scene import spot
 from pinprick_proto import Pointing
 
 _WAVES = 48
+_RAYS_AT_ONCE = 512
+"""So few stay in the cache."""
 
 
 def direction(azimuth: float, elevation: float) -> Array:
@@ -44,9 +46,9 @@ class Sky:
             down, right = np.indices(self.shape).reshape(2, -1) - (np.array(self.shape)[:, None] - 1) / 2
             rays = np.column_stack([right, np.full(len(right), self._focal(pointing)), -down])
             rays = _turn(pointing).apply(rays / np.linalg.norm(rays, axis=1, keepdims=True))
-            image += (np.cos((rays @ self._waves + self._phases).astype(np.float32)) @ self._heights).reshape(
-                self.shape
-            )
+            for first in range(0, len(rays), _RAYS_AT_ONCE):
+                phases = rays[first : first + _RAYS_AT_ONCE] @ self._waves + self._phases
+                image.ravel()[first : first + _RAYS_AT_ONCE] += np.cos(phases.astype(np.float32)) @ self._heights
         for target in targets:
             image += height * spot(self.shape, *self.place(pointing, target), 0.9)
         return image.round().astype(np.uint16)
