@@ -94,7 +94,7 @@ class Stages:
     def push(self, raw: Array, index: int, missed: int) -> Iterator[Handover]:
         if missed > LONGEST_GAP:
             yield from self._restart()
-        elif self._conditioner.was_misled:
+        elif self._guard and self._conditioner.was_misled:  # Or the detector would remember the flicker for long.
             yield from self._restart()
             yield Break.CUT
         frame = self._view.take(raw)

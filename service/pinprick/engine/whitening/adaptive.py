@@ -38,6 +38,9 @@ _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _CHANCE_STRIPES = 0.1
 """Deviations of the error. Noise alone gives line means this large, and the detector is better off without them."""
+_FLICKER, _FLICKER_TAKEN = 0.4, 0.9
+"""Stripes this strong against the noise, which the conditioner has left, are taken off the stored frame too. Not
+quite wholly, or the first frame's would be handed on for ever."""
 
 
 class _Waiting(NamedTuple):
@@ -145,10 +148,13 @@ class AdaptiveFilter:
     def _residual(self, image: Floats, stripes: tuple[Floats, Floats], noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
-        errors = self._errors
-        if max(map(mean_square, stripes)) ** 0.5 <= _CHANCE_STRIPES * noise:
+        sizes, errors = [mean_square(means) ** 0.5 for means in stripes], self._errors
+        if max(sizes) <= _CHANCE_STRIPES * noise:
             errors = errors._replace(searched=NO_PLANE)
         self._team.run(blend, self._grid[0], image, errors, powers, stripes, residual)
+        for means, size in zip(stripes, sizes, strict=True):
+            if size > _FLICKER * noise:
+                image -= _FLICKER_TAKEN * means
         return residual[: self._size[0], : self._size[1]]
 
     def _velocity(self, velocity: Floats) -> Callable[[], Floats]:
