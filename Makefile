@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS ?= 1
 # More than the cores, since many tests wait on sockets.
-WORKERS ?= -n 5 --dist worksteal
+WORKERS ?= -n 4 --dist worksteal
 
 .PHONY: demo test test-lowest lint docs judge
 
