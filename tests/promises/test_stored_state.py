@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 from listeners import webhook
-from live import eventually
+from live import eventually, pinprick
 from pinprick.files.readers.recording import open_recording
 from pinprick.live.alerts import queue
 from pinprick_client import DetectionSubscriber, FramePublisher
-from scenes import drifting, path, with_target
+from scenes import drifting, passage, path, with_target
 
 STATES = sorted(Path(__file__).parent.glob("*/state.json"))
 
@@ -73,19 +73,24 @@ def test_the_history_and_clip_of_c04aa67_open_whole_and_can_be_marked(serve, tmp
     np.testing.assert_array_equal(list(open_recording(str(clip))), stored)
 
 
-def test_the_verdicts_owed_alerts_and_kept_clip_of_841a004_open_whole(serve, tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parent / "841a004", state := tmp_path / "state")
+def opened_whole(serve, monkeypatch, release, state, port):
+    """A service on a release's folder, and its sightings by stream, once its owed alerts have come as stored."""
+    shutil.copytree(Path(__file__).parent / release, state)
     with closing(sqlite3.connect(f"file:{state}/history.sqlite?immutable=1", uri=True)) as old:
         bodies = {id: json.loads(body) for id, body in old.execute("SELECT id, body FROM sightings")}
         owed = [json.loads(body) for (body,) in old.execute("SELECT body FROM alerts ORDER BY number")]
     monkeypatch.setattr(queue, "MOST_AGE_NS", 10**19)  # These alerts are older than a day.
-    with webhook(port=18841) as hook:  # An owed alert belongs to the address that it was made for.
-        control = serve(state_dir=state, history_days=36500, webhooks=["http://127.0.0.1:18841/hook"]).control
-        eventually(lambda: len(hook.alerts) >= 2)
+    with webhook(port=port) as hook:  # An owed alert belongs to the address that it was made for.
+        control = serve(state_dir=state, history_days=36500, webhooks=[f"http://127.0.0.1:{port}/hook"]).control
+        eventually(lambda: len(hook.alerts) >= len(owed))
     for before, sent in zip(owed, hook.alerts, strict=False):
-        assert before.pop("sighting").items() <= sent["sighting"].items()
+        assert (before.pop("sighting") or {}).items() <= (sent["sighting"] or {}).items()
         assert before.items() <= sent.items()
-    listed = {sighting.stream: sighting for sighting in control.sightings()}
+    return control, {sighting.stream: sighting for sighting in control.sightings()}, bodies
+
+
+def test_the_verdicts_owed_alerts_and_kept_clip_of_841a004_open_whole(serve, tmp_path, monkeypatch):
+    control, listed, bodies = opened_whole(serve, monkeypatch, "841a004", tmp_path / "state", 18841)
     south, west = listed["south"], listed["west"]
     assert [(one.verdict, one.kept, one.reason) for one in (south, west)] == [
         ("real", True, None),
@@ -97,3 +102,36 @@ def test_the_verdicts_owed_alerts_and_kept_clip_of_841a004_open_whole(serve, tmp
     control.save_clip(south.id, clip := tmp_path / "a.clip.tar")
     assert clip.read_bytes() == (Path(__file__).parent / "841a004/clips" / south.clip).read_bytes()
     assert {frame.shape for frame in open_recording(str(clip))} == {(40, 64)}
+
+
+def test_the_kinds_aircraft_owed_alerts_and_pointed_clip_of_359c511_open_whole(serve, tmp_path, monkeypatch):
+    control, listed, bodies = opened_whole(serve, monkeypatch, "359c511", tmp_path / "state", 18359)
+    marks = "verdict", "kept", "kind", "kind_corrected"
+    assert {stream: [getattr(sighting, name) for name in marks] for stream, sighting in listed.items()} == {
+        "south": ["real", True, "bird", True],
+        "west": ["false", False, "bird", False],
+        "east": [None, False, "known_aircraft", False],
+    }
+    for sighting in listed.values():
+        stored = {name: value for name, value in bodies[sighting.id].items() if name not in (*marks, "correction")}
+        assert stored.items() <= sighting.model_dump(mode="json").items()
+    assert [sighting.aircraft.callsign for sighting in control.sightings(kind="known_aircraft")] == ["SAS7"]
+    south = listed["south"]
+    assert control.set_kind(south.id, None).kind == "craft"  # Pinprick's own, from beneath the correction.
+    control.save_clip(south.id, clip := tmp_path / "a.clip.tar")
+    assert clip.read_bytes() == (Path(__file__).parent / "359c511/clips" / south.clip).read_bytes()
+    frames = list(open_recording(str(clip)).frames())
+    assert {(frame.pixels.shape, frame.pointing.azimuth) for frame in frames} == {((40, 64), 120)}
+
+
+def test_a_run_that_359c511_began_is_resumed_without_doing_its_work_again(tmp_path):
+    shutil.copytree(Path(__file__).parent / "359c511/results", out := tmp_path / "out")
+    (nights := tmp_path / "nights").mkdir()
+    for name in ("a.npy", "b.npy"):
+        np.save(nights / name, passage())
+    receipt = out / "a/finished.json"
+    receipt.write_text(receipt.read_text().replace("/srv/nights", str(nights.resolve())))
+    done = pinprick("process", nights, "--out", out, "--set", "threshold=9", "--resume", "--jobs", 1)
+    assert "In all, 2 sightings" in done.stdout
+    assert [(out / name / "report.html").exists() for name in "ab"] == [False, True]
+    assert (out / "a/sightings.csv").read_text().splitlines()[1] in (out / "sightings.csv").read_text()
