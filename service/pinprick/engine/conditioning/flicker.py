@@ -1,6 +1,5 @@
 """Stripes that are new in each frame. They must go before the scene's motion is measured, since they look like it."""
 
-import cv2
 import numpy as np
 
 from pinprick.arrays import Floats
@@ -40,10 +39,12 @@ class Flicker:
         """Of each line of a plane, if this sensor flickers. NaN is passed over."""
         if self._run < _PICTURES:
             return None
+        from scipy import ndimage  # It is slow to load, and most cameras never need it.
+
         steps = np.diff(canvas[: self._size[0], : self._size[1]], axis=1 - self._axis)
         known = np.isfinite(steps)
         steps[~known] = 0
         limit = _WILD * np.percentile(np.abs(steps.ravel()[::17]), 75)
         means = steps.clip(-limit, limit).sum(self._axis) / np.maximum(known.sum(self._axis), 1)
-        profile = np.r_[0, means.cumsum()].astype(np.float32)[None]
-        return (profile - cv2.GaussianBlur(profile, (0, 1), _SMOOTH, borderType=cv2.BORDER_REPLICATE))[0]
+        profile = np.r_[0, means.cumsum()].astype(np.float32)
+        return profile - ndimage.gaussian_filter1d(profile, _SMOOTH, mode="nearest")
