@@ -28,6 +28,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/deptry service client proto
+	$(BIN)/deptry --config client/pyproject.toml client/pinprick_client proto
 	$(BIN)/lint-imports --no-cache
 	npx --yes @biomejs/biome@2.3.8 ci --error-on-warnings
 
