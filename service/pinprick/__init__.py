@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pinprick_proto import __version__ as __version__
+
 if TYPE_CHECKING:
     from pinprick.engine.pipeline import Pipeline, Whitener
     from pinprick.engine.result import Result

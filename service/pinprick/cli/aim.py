@@ -1,6 +1,5 @@
 """`pinprick aim`."""
 
-import json
 import math
 from pathlib import Path
 from typing import Annotated
@@ -27,6 +26,7 @@ def aim(
 
     from pinprick.files.readers.marks import read_marks
     from pinprick.files.writers.results import claim, write_table
+    from pinprick.files.writers.settings import toml_lines
     from pinprick.study.aiming import fit
     from pinprick.study.aiming.directions import directions
     from pinprick.study.aiming.picture import draw_residuals
@@ -38,7 +38,7 @@ def aim(
     rays = directions(marks, place)
     aimed = fit.aim(np.array([(mark.x, mark.y) for mark in marks]), rays, shape)
     settings = aimed.settings | dict(zip(("latitude", "longitude", "altitude"), place or (), strict=False))
-    lines = [f"{name} = {json.dumps(value)}" for name, value in settings.items() if value is not None]
+    lines = toml_lines(settings)
     rows = [
         (mark.name, mark.x, mark.y, error, "set aside" if i in aimed.wrong else "")
         for i, (mark, error) in enumerate(zip(marks, aimed.errors.tolist(), strict=True))

@@ -79,6 +79,7 @@ def evaluate(
         presets = [options.config_from(config, changes, stream).preset]
     configs_for = partial(_configs, presets or ["adaptive", "3d-sat"], config, changes, stream)
     configs, skip = configs_for({}), (skip_first, skip_last)
+    flags = [f"--skip-first={skip_first}", f"--skip-last={skip_last}", *hints.flags()]
     # A shell turns `--truth *.csv` into one table and more inputs.
     tables = [*(truth or []), *(Path(source) for source in sources if Path(source).suffix.lower() in TABLE_ENDINGS)]
     others = [source for source in sources if Path(source) not in tables]
@@ -92,7 +93,7 @@ def evaluate(
         claim(out, injection.FILES, [*names, *tables], overwrite)
         warm_up(*configs.values())
         snrs, speeds = sorted(snr or [3, 5, 8, 12, 20]), sorted(speed or [0, 0.2, 0.5, 1, 3])
-        _injected(injection.Trial(recordings, skip), configs, snrs, speeds, false_rate, out)
+        _injected(injection.Trial(recordings, skip), configs, snrs, speeds, false_rate, flags, out)
         return
     pairs, troubles = labelled.pair_up(names, tables, hints, in_order=len(truth or []) == len(tables))
     if troubles and len(names) == 1:
@@ -102,8 +103,10 @@ def evaluate(
     if pairs:
         claim(out, scoresheet.FILES, [*names, *tables, *(pair.table for pair in pairs)], overwrite)
         warm_up(*configs.values())
+    if labelled_only:
+        flags.append("--labelled-only")
     plan = labelled.Plan(hints, configs_for, skip, labelled_only)
-    _labelled(pairs, [*map(str, troubles)], plan, out, jobs or usable_cores())
+    _labelled(pairs, [*map(str, troubles)], plan, flags, out, jobs or usable_cores())
 
 
 def _configs(
@@ -112,7 +115,9 @@ def _configs(
     return {preset: options.config_from(file, changes | {"preset": preset}, stream, recorded) for preset in presets}
 
 
-def _labelled(pairs: list["Pair"], left_out: list[str], plan: "Plan", out: Path, workers: int) -> None:
+def _labelled(
+    pairs: list["Pair"], left_out: list[str], plan: "Plan", flags: list[str], out: Path, workers: int
+) -> None:
     from pinprick.study.evaluation.labelled import score_all
     from pinprick.study.evaluation.scoresheet import write_scoresheet
 
@@ -125,7 +130,7 @@ def _labelled(pairs: list["Pair"], left_out: list[str], plan: "Plan", out: Path,
         for preset, score in outcome.items():
             scores.setdefault(preset, []).append(score)
     if scores:
-        for section in write_scoresheet(scores, plan.configs_for({}), left_out, out):
+        for section in write_scoresheet(scores, flags, left_out, out):
             print_table(section.table[0], section.table[1:])
             print(section.words, end="\n\n")
         print(f"Open {plain(out / 'scores.html')}")
@@ -134,17 +139,21 @@ def _labelled(pairs: list["Pair"], left_out: list[str], plan: "Plan", out: Path,
 
 
 def _injected(
-    trial: "Trial", configs: dict[str, StreamConfig], snrs: list[float], speeds: list[float], rate: float, out: Path
+    trial: "Trial",
+    configs: dict[str, StreamConfig],
+    snrs: list[float],
+    speeds: list[float],
+    rate: float,
+    flags: list[str],
+    out: Path,
 ) -> None:
     from pinprick.study.evaluation.injection import BRIGHTEST, ENOUGH, write_injection
 
-    tables = write_injection(trial, configs, snrs, speeds, out, lambda runs: progress(runs, "Injecting", len(runs)))
-    print("Pixel noise, in the input's units: " + ", ".join(f"{noise:.3g}" for noise in trial.noises))
-    rows = [(preset, snr, row) for preset, table in tables.items() for snr, row in zip(snrs, table, strict=True)]
-    print_table(
-        ["Pd", "SNR", *(f"{speed:g} px" for speed in speeds)],
-        [[preset, f"{snr:g}", *(f"{share:.2f}" for share in row)] for preset, snr, row in rows],
+    tables, section = write_injection(
+        trial, configs, snrs, speeds, flags, out, lambda runs: progress(runs, "Injecting", len(runs))
     )
+    print("Pixel noise, in the input's units: " + ", ".join(f"{noise:.3g}" for noise in trial.noises))
+    print_table(section.table[0], section.table[1:])
     for preset, config in configs.items():
         speed = speeds[int(tables[preset].sum(0).argmax())]
         if (least := trial.dimmest(config, speed)) is None:

@@ -35,6 +35,7 @@ class ClipHeader(BaseModel):
     stream: str
     run: str
     settings: dict[str, Any]  # Those in force when its first sighting began.
+    version: str | None = None  # The release that recorded it. Those before 0.4.0 did not say.
 
 
 class ClipFrame(NamedTuple):

@@ -15,6 +15,7 @@ from pinprick.files.readers.pointing import pointed_frames
 from pinprick.files.readers.reading import Frame, Hints
 from pinprick.files.readers.recording import Recording
 from pinprick.files.readers.stamps import start_of
+from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
 from pinprick.files.writers.tally import Tally
 from pinprick.study.replay import follow
@@ -34,6 +35,11 @@ class Job(NamedTuple):
     other_inputs: tuple[Path, ...] = ()
     pointing: Path | None = None
     start: str | None = None  # As `start_of` takes it.
+
+    def flags(self) -> list[str]:
+        """The command's words, other than settings, that bear on the results."""
+        given = {"--pointing": self.pointing, "--start": self.start}
+        return [*self.hints.flags(), *(f"{flag}={value}" for flag, value in given.items() if value)]
 
 
 def process_one(
@@ -55,7 +61,8 @@ def process_one(
     claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
     compile_kernels(settings)
     started, last = time.monotonic(), None
-    with ResultWriter(out, recording, job.arrays, job.video, index) as writer:
+    provenance = Provenance([("Settings", settings)], job.flags())
+    with ResultWriter(out, recording, job.arrays, job.video, index, provenance) as writer:
         try:
             for result, changes in follow(shown(frames), settings, job.threads):
                 if result:

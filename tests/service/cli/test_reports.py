@@ -11,6 +11,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.tracking.sightings import Collector
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.report import Report
+from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.tally import Tally
 from scenes import passage, run
 
@@ -54,7 +55,7 @@ def test_a_report_of_thousands_shows_a_page_at_a_time(tmp_path, page):
     account, result = account_of(passage())
     with (
         (tmp_path / "report.html").open("w") as file,
-        Report(file, Recording("many", list), Tally(frames=110), {}) as report,
+        Report(file, Recording("many", list), Tally(frames=110), {}, Provenance(())) as report,
     ):
         report.add_frame(0, result)
         for track in range(1, 3001):
@@ -110,7 +111,10 @@ def test_labels_for_part_of_a_recording(tmp_path):
 def test_a_report_stays_small_however_many_are_not_announced(tmp_path, page):
     account, result = account_of(passage())
     tally = Tally(frames=110, unannounced=4400)
-    with (tmp_path / "report.html").open("w") as file, Report(file, Recording("many", list), tally, {}) as report:
+    with (
+        (tmp_path / "report.html").open("w") as file,
+        Report(file, Recording("many", list), tally, {}, Provenance(())) as report,
+    ):
         report.add_frame(0, result)
         report.add_sighting(account)
         for track in range(2, 4402):

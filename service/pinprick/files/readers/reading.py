@@ -34,6 +34,20 @@ class Hints:
     rate: float | None = None  # Frames a second, in place of the file's own times.
     max_frame_pixels: int = WireLimits.max_frame_pixels
 
+    def flags(self) -> list[str]:
+        """The words that give these hints to a command."""
+        given = {
+            "--shape": ",".join(map(str, self.shape or ())),
+            "--dtype": self.dtype,
+            "--header-bytes": self.header_bytes,
+            "--frame-header-bytes": self.frame_header_bytes,
+            "--dataset": self.dataset,
+            "--time-axis": self.time_axis,
+            "--byte-order": self.byte_order,
+            "--fps": self.rate,
+        }
+        return [f"{flag}={value}" for flag, value in given.items() if value]
+
     def check_size(self, place: object, shape: tuple[int, ...]) -> None:
         """Call it before decoding."""
         if min(shape) < 1:

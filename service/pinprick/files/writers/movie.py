@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 
 from pinprick.arrays import Array
 from pinprick.files.writers.png import levels, percentiles
+from pinprick_proto import __version__
 
 Mark = tuple[float, float, int | None]
 """x, y, and the track if there is one."""
@@ -23,7 +24,7 @@ class MovieWriter:
 
     def __init__(self, file: IO[bytes], fps: float | None, tags: dict[str, str] | None = None) -> None:
         self._container = av.open(file, "w", format="mp4")
-        self._container.metadata.update(tags or {})
+        self._container.metadata.update(tags or {}, comment=f"Made by Pinprick {__version__}")
         rate = Fraction(fps if fps and 0.1 <= fps <= 1000 else _DEFAULT_FPS).limit_denominator(1001)
         self._stream = self._container.add_stream("libx264", rate, options={"crf": "18", "preset": "veryfast"})
         self._range: Array | None = None

@@ -10,6 +10,7 @@ from pinprick.errors import InputError
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.npy import NpyWriter
 from pinprick.files.writers.report import Report
+from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
 from pinprick.files.writers.tally import Tally
 from pinprick.files.writers.whole import WholeFiles
@@ -89,7 +90,13 @@ class ResultWriter(WholeFiles):
     """Writes each result as it comes. The files appear together at the end, and the report last."""
 
     def __init__(
-        self, folder: Path, recording: Recording, arrays: Iterable[str], video: bool, index: str | None
+        self,
+        folder: Path,
+        recording: Recording,
+        arrays: Iterable[str],
+        video: bool,
+        index: str | None,
+        provenance: Provenance,
     ) -> None:
         super().__init__(folder, RESULT_FILES)
         self.tally = Tally()
@@ -97,6 +104,7 @@ class ResultWriter(WholeFiles):
         self._wanted = list(arrays)
         self._wants_video = video
         self._index = index
+        self._provenance = provenance
 
     def write(self, result: "Result") -> None:
         if not self.tally.frames:
@@ -135,7 +143,8 @@ class ResultWriter(WholeFiles):
             self._movie = self.enter_context(MovieWriter(self.binary("video.mp4"), self._recording.fps))
         links = {"All recordings": self._index} if self._index else {}
         links |= {name: name for name in self._names if not name.endswith(".npy")}
-        self._report = self.enter_context(Report(self.text("report.html"), self._recording, self.tally, links))
+        report = Report(self.text("report.html"), self._recording, self.tally, links, self._provenance)
+        self._report = self.enter_context(report)
 
 
 def _cells(found: Detection) -> list[float]:

@@ -7,6 +7,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.tracking.sightings import Draft
 from pinprick.files.clips import ENDING, ClipFrame, ClipHeader
 from pinprick.live.history.clip_store import ClipStore, Take
+from pinprick_proto import __version__
 
 _BACKLOG = 32
 """Frames by which the disk may fall behind, besides those from before the announcement."""
@@ -90,7 +91,7 @@ class Recorder:
                 return None
             # Each frame is stored with its own pose.
             settings = config.model_dump(mode="json") | {"pointing_lag": 0}
-            header = ClipHeader(stream=self._stream, run=run, settings=settings)
+            header = ClipHeader(stream=self._stream, run=run, settings=settings, version=__version__)
             take = self._store.begin(Take(f"{self._stream}-{sighting}{ENDING}", header, wanted[0].number, len(wanted)))
             self._takes[take] = set()
             for frame in wanted:

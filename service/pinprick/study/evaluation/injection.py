@@ -12,6 +12,8 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError
 from pinprick.files.readers.recording import Recording
+from pinprick.files.writers.report import Section, write_scores
+from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.results import write_table
 from pinprick.study.evaluation import scoring
 from pinprick.study.evaluation.plots import draw_injection
@@ -20,7 +22,7 @@ from pinprick.study.simulation.scene import spot
 
 _SPACING, _REACH, _MOST_ACROSS = 48, 6, 6
 """Targets stay this far apart, outside each other's noise rings."""
-FILES = ("injection.csv", "injection.png")
+FILES = ("injection.csv", "injection.png", "injection.html")
 ENOUGH = 0.8
 """The Pd at which a target counts as found."""
 _DIMMEST, BRIGHTEST = 0.5, 200.0
@@ -40,11 +42,11 @@ class Trial:
 
     def __init__(self, recordings: list[Recording], skip: tuple[int, int]) -> None:
         self.noises = [pixel_noise(recording) for recording in recordings]
-        self._recordings = recordings
+        self.recordings = recordings
         self._skip = skip
 
     def pd(self, config: StreamConfig, snr: float, speed: float) -> float:
-        pairs = zip(self._recordings, self.noises, strict=True)
+        pairs = zip(self.recordings, self.noises, strict=True)
         return float(np.mean([_found(one, config, snr * noise, speed, self._skip).mean() for one, noise in pairs]))
 
     def dimmest(self, config: StreamConfig, speed: float) -> float | None:
@@ -60,7 +62,7 @@ class Trial:
 
     def advice(self, config: StreamConfig, false_rate: float) -> Advice:
         outcomes = []
-        for recording in self._recordings:
+        for recording in self.recordings:
             peaks = scoring.low_peaks(recording, config)
             scored = scoring.after_skipping(recording.name, len(peaks), self._skip)
             outcomes.append(match(peaks, np.empty((0, 3)), scored))
@@ -74,16 +76,29 @@ def write_injection(
     configs: dict[str, StreamConfig],
     snrs: list[float],
     speeds: list[float],
+    flags: list[str],
     out: Path,
     shown: Callable[[list[tuple[str, float, float]]], Iterable[tuple[str, float, float]]] = iter,
-) -> dict[str, Array]:
-    """Write `FILES`, and return each preset's Pd as (SNR, speed). The runs pass through `shown`, for a progress bar."""
+) -> tuple[dict[str, Array], Section]:
+    """Write `FILES`, and return each preset's Pd as (SNR, speed), and a table of them all.
+
+    `flags` are those that bear on the scores. The runs pass through `shown`, for a progress bar.
+    """
     runs = shown(list(product(configs, snrs, speeds)))
     rows = [(preset, snr, speed, trial.pd(configs[preset], snr, speed)) for preset, snr, speed in runs]
     tables = dict(zip(configs, np.reshape([row[3] for row in rows], (len(configs), len(snrs), -1)), strict=True))
     draw_injection(out / "injection.png", tables, snrs, speeds)
     write_table(out / "injection.csv", ["preset", "snr", "speed", "pd"], rows)
-    return tables
+    cells = [["Pd", "SNR", *(f"{speed:g} px" for speed in speeds)]]
+    for preset, table in tables.items():
+        for snr, shares in zip(snrs, table, strict=True):
+            cells.append([preset, f"{snr:g}", *(f"{share:.2f}" for share in shares)])
+    names = ", ".join(recording.name for recording in trial.recordings)
+    words = f"The share of frames in which a target was found, by its SNR and its pixels a frame. Added to {names}."
+    section = Section("Injected targets", words, cells, [("", (out / "injection.png").read_bytes())])
+    settings = [("Settings", config) for config in configs.values()]
+    write_scores(out / "injection.html", [section], Provenance(settings, flags))
+    return tables, section
 
 
 def pixel_noise(frames: Iterable[Array]) -> float:

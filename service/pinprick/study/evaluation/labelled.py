@@ -42,7 +42,7 @@ class Score(NamedTuple):
     """One recording under one preset."""
 
     name: str
-    threshold: float
+    config: StreamConfig  # A clip's may differ from the others', since it brings its own settings.
     frames: scoring.Outcome  # At the threshold.
     low: scoring.Outcome  # Far under it, if there are to be curves.
     told: alerts.Alerts
@@ -114,7 +114,7 @@ def score_all(pairs: list[Pair], plan: Plan, workers: int) -> Iterator[dict[str,
 
 def at_the_threshold(scores: list[Score]) -> tuple[float, float]:
     """Pd, and false detections a frame."""
-    return scoring.operating_point([score.frames for score in scores], min(score.threshold for score in scores))
+    return scoring.operating_point([score.frames for score in scores], min(score.config.threshold for score in scores))
 
 
 def quieted(scores: list[Score]) -> alerts.Quieted:
@@ -142,7 +142,7 @@ def _scores_of(pair: Pair, plan: Plan) -> dict[str, Score]:
             log.warning("%s", doubt)
         scores[preset] = Score(
             name=pair.name,
-            threshold=config.threshold,
+            config=config,
             frames=frames,
             low=scoring.match(scoring.low_peaks(recording, config), labels.targets, scored) if plan.curves else frames,
             told=told,

@@ -1,11 +1,13 @@
 """The tables, pictures and page of scores that `pinprick evaluate` writes."""
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from pinprick.config.stream import StreamConfig
 from pinprick.files.writers.report import Section, write_scores
+from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.results import write_table
 from pinprick.study.evaluation import alerts, scoring
 from pinprick.study.evaluation.labelled import CONFIDENCES, Score, at_the_threshold, quieted
@@ -16,17 +18,15 @@ _Scores = dict[str, list[Score]]
 """By preset."""
 
 
-def write_scoresheet(
-    scores: _Scores, configs: dict[str, StreamConfig], left_out: list[str], out: Path
-) -> list[Section]:
-    """Write all of `FILES`, and return the tables for a terminal."""
+def write_scoresheet(scores: _Scores, flags: list[str], left_out: list[str], out: Path) -> list[Section]:
+    """Write all of `FILES`, and return the tables for a terminal. `flags` are those that bear on the scores."""
     every = [(preset, score) for preset, some in scores.items() for score in some]
     write_table(
         out / "recordings.csv",
         ["preset", "recording", "pd", "false_per_frame", *alerts.Figures._fields, *alerts.Quieted._fields],
         ([preset, s.name, *at_the_threshold([s]), *alerts.figures([s.told]), *s.quieted] for preset, s in every),
     )
-    of_alerts, others = _write_alerts(scores, configs, out), [_write_frames(scores, out), *_kinds(scores)]
+    of_alerts, others = _write_alerts(scores, out), [_write_frames(scores, out), *_kinds(scores)]
     missed = [(f"{preset}: {s.name}, {words}", picture) for preset, s in every for words, picture in s.missed]
     false = [
         (f"{preset}: {s.name}, {_when(told)}", told.picture or b"") for preset, s in every for told in s.told.false
@@ -36,13 +36,29 @@ def write_scoresheet(
         out / "scores.html",
         [
             *(Section(title, notes=texts) for title, texts in notes.items() if texts),
-            of_alerts._replace(table=_in_words(scores, configs)),
+            of_alerts._replace(table=_in_words(scores)),
             *others,
             Section(f"Objects that were not announced: {len(missed)}", "Labels are green.", pictures=missed),
             Section(f"False alerts: {len(false)}", "Each path is orange, and that frame's labels green.", (), false),
         ],
+        Provenance([used for some in scores.values() for used in _settings_used(some)], flags),
     )
     return [of_alerts, *others]
+
+
+def _settings_used(scores: list[Score]) -> list[tuple[str, StreamConfig]]:
+    """Each set of settings, and the recordings that had it if they did not all."""
+    alike = defaultdict(list)
+    for score in scores:
+        alike[score.config.model_dump_json()].append(score)
+    if len(alike) == 1:
+        return [("Settings", scores[0].config)]
+    return [(f"Settings for {', '.join(score.name for score in some)}", some[0].config) for some in alike.values()]
+
+
+def _min_confidences(scores: list[Score]) -> list[str]:
+    """Those that were used, from the lowest."""
+    return [f"{least:g}" for least in sorted({score.config.min_confidence for score in scores})]
 
 
 def _when(told: alerts.Told) -> str:
@@ -50,7 +66,7 @@ def _when(told: alerts.Told) -> str:
     return f"frame {sighting.announced_seq}, from {sighting.start_ns / 1e9:.1f} s, confidence {sighting.confidence:.2f}"
 
 
-def _write_alerts(scores: _Scores, configs: dict[str, StreamConfig], out: Path) -> Section:
+def _write_alerts(scores: _Scores, out: Path) -> Section:
     table = [["preset", "min_confidence", "announced", "seconds", "slow seconds", "sightings each", "false", "an hour"]]
     curves, rows = {}, []
     for preset, some in scores.items():
@@ -58,7 +74,7 @@ def _write_alerts(scores: _Scores, configs: dict[str, StreamConfig], out: Path) 
         curves[preset] = np.array(curve)[:, [0, 1, -1]]
         rows += [[preset, *row] for row in curve]
         figures = alerts.figures([score.told for score in some])
-        table.append([preset, f"{configs[preset].min_confidence:g}", *(f"{round(value, 2):g}" for value in figures)])
+        table.append([preset, _min_confidences(some)[0], *(f"{round(value, 2):g}" for value in figures)])
     draw_alerts(out / "alerts.png", curves)
     write_table(out / "alerts.csv", ["preset", "min_confidence", *alerts.Figures._fields], rows)
     minutes = sum(score.told.seconds for score in next(iter(scores.values()))) / 60
@@ -68,7 +84,7 @@ def _write_alerts(scores: _Scores, configs: dict[str, StreamConfig], out: Path) 
     return Section("Alerts", words, table, [("", (out / "alerts.png").read_bytes())])
 
 
-def _in_words(scores: _Scores, configs: dict[str, StreamConfig]) -> list[list[str]]:
+def _in_words(scores: _Scores) -> list[list[str]]:
     """The table of alerts for the page. Programs may read the terminal's, so that keeps its bare numbers."""
     columns = [["", "min_confidence", "Objects announced", "Time to the alert", "Sightings of each", "False alerts"]]
     for preset, some in scores.items():
@@ -77,7 +93,7 @@ def _in_words(scores: _Scores, configs: dict[str, StreamConfig]) -> list[list[st
         columns.append(
             [
                 preset,
-                f"{configs[preset].min_confidence:g}",
+                ", ".join(_min_confidences(some)),
                 f"{told} of {len(delays)} ({figures.announced:.0%})" if delays else "none labelled",
                 f"{figures.seconds:.2f} s; {figures.slow_seconds:.2f} s" if told else "",
                 f"{figures.sightings:.2f}" if np.isfinite(figures.sightings) else "",
@@ -94,7 +110,9 @@ def _write_frames(scores: _Scores, out: Path) -> Section:
         thresholds = np.geomspace(scoring.LOW_THRESHOLD, 200, 200)
         curves[preset] = np.array([(least, *scoring.operating_point(lows, least)) for least in thresholds])
         others = [scoring.operating_point(lows, scoring.threshold_for(lows, rate))[0] for rate in (0.1, 1.0)]
-        table.append([preset, f"{some[0].threshold:g}", *(f"{x:.3f}" for x in (*at_the_threshold(some), *others))])
+        table.append(
+            [preset, f"{some[0].config.threshold:g}", *(f"{x:.3f}" for x in (*at_the_threshold(some), *others))]
+        )
     draw_curves(out / "curves.png", curves, {preset: at_the_threshold(some) for preset, some in scores.items()})
     rows = ([preset, *row] for preset in curves for row in curves[preset])
     write_table(out / "curves.csv", ["preset", "threshold", "pd", "false_per_frame"], rows)

@@ -15,6 +15,7 @@ from urllib.parse import quote
 from pinprick.arrays import Array
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.png import percentiles, picture, strip, thumbnail
+from pinprick.files.writers.report.provenance import Provenance, footer
 from pinprick.files.writers.tally import Tally, hours, in_all
 
 if TYPE_CHECKING:
@@ -29,10 +30,13 @@ _MOST_UNANNOUNCED = 60
 class Report(ExitStack):
     """Keeps what it is given in a temporary file, so that memory stays level, and writes the page on exit."""
 
-    def __init__(self, page: IO[str], recording: Recording, tally: Tally, links: Mapping[str, str]) -> None:
+    def __init__(
+        self, page: IO[str], recording: Recording, tally: Tally, links: Mapping[str, str], provenance: Provenance
+    ) -> None:
         super().__init__()
         self._page = page
         self._links = links
+        self._provenance = provenance
         self._recording = recording
         self._tally = tally
         self._entries = self.enter_context(tempfile.TemporaryFile("w+", encoding="ascii", dir=Path(page.name).parent))  # noqa: SIM115
@@ -80,7 +84,7 @@ class Report(ExitStack):
             "warnings": [text for text in (tally.fault, tally.warning(), *tally.hints) if text],
             "scene": {"frame": frame, "shape": raw.shape, "picture": picture(raw, *percentiles(raw, 0.2, 99.9))},
         }
-        before, after = _page("report.html").split("<!-- data -->")
+        before, after = _page("report.html", self._provenance).split("<!-- data -->")
         self._page.write(f'{before}<script id="data" type="application/json">[\n')
         self._entries.seek(0)
         shutil.copyfileobj(self._entries, self._page)
@@ -114,7 +118,11 @@ def write_index(page: IO[str], entries: Sequence[Entry]) -> None:
     summary = f"{in_all(done)}."
     if len(done) < len(entries):
         summary += f" {len(entries) - len(done)} are not finished. If the run was stopped, add --resume to its command."
-    page.write(_page("index.html").replace("<!-- summary -->", summary).replace("<!-- data -->", "\n".join(rows)))
+    page.write(
+        _page("index.html", Provenance(()))
+        .replace("<!-- summary -->", summary)
+        .replace("<!-- data -->", "\n".join(rows))
+    )
 
 
 class Section(NamedTuple):
@@ -127,7 +135,7 @@ class Section(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def write_scores(path: Path, sections: Iterable[Section]) -> None:
+def write_scores(path: Path, sections: Iterable[Section], provenance: Provenance) -> None:
     parts = []
     for title, words, table, pictures, notes in sections:
         parts.append(f"<br><h2>{html.escape(title)}</h2><p>{html.escape(words)}</p>")
@@ -140,12 +148,13 @@ def write_scores(path: Path, sections: Iterable[Section]) -> None:
             source = f"data:image/{'png' if image[1:4] == b'PNG' else 'jpeg'};base64,{base64.b64encode(image).decode()}"
             parts.append(f'<figure><img src="{source}" alt=""><figcaption>{html.escape(caption)}</figcaption></figure>')
         parts.append("</div>")
-    path.write_text(_page("scores.html").replace("<!-- data -->", "\n".join(parts)), "utf-8", errors="replace")
+    page = _page("scores.html", provenance).replace("<!-- data -->", "\n".join(parts))
+    path.write_text(page, "utf-8", errors="replace")
 
 
-def _page(name: str) -> str:
+def _page(name: str, provenance: Provenance) -> str:
     page = _text("page.html").replace("<!-- style -->", f"<style>\n{_text('report.css')}</style>")
-    return page.replace("<!-- body -->", _text(name))
+    return page.replace("<!-- body -->", _text(name) + footer(provenance))
 
 
 def _text(name: str) -> str:
