@@ -5,7 +5,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # More than the cores, since many tests wait on sockets.
 WORKERS ?= -n 4 --dist worksteal
 
-.PHONY: demo test test-lowest lint docs judge
+.PHONY: demo test test-install test-lowest lint docs judge
 
 demo: $(VENV)/.installed
 	$(BIN)/pinprick demo
@@ -14,6 +14,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q service client proto tests
 	$(BIN)/python -c "from pinprick.engine.warmup import compile_kernels; compile_kernels()"
 	$(BIN)/pytest $(WORKERS)
+
+# The main jobs from the wheels, each in a new environment with no extras.
+test-install: $(VENV)/.installed-dev
+	$(BIN)/pytest -m install tests/install
 
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.installed-dev

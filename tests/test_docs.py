@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from live import ANY_PORT, filming, free_endpoint
+from live import filming
 from pinprick.config.service import load_settings
 from pinprick_proto import __version__
 
@@ -60,22 +60,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-def test_the_first_steps_work_as_written(tmp_path):
-    script = "".join(
-        re.findall(r"^```bash\n(.*?)^```", (ROOT / "docs/start.md").read_text("utf-8"), re.DOTALL | re.MULTILINE)
-    )
-    http, ingest, hook = (free_endpoint().removeprefix("tcp://") for _ in range(3))
-    script = script.replace("9000", hook.split(":")[1]).replace("127.0.0.1:5550", ingest)
-    ports = {"HTTP": http, "URL": http, "INGEST": f"tcp://{ingest}", "DETECTIONS": ANY_PORT, "FRAMES": ANY_PORT}
-    environment = with_commands() | {f"PINPRICK_{name}": value for name, value in ports.items()}
-    command = ["bash", "-ec", f"trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}"]
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stderr
-    assert re.findall(r"ALERT (\w+) north", done.stdout) == ["sighting_started", "sighting_ended", "stream_blind"]
-    assert re.search(r"\d{13}  north .* clip", done.stdout)
-    assert (tmp_path / "results/report.html").exists()
 
 
 def test_the_manifests_image_is_one_that_the_manual_builds():

@@ -1,6 +1,6 @@
 """Runs each command in a fork of a process that has its imports and kernels, which saves two seconds a time.
 
-The tests of the docs, of the demo and of the service start real ones.
+The tests of the docs, of installs, of the demo and of the service start real ones.
 """
 
 import gc

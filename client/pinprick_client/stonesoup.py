@@ -5,7 +5,15 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
-from stonesoup.base import Property
+
+try:
+    from stonesoup.base import Property
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"{error}. pinprick_client.stonesoup needs the stonesoup extra: in Pinprick's folder, run "
+        'pip install ".[stonesoup]", or "./client[stonesoup]" for the client alone',
+        name=error.name,
+    ) from None
 from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import CartesianToElevationBearing
