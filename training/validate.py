@@ -3,6 +3,9 @@
     python -m training.validate --shared DIR
 
 Run `training.fit` first. With --shipped it uses the package's judge, which has seen the halm clips.
+
+"Other alerts" are all those that are not on a labelled object, which is what `pinprick evaluate` calls false. "False"
+leaves out those on the real things that `others.csv` lists, which is model-labelled.
 """
 
 import argparse
@@ -10,6 +13,7 @@ import csv
 from collections import defaultdict
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +31,18 @@ from training.scenes import NEAR_FRAMES, Recipe
 from training.trees import LEFT_OUT
 
 _CONFIDENCES = (0, 0.5, 0.8, 0.9, 0.95, 0.97, 0.99)
+_COLUMNS = (
+    *("min_confidence", "Announced", "Seconds", "Nine in ten", "Sightings each"),
+    *("Other alerts", "An hour", "False", "An hour", "Faint"),
+)
+
+
+class _Score(NamedTuple):
+    """One clip at one `min_confidence`."""
+
+    by_labels: alerts.Alerts  # As `evaluate` gives it.
+    excused: alerts.Alerts  # Without the alerts on real things that the labels leave out.
+    faint: list[bool]  # Whether each faint flyer was announced.
 
 
 def _others(clip: Path) -> dict[tuple[str, str], Array]:
@@ -38,8 +54,8 @@ def _others(clip: Path) -> dict[tuple[str, str], Array]:
     return {key: np.array(sorted(path)) for key, path in paths.items()}
 
 
-def _scores(clip: Path, shipped: bool) -> tuple[list[tuple[alerts.Alerts, list[bool]]], alerts.Alerts, alerts.Quieted]:
-    """By confidence, the clip's score and whether each faint flyer was announced. Then with birds quiet."""
+def _scores(clip: Path, shipped: bool) -> tuple[list[_Score], alerts.Alerts, alerts.Quieted]:
+    """The clip's score by confidence, and then with birds quiet."""
 
     def judge_for(size: tuple[int, int]) -> Judge:
         if shipped or not clip.name.startswith("halm"):
@@ -61,18 +77,22 @@ def _scores(clip: Path, shipped: bool) -> tuple[list[tuple[alerts.Alerts, list[b
             if role == "faint"
         ]
         false = [told for told in score.false if alerts.share_on(told.detections, anything, NEAR_FRAMES) < 0.5]
-        scores.append((score._replace(false=false), faint))
+        scores.append(_Score(score, score._replace(false=false), faint))
     return scores, alerts.score(watched, truth, frames, quiet_kinds=("bird",)), alerts.quieted(watched, truth)
 
 
 def _validate(clips: list[Path], shipped: bool) -> None:
     with get_context("spawn").Pool() as pool:
         by_clip, quiet, counts = zip(*pool.starmap(_scores, [(clip, shipped) for clip in clips], 1), strict=True)
-    print("| min_confidence | Announced | Seconds | Nine in ten | Sightings each | False | An hour | Faint |")
-    print("|---" * 8 + "|")
-    for least, pairs in zip(_CONFIDENCES, zip(*by_clip, strict=True), strict=True):
-        faint = np.mean([told for _, some in pairs for told in some] or np.nan)
-        figures = least, *alerts.figures([score for score, _ in pairs]), faint
+    minutes = sum(score.seconds for score in quiet) / 60
+    print(f"{len(clips)} clips, each a cold start, and {minutes:.1f} minutes in all")
+    print(f"| {' | '.join(_COLUMNS)} |")
+    print("|---" * len(_COLUMNS) + "|")
+    for least, scores in zip(_CONFIDENCES, zip(*by_clip, strict=True), strict=True):
+        faint = np.mean([told for score in scores for told in score.faint] or np.nan)
+        by_labels = alerts.figures([score.by_labels for score in scores])
+        excused = alerts.figures([score.excused for score in scores])
+        figures = least, *by_labels, excused.false, excused.false_an_hour, faint
         print(f"| {' | '.join(f'{value:.3g}' for value in figures)} |")
     birds, held, craft, lost = np.sum(counts, axis=0)
     seconds = alerts.figures(quiet).seconds
