@@ -40,6 +40,7 @@ def make_app(
     app = FastAPIOffline(
         title="Pinprick",
         version=__version__,
+        separate_input_output_schemas=False,  # Or older releases of FastAPI give one schema two other names.
         docs_url=None,
         redoc_url=None,
         static_url=f"/{_SWAGGER}",
