@@ -101,7 +101,7 @@ def test_the_first_steps_lead_to_an_alert_with_a_clip(plain, tmp_path):
     said = plain.run("bash", "-ec", script, cwd=tmp_path, **variables).stdout
     assert re.findall(r"ALERT (\w+) north", said) == ["sighting_started", "sighting_ended", "stream_blind"]
     assert re.search(r"\d{13}  north .* clip", said)
-    assert (tmp_path / "results/report.html").exists()
+    assert (tmp_path / "scene-results/report.html").exists()
     (clip,) = tmp_path.glob("state/clips/*.clip.tar")
     with tarfile.open(clip) as archive:
         assert json.load(archive.extractfile("clip.json"))["version"] == __version__
