@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from common import arguments, from_tests, print_table, run_parts, spread
-from pinprick import Pipeline
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.processor import Processor
 from pinprick.live.history.database import Database, Query
 from pinprick.live.history.journal import Journal
-from pinprick.live.history.lookout import Lookout
+from pinprick.live.history.sighting_recorder import SightingRecorder
 from pinprick.live.streams.inbox import Stamp
 from pinprick.study.evaluation.capacity import there_and_back
 from pinprick.study.simulation.clouds import CloudCamera
@@ -54,9 +54,9 @@ def rate(options):
             ]
             for thread in threads:
                 thread.start()
-            pipeline, lookout, config, numbers, shares = (
-                Pipeline(),
-                Lookout("a", journal),
+            pipeline, recorder, config, numbers, shares = (
+                Processor(StreamConfig()),
+                SightingRecorder("a", journal),
                 StreamConfig(clips=clips),
                 count(),
                 [],
@@ -67,9 +67,9 @@ def rate(options):
                     start = time.thread_time()
                     (result,) = pipeline.push(frame)
                     own += time.thread_time() - start
-                    lookout.see(result, Stamp("", next(numbers), time.time_ns()), config)
+                    recorder.see(result, Stamp("", next(numbers), time.time_ns()), config)
                 shares.append(100 * ((time.process_time() - began) / own - 1))
-            lookout.interrupt()
+            recorder.interrupt()
             stopping.set()
             journal.clips.stop()
             for thread in threads:

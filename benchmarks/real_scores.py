@@ -1,18 +1,12 @@
-"""Scores on the labelled recordings, by the reference scorer: presets, transformed copies, and each stage's part."""
+"""Scores on the labelled recordings, by the reference scorer: by preset, and on transformed copies."""
 
 import tempfile
-from contextlib import nullcontext
 from pathlib import Path
-from unittest.mock import Mock, patch
 
 import numpy as np
 
 from common import arguments, print_table, reference_tool
 from pinprick.config.stream import StreamConfig, stream_config
-from pinprick.engine.detection import detector
-from pinprick.engine.motion import tracker
-from pinprick.engine.tracking import tracks
-from pinprick.engine.whitening import adaptive, history
 from pinprick.files.readers.recording import open_recording
 from pinprick.files.writers.results import write_table
 from pinprick.study.evaluation.scoring import run
@@ -26,65 +20,8 @@ COPIES = {
 }
 
 
-def without_local_motion(improve=tracker.improve):
-    def flattened(texture, sums, frames, shift, stillness):
-        moved = improve(texture, sums, frames, shift, stillness)
-        shift[:] = np.median(shift, (1, 2), keepdims=True)
-        return moved
-
-    return patch.object(tracker, "improve", flattened)
-
-
-def without_motion():
-    def blind(_):
-        return Mock(between=lambda *_: None)
-
-    return patch.multiple(tracker, improve=lambda *_: 0.0, CoarseShift=blind, PanFinder=blind)
-
-
-def without_old_references():
-    return patch.multiple(history, LAGS=(3, 4, 5, 6, 7), _nearest=history._nearest.__wrapped__)  # Past its cache.
-
-
-def with_evidence(change, original=adaptive.AdaptiveFilter._complete):
-    def complete(self):
-        output = original(self)
-        return output if isinstance(output, str) else output._replace(evidence=change(self, output.evidence))
-
-    return patch.object(adaptive.AdaptiveFilter, "_complete", complete)
-
-
-def without_lending(original=tracks.Tracks.follow):
-    def follow(self, peaks, picture, scenery, step, lend):
-        return original(self, peaks, picture, scenery, step, False)
-
-    return patch.object(tracks.Tracks, "follow", follow)
-
-
-def one_scale(original=detector.Detector.__init__):
-    def init(self, *args):
-        original(self, *args)
-        del self._scales[1:]
-
-    return patch.object(detector.Detector, "__init__", init)
-
-
-STAGES = {
-    "any motion": (without_motion, {}),
-    "local motion, zoom and roll": (without_local_motion, {}),
-    "references older than 7 frames": (without_old_references, {}),
-    "the lower ranks (median instead)": (lambda: with_evidence(lambda f, e: e._replace(error=f._errors.temporal)), {}),
-    "the frame's own contrast": (lambda: with_evidence(lambda f, e: e._replace(image=None)), {}),
-    "the half-size search": (one_scale, {}),
-    "what tracks lend": (without_lending, {}),
-    "the dim search": (nullcontext, {"dim_search": False}),
-    "the learned mask": (nullcontext, {"learn_mask": False}),
-    "destriping": (nullcontext, {"destripe": False}),
-}
-
-
 def main():
-    options = arguments(__doc__, parts="presets,copies,stages")
+    options = arguments(__doc__, parts="presets,copies")
     scorer = reference_tool(options.shared, "score_detections")
     folders = sorted(path.parent for path in options.shared.glob("data/real/*/truth.csv"))
     videos = {folder: np.stack(list(open_recording(str(folder / "frames")))) for folder in folders}
@@ -125,12 +62,6 @@ def main():
     if "copies" in options.parts:
         rows = [row(label, outcomes({}, *ways)) for label, ways in COPIES.items()]
         print_table(["Copy", *header], [*rows, row("time reversed", outcomes({}, reverse=True))])
-    if "stages" in options.parts:
-        rows = []
-        for label, (patched, settings) in STAGES.items():
-            with patched():
-                rows.append(row(label, outcomes(settings)))
-        print_table(["Without", *header], rows)
 
 
 def reversed_labels(folder, frames, scratch):

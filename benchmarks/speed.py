@@ -11,25 +11,25 @@ from unittest.mock import patch
 import cv2
 import numba
 import numpy as np
+from pinprick.update.evaluation.capacity import there_and_back
+from pinprick.update.simulation.scene import spot
 from threadpoolctl import threadpool_limits
 
 from common import arguments, print_table, reference_tool, run_parts, spread
 from pinprick import Pipeline, Whitener
 from pinprick.config.presets import BLOCK_SHAPES
-from pinprick.engine.conditioning import conditioner, guard
-from pinprick.engine.detection import dim, scale
-from pinprick.engine.kernels import spectra
+from pinprick.engine.classification.classifier import Classifier
+from pinprick.engine.classification.kinds import KindClassifier
+from pinprick.engine.detection import scale
+from pinprick.engine.detection.dim_search import DimSearch
 from pinprick.engine.kernels.access import get, put
 from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.lanes import LANES
-from pinprick.engine.motion import coarse, tracker
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.kinds import Kinds
+from pinprick.engine.motion import registration
+from pinprick.engine.sensor.corrector import Corrector
 from pinprick.engine.tracking.tracker import Tracker
-from pinprick.engine.tracking.tracks import Tracks
-from pinprick.engine.whitening import adaptive, block
-from pinprick.study.evaluation.capacity import there_and_back
-from pinprick.study.simulation.scene import spot
+from pinprick.engine.whitening import adaptive
+from pinprick.engine.whitening.kennedy import block, spectra
 
 
 def timed(work, frames):
@@ -51,7 +51,7 @@ def streaming(make, scene, frames=64, streams=1):
     def feed(pair, count=frames):
         for frame in islice(pair[1], count):
             pair[0].push(frame)
-        pair[0]._processor._chain.reporter.wait()  # With overlap, the last search would go untimed.
+        pair[0]._processor._stages.results.wait()  # With overlap, the last search would go untimed.
 
     def work():
         with ThreadPoolExecutor(streams) as pool:
@@ -108,7 +108,7 @@ def threads(options):
     print_table(["Against one thread", *times], rows)
 
 
-def crowd(options):
+def context(options):
     """The same cloud, empty and with targets that move every way. The judge's share is of a frame's time."""
     empty, random = reference_tool(options.shared, "baselines").drifting_scene(64), np.random.default_rng(0)
     rows = []
@@ -120,8 +120,8 @@ def crowd(options):
         cases = {"empty": streaming(Pipeline, empty, 126), "full": streaming(Pipeline, scene, 126)}
         times = alternate(cases, options.rounds)
         with (
-            patch.object(Judge, "study", clocked(Judge.study, "judge", spent)),
-            patch.object(Kinds, "study", clocked(Kinds.study, "kinds", spent)),
+            patch.object(Classifier, "update", clocked(Classifier.update, "judge", spent)),
+            patch.object(KindClassifier, "update", clocked(KindClassifier.update, "kinds", spent)),
         ):
             whole = cases["full"]() * 126 / 1e3
         shares = [f"{spent[part] / whole:.1%}" for part in ("judge", "kinds")]
@@ -151,26 +151,25 @@ def presets(options):
 
 STAGES = {
     "adaptive": {
-        "guard": (guard.FrameGuard, "check"),
-        "map of the scene": (conditioner.Conditioner, "load"),
-        "conditioning": (conditioner.Conditioner, "clean"),
-        "learning the sensor's faults": (conditioner.Conditioner, "learn"),
-        "slopes": (tracker.MotionTracker, "_describe"),
-        "coarse shift": (coarse.CoarseShift, "between"),
-        "pan finder": (tracker.PanFinder, "between"),
-        "comparison with the last frame": (tracker, "compare"),
-        "solving for motion and light": (tracker.Link, "correct"),
+        "frame check and validity mask": (Corrector, "load"),
+        "sensor correction": (Corrector, "correct"),
+        "learning the sensor's faults": (Corrector, "learn"),
+        "slopes": (registration.Registration, "_describe"),
+        "coarse shift": (registration.CoarseShift, "between"),
+        "global shift": (registration.GlobalShiftEstimator, "between"),
+        "comparison with the last frame": (registration, "compare"),
+        "solving for motion, gain and offset": (registration.Transform, "correct"),
         "prediction from five frames": (adaptive, "predict"),
         "blend": (adaptive.AdaptiveFilter, "_residual"),
         "matched filters": (scale.Scale, "match"),
         "peaks": (scale.Scale, "find"),
-        "dim search: scores": (dim.DimScores, "advance"),
-        "dim search: paths": (Tracker, "_with_paths"),
-        "tracks": (Tracks, "follow"),
-        "judge": (Judge, "study"),
+        "dim search: scores": (DimSearch, "advance"),
+        "dim search: paths": (DimSearch, "add_paths"),
+        "tracking": (Tracker, "update"),
+        "classification": (Classifier, "update"),
     },
     "3d-sat": {
-        "conditioning": (conditioner.Conditioner, "load"),
+        "conversion": (Corrector, "load"),
         "transform": (spectra, "transform"),
         "velocity, prediction and residual": (block, "whiten_blocks"),
     },
@@ -223,4 +222,4 @@ def clocked(function, label, spent):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     with threadpool_limits(1):
-        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, crowd, sizes, presets, stages, limits])
+        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, context, sizes, presets, stages, limits])

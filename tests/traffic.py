@@ -9,10 +9,10 @@ import numpy as np
 import pymap3d
 
 from pinprick.config.stream import stream_config
-from pinprick.engine.result import Result, Workings
-from pinprick.engine.tracking.rules import Claim, objection
+from pinprick.engine.result import ProcessedFrame
+from pinprick.live.traffic.adsb_matcher import AdsbMatcher
 from pinprick.live.traffic.feed import parse
-from pinprick.live.traffic.spotter import Spotter
+from pinprick.sightings.rules import Claim, objection
 from pinprick_proto import Detection
 
 SITE = {"latitude": 59.9, "longitude": 10.7, "altitude": 50.0}
@@ -75,8 +75,8 @@ def drone(random):
 def watch(aircraft, bearings, seconds=8, aim=(0.3, 0.0), seed=0):
     """Each of `bearings` is a track, by seconds. Returns their kinds in turn, which were told, and the spotter."""
     random, feed = np.random.default_rng(seed), SimpleNamespace(aircraft=[])
-    spotter, kinds, told = Spotter(feed), [[] for _ in bearings], [False] * len(bearings)
-    blank = dict.fromkeys(("raw", "whitened", "mask", "capped", "_velocity"))
+    matcher, kinds, told = AdsbMatcher(feed), [[] for _ in bearings], [False] * len(bearings)
+    blank = dict.fromkeys(("raw", "whitened", "mask", "capped", "_velocity", "config", "view", "seconds", "period"))
     spot = {"x": 0, "y": 0, "snr": 20, "amplitude": 1, "covariance": ((1, 0), (0, 1)), "kind": "craft"}
     for frame in range(seconds * FPS):
         now = frame / FPS
@@ -85,12 +85,12 @@ def watch(aircraft, bearings, seconds=8, aim=(0.3, 0.0), seed=0):
             feed.aircraft = parse(json.dumps({"now": EPOCH + now, "aircraft": entries}), feed.aircraft)[1]
         seen = [bearing(now) + aim + random.normal(0, 0.02, 2) for bearing in bearings]
         found = [Detection(**spot, track=i, azimuth=a % 360, elevation=e) for i, (a, e) in enumerate(seen, 1)]
-        workings = Workings(frozenset(range(1, len(found) + 1)))
-        result = Result(index=frame, state="ok", detections=found, _workings=workings, **blank)
-        for i, one in enumerate(spotter.name(result, round((EPOCH + now) * 1e9), QUIET).detections):
+        tracks = frozenset(range(1, len(found) + 1))
+        result = ProcessedFrame(index=frame, state="ok", detections=found, open_tracks=tracks, **blank)
+        for i, one in enumerate(matcher.name(result, round((EPOCH + now) * 1e9), QUIET).detections):
             kinds[i].append(one.aircraft.icao if one.aircraft else one.kind)
             told[i] |= objection(QUIET, Claim(0, 0, 1.0, now, kind=one.kind)) is None
-    return kinds, told, spotter
+    return kinds, told, matcher
 
 
 def trial(skies, seed=0):

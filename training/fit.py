@@ -17,8 +17,8 @@ from sklearn.linear_model import LogisticRegression
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking import forest
-from pinprick.engine.tracking.judge import FIRST_ODDS, NAMES, ODDS_RATE
+from pinprick.engine.classification import forest
+from pinprick.engine.classification.classifier import FIRST_ODDS, NAMES, ODDS_RATE
 from pinprick.engine.warmup import compile_kernels
 from training.examples import FALSE, REAL, UNKNOWN, examples_of
 from training.kinds import fit_kinds
@@ -106,7 +106,7 @@ def weights_of(examples: Array, films: list[Recipe]) -> Array:
     return weights * np.where(recorded, 4, 1)
 
 
-def fit(cues: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
+def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
     known = labels != UNKNOWN
     model = HistGradientBoostingClassifier(
         max_iter=_TREES,
@@ -121,7 +121,7 @@ def fit(cues: Array, labels: Array, weights: Array) -> HistGradientBoostingClass
         monotonic_cst=[int(name in _RISING) - int(name in _FALLING) for name in NAMES],
         random_state=0,
     )
-    return model.fit(cues[known], labels[known], sample_weight=weights[known])
+    return model.fit(features[known], labels[known], sample_weight=weights[known])
 
 
 def averaged(examples: Array, odds: Array) -> Array:
@@ -160,17 +160,17 @@ def print_kinds(examples: Array, confidences: Array) -> None:
 
 def fit_all(examples: Array, films: list[Recipe]) -> Array:
     """Returns each example's confidence by the fit that left its scene out."""
-    cues, labels, weights = examples["cues"], labels_of(examples), weights_of(examples, films)
+    features, labels, weights = examples["cues"], labels_of(examples), weights_of(examples, films)
     folds = np.array([film.fold() for film in films])[examples["film"]]
     models, odds = [], np.zeros(len(examples))
     for fold in range(len(FOLDS)):
-        models.append(fit(cues[folds != fold], labels[folds != fold], weights[folds != fold]))
-        odds[folds == fold] = models[-1].decision_function(cues[folds == fold])
+        models.append(fit(features[folds != fold], labels[folds != fold], weights[folds != fold]))
+        odds[folds == fold] = models[-1].decision_function(features[folds == fold])
     scale, offset = calibration(examples, odds, labels)
     offset += math.log(_BENEFIT_OF_THE_DOUBT)
     for fold, model in enumerate(models):
         save(as_data(model, NAMES, scale, offset), LEFT_OUT / f"{fold}.json")
-    save(as_data(fit(cues, labels, weights), NAMES, scale, offset), forest.FILE)
+    save(as_data(fit(features, labels, weights), NAMES, scale, offset), forest.FILE)
     return 1 / (1 + math.e ** -averaged(examples, scale * odds + offset))
 
 

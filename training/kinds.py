@@ -8,9 +8,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 
 from pinprick.arrays import Array
-from pinprick.engine.tracking import kinds, wings
-from pinprick.engine.tracking.forest import Forest
-from pinprick.engine.tracking.rules import KIND_SECONDS
+from pinprick.engine.classification import kinds, wingbeat
+from pinprick.engine.classification.forest import Forest
+from pinprick.sightings.rules import KIND_SECONDS
 from training.examples import REAL
 from training.scenes import FOLDS, Recipe
 from training.trees import LEFT_OUT, as_data, save
@@ -31,7 +31,7 @@ def left_out(fold: int) -> Path:
 
 
 def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
-    cues, is_added = looks["cues"], looks["kind"] != "labelled"
+    features, is_added = looks["cues"], looks["kind"] != "labelled"
     group = 2 * is_added + is_bird
     weights = np.where(is_added, np.where(is_bird, _ADDED_BIRDS, _ADDED_CRAFT), 1) / np.bincount(group)[group]
     trees = HistGradientBoostingClassifier(
@@ -44,19 +44,19 @@ def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
         max_bins=63,
         early_stopping=False,
         random_state=0,
-    ).fit(cues, is_bird, sample_weight=weights / weights[~is_added].mean())
+    ).fit(features, is_bird, sample_weight=weights / weights[~is_added].mean())
     group += 4 * (by_day & ~is_added)
     weights = np.where(is_added, _ADDED_IN_THE_SUM, 1) / np.bincount(group)[group]
-    usual, spread = cues.mean(0), cues.std(0)
-    line = LogisticRegression(C=0.01, max_iter=200).fit((cues - usual) / spread, is_bird, weights / weights.mean())
+    usual, spread = features.mean(0), features.std(0)
+    line = LogisticRegression(C=0.01, max_iter=200).fit((features - usual) / spread, is_bird, weights / weights.mean())
     slopes = (line.coef_[0] / spread).astype(float).round(5)
-    named = dict(zip(wings.NAMES, slopes.tolist(), strict=True))
+    named = dict(zip(wingbeat.NAMES, slopes.tolist(), strict=True))
     ceiling = {"weights": named, "bias": round(float(line.intercept_[0] - slopes @ usual), 4)}
-    return as_data(trees, wings.NAMES) | {"ceiling": ceiling}
+    return as_data(trees, wingbeat.NAMES) | {"ceiling": ceiling}
 
 
 def _odds(model: dict[str, Any], looks: Array) -> Array:
-    return Forest(model, wings.NAMES).log_odds(looks["cues"])
+    return Forest(model, wingbeat.NAMES).log_odds(looks["cues"])
 
 
 def _held_at(seconds: Array, odds: Array) -> float:
@@ -100,10 +100,10 @@ def fit_kinds(looks: Array, films: list[Recipe]) -> None:
         save(model, left_out(fold))
     save(fitted_on(folds >= 0), kinds.FILE)
     print(f"\nBirds kept quiet, and clips of craft lost\n| Level | {' | '.join(map(str, _LEVELS))} |")
-    for name, other, light in (("Thermal", "daylight", by_day == 0), ("Daylight", "thermal", by_day == 1)):
-        tried = light & (as_filmed == 1)
+    for name, other, photometry in (("Thermal", "daylight", by_day == 0), ("Daylight", "thermal", by_day == 1)):
+        tried = photometry & (as_filmed == 1)
         _print_curve(name, looks[tried], is_bird[tried], odds[tried])
-        across = _odds(fitted_on(~light | is_added), looks[tried])
+        across = _odds(fitted_on(~photometry | is_added), looks[tried])
         _print_curve(f"{name}, fitted on {other}", looks[tried], is_bird[tried], across)
     apart = looks[is_added]
     apart["film"] = apart["film"] * 1000 + apart["thing"]  # A film has several, and each counts as a clip.

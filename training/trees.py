@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from pinprick.engine.tracking import forest
+from pinprick.engine.classification import forest
 
 LEFT_OUT = Path("build/judge")
 """For the fits that each left some scenes out."""

@@ -19,8 +19,8 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.kinds import Kinds
+from pinprick.engine.classification.classifier import Classifier
+from pinprick.engine.classification.kinds import KindClassifier
 from pinprick.engine.warmup import compile_kernels
 from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
 from pinprick.files.readers.recording import open_recording
@@ -57,16 +57,18 @@ def _others(clip: Path) -> dict[tuple[str, str], Array]:
 def _scores(clip: Path, shipped: bool) -> tuple[list[_Score], alerts.Alerts, alerts.Quieted]:
     """The clip's score by confidence, and then with birds quiet."""
 
-    def judge_for(size: tuple[int, int]) -> Judge:
+    def classifier_for(size: tuple[int, int]) -> Classifier:
         if shipped or not clip.name.startswith("halm"):
-            return Judge(size)
+            return Classifier(size)
         recipe = Recipe(clip, None)
-        return Judge(size, LEFT_OUT / f"{recipe.fold()}.json", Kinds(left_out(recipe.fold(spread_sky=True))))
+        return Classifier(
+            size, LEFT_OUT / f"{recipe.fold()}.json", KindClassifier(left_out(recipe.fold(spread_sky=True)))
+        )
 
     labels, others, scores = read_labels(clip.with_suffix(".csv")), _others(clip), []
     labels.targets[:, KIND] = BIRD if "-bird" in clip.name or clip.name.startswith("bob-") else CRAFT
     truth = truth_of(labels)
-    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), truth, judge_for)
+    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), truth, classifier_for)
     anything, frames = np.vstack([np.empty((0, 5)), *others.values()]), range(len(watched.peaks))
     anything = anything[anything[:, 0].argsort()]
     for least in _CONFIDENCES:

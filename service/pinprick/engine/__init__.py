@@ -1,9 +1,17 @@
 """Arrays in, results out. It knows nothing of sockets, HTTP or files.
 
-`stages` takes a frame through `conditioning`, `motion` and `whitening`, and `reporter` takes it on through `detection`
-and `tracking`. No stage imports a later one. `clock` alone turns frames into seconds.
+`stages.Stages` takes each frame through these, in this order. No stage imports a later one.
 
-A new filter is a `whitening.base.Filter`, named in `config.presets` and chosen in `stages`. It allocates in its
-constructor, where `footprint` counts it. A new kernel needs a slow twin in the tests, and a part of `exercises` must
-call it, or it compiles in mid-stream. A new cue goes in `tracking.cues`, followed by `make judge`.
+    sensor          defect correction, non-uniformity correction, destriping, and the validity mask
+    motion          image registration and ego-motion
+    whitening       background prediction and subtraction
+    detection       matched filter, CFAR and track-before-detect, which give measurements
+    tracking        Kalman filters and data association, which give tracks
+    classification  each track's confidence and kind, and weather
+    bearings        azimuth and elevation
+
+`processor` holds what lasts for a whole stream, and `pipeline` is its public face.
+
+Two words have a meaning of their own here. A *picture* is a frame that is not a copy of the one before, and `clock`
+alone turns frames into seconds. A *plane* is a float32 image that is padded to whole *cells* of 16 by 16 pixels.
 """

@@ -1,6 +1,7 @@
 """Turns frames into seconds, at the rate that their time stamps show."""
 
 from collections import deque
+from typing import NamedTuple
 
 ASSUMED_FPS = 25.0
 """Of frames that bring no times, or none that can be believed."""
@@ -12,6 +13,15 @@ _SPAN = 8
 """Frames over which one estimate is taken, so that frames that arrive in bursts even out."""
 _ESTIMATES = 4 * _SPAN + 1
 """A step of the clock spoils `_SPAN` of them, which their median ignores."""
+
+
+class Moment(NamedTuple):
+    """When a picture was taken."""
+
+    frame: int
+    seconds: float  # By the stream's `Clock`.
+    pictures: int  # Since the last that was searched.
+    period: float  # Frames to a picture.
 
 
 class Clock:

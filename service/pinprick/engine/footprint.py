@@ -9,10 +9,9 @@ import numpy as np
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.clock import Clock
 from pinprick.engine.kernels.compiler import whole_lanes
-from pinprick.engine.kernels.team import Team
-from pinprick.engine.pipeline import Chain
-from pinprick.engine.reporter import Lasting
-from pinprick.engine.tracking.mount import Mount
+from pinprick.engine.kernels.thread_pool import ThreadPool
+from pinprick.engine.motion.mount import Mount
+from pinprick.engine.stages import Stages, StreamState
 
 _LONGEST_SIDE = 1024
 """A larger frame is reckoned in proportion, so that one too large to hold is refused without allocating."""
@@ -29,10 +28,9 @@ def footprint(config: StreamConfig, shape: tuple[int, ...], dtype: np.dtype[Any]
     size = rows.stop - rows.start, columns.stop - columns.start
     trial = min(size[0], _LONGEST_SIDE), min(size[1], _LONGEST_SIDE)
     clock = Clock()
-    chain = Chain(
-        config.model_copy(update={"crop": None}), trial, Team(), Lasting(Counter(), count(), clock, Mount(clock))
-    )
-    held = (_array_bytes(chain, set()) + chain.stages.filter.passing_bytes()) * _area(size) // _area(trial)
+    stream = StreamState(ThreadPool(), Counter(), clock, Mount(clock), count())
+    stages = Stages(config.model_copy(update={"crop": None}), trial, stream)
+    held = (_array_bytes(stages, set()) + stages.filter.passing_bytes()) * _area(size) // _area(trial)
     together = 1 if config.preset == "adaptive" else config.block_shape().synthesis_frames
     frames = config.frames_of_delay() + together + 2
     # The newest result is kept for the console while the next ones are made.

@@ -1,11 +1,9 @@
 """What the pipeline gives for each frame."""
 
-import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,36 +12,6 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.pose import Pose
 from pinprick.engine.view import View
 from pinprick_proto import Detection, Pointing
-
-
-def no_peaks() -> Array:
-    return np.empty((0, 3))
-
-
-class Workings(NamedTuple):
-    """What the rest of Pinprick needs of a result, and is no part of its public face."""
-
-    followed: frozenset[int] = frozenset()  # The tracks that have not ended.
-    seconds: float = 0.0  # By the stream's `Clock`.
-    period: float = 0.0  # Seconds a frame, by that too.
-    peaks: Callable[[], Array] = no_peaks  # Rows of x, y and SNR, of those under the threshold too.
-    sizes: Mapping[int, float] = MappingProxyType({})  # Of the sightings in view, in pixels across.
-    mounted: bool = False  # Whether the result's `pointing` rests on a mount's readings.
-    mount_trouble: str | None = None  # How those contradict the picture, if they do.
-    pose: Pose | None = None
-    config: StreamConfig = StreamConfig()  # As it applied to the picture's colour.
-    in_view: tuple[View, Floats] | None = None  # What `whitened` is made from, if the detector could look.
-
-
-def workings(result: "Result") -> Workings:
-    return result._workings
-
-
-def changed(result: "Result", **changes: Any) -> "Result":
-    """As `dataclasses.replace`, which would have every array made."""
-    other = copy.copy(result)
-    vars(other).update(changes)
-    return other
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +46,6 @@ class Result:
     ended_tracks: tuple[int, ...] = field(default=(), kw_only=True)
     """The tracks that have ended since the last result. Their numbers will not come again."""
     _pattern: Callable[[], Floats] | None = field(default=None, repr=False)
-    _workings: Workings = field(default=Workings(), repr=False)
 
     @cached_property
     def pattern(self) -> Floats | None:
@@ -117,3 +84,29 @@ class _OnDemand:
 # Enlarging these for a shrunk picture takes longer than searching it, and few callers want them.
 for _name in ("whitened", "mask"):
     setattr(Result, _name, _OnDemand(_name))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProcessedFrame(Result):
+    """A result, with what sightings and the console need besides. Users of the library get the plain `Result`."""
+
+    config: StreamConfig  # As it applied to the picture's colour.
+    view: View
+    seconds: float  # By the stream's `Clock`.
+    period: float  # Seconds a frame, by that too.
+    open_tracks: frozenset[int]  # Those that have not ended.
+    pose: Pose | None = None
+    mounted: bool = False  # Whether the pose rests on a mount's readings.
+    mount_trouble: str | None = None  # How those contradict the picture, if they do.
+    residual: Floats | None = None  # `whitened`, in the view's pixels.
+    peaks: Callable[[], Array] | None = None  # Rows of x, y and SNR, of those under the threshold too.
+    sizes: Mapping[int, float] = field(default_factory=dict)  # Of the tracks in view, in pixels across.
+
+    def changed(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which would have every array made."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        return other
+
+    def plain(self) -> Result:
+        return Result(**{part.name: vars(self)[part.name] for part in fields(Result)})

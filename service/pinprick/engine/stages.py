@@ -1,196 +1,276 @@
-"""The first half of a frame's way: conditioning and whitening, for frames of one size and type."""
+"""One frame's way through the stages. `Stages.push` and `Stages._search` are the method in brief."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from enum import Enum, auto
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.conditioner import Conditioned, Conditioner
-from pinprick.engine.conditioning.guard import FrameGuard, Verdict
-from pinprick.engine.conditioning.scene_map import NOTHING_OUTSIDE, Outside
+from pinprick.engine.classification.classifier import Classifier
+from pinprick.engine.clock import Clock, Moment
+from pinprick.engine.detection.detector import Detector
 from pinprick.engine.faults import Fault
-from pinprick.engine.kernels.team import Team
+from pinprick.engine.health import Health
+from pinprick.engine.kernels.thread_pool import ResultQueue, ThreadPool
+from pinprick.engine.motion.ego_motion import EgoMotionEstimator
+from pinprick.engine.motion.mount import Mount
+from pinprick.engine.report import Reporter
+from pinprick.engine.result import ProcessedFrame
+from pinprick.engine.sensor.corrector import Corrected, Corrector
+from pinprick.engine.sensor.frame_check import FrameKind
+from pinprick.engine.tracking.scan import Scan
+from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
 from pinprick.engine.whitening.base import Admission, Filter, Output, Whitened
-from pinprick.engine.whitening.block import BlockFilter
-from pinprick.engine.whitening.recursive import RecursiveFilter
+from pinprick.engine.whitening.kennedy.block import BlockFilter
+from pinprick.engine.whitening.kennedy.recursive import RecursiveFilter
 from pinprick_proto import State
 
 LONGEST_GAP = 64
 """After more missing frames than this, the past says nothing of the scene and the filter starts again."""
-_FILTERS: dict[str, Callable[[StreamConfig, tuple[int, int], Team], Filter]] = {
+_FILTERS: dict[str, Callable[[StreamConfig, tuple[int, int], ThreadPool], Filter]] = {
     "adaptive": AdaptiveFilter,
     "3d-iir": RecursiveFilter,
 }
-_BLIND = {Verdict.BLANK: State.BLANK, Verdict.FROZEN: State.FROZEN, Verdict.SHUTTER: State.SHUTTER}
 
 
-class Picture(NamedTuple):
-    """One that waits for its result, with the frames that have copied it since."""
+class StreamState(NamedTuple):
+    """What outlasts a change of the frames' size or of the filter."""
 
-    frame: int
-    time: int
-    raw: Array
-    clean: Conditioned
-    copies: list["Copy"]
-
-
-class Seen(NamedTuple):
-    picture: Picture
-    output: Whitened
-    period: float  # Frames to a picture.
+    pool: ThreadPool
+    faults: Counter[str]
+    clock: Clock
+    mount: Mount
+    track_ids: Iterator[int]
+    detects: bool = True  # Otherwise it only whitens.
+    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier  # Takes the view's size.
 
 
-class Blind(NamedTuple):
-    frame: int
-    time: int
-    raw: Array
-    marks: Array
-    state: State
-    newly_bad: Array
-
-
-class Copy(NamedTuple):
-    """A frame that repeats the last picture."""
-
+class _Picture(NamedTuple):
     frame: int
     raw: Array
-
-
-class Break(Enum):
-    PAUSE = auto()  # Planes that were handed on are about to change.
-    CUT = auto()  # What follows is another scene.
-
-
-Handover: TypeAlias = Seen | Blind | Copy | Break
+    corrected: Corrected
+    copies: list[tuple[int, Array]]  # The frames that have repeated it while it waits for the filter.
 
 
 class Stages:
-    """Every frame is handed on once, in order. Large arrays are made here, not on first use."""
+    """For frames of one size and type. Large arrays are made here, not on first use.
 
-    def __init__(self, config: StreamConfig, view: View, team: Team, faults: Counter[str], detect: bool) -> None:
-        self._view = view
-        self._faults = faults
-        self._conditioner = Conditioner(config, view)
-        self.filter = _FILTERS.get(config.preset, BlockFilter)(config, view.size, team)
-        self._guard = FrameGuard(view.size) if detect else None
-        self._waiting: deque[Picture] = deque()
-        self._outside = NOTHING_OUTSIDE
-        self._time = 0.0  # In pictures, missing ones too.
+    With `overlap`, a helper thread searches one picture while the next is whitened. Whatever touches the later stages
+    first waits for that, so they see the same calls in the same order either way.
+    """
+
+    def __init__(self, config: StreamConfig, shape: tuple[int, ...], stream: StreamState) -> None:
+        self.overlap = False
+        self.results = ResultQueue[ProcessedFrame]()
+        self._stream = stream
+        self._view = view = View(config, shape)
+        self._search_pool = ThreadPool()
+        self._sensor = Corrector(config, view, stream.faults, checks=stream.detects)
+        self.filter = _FILTERS.get(config.preset, BlockFilter)(config, view.size, stream.pool)
+        self._detector = Detector(config, view, self._search_pool) if stream.detects else None
+        self._ego_motion = EgoMotionEstimator(view, stream.mount)
+        self._tracker = Tracker(view.size, stream.track_ids)
+        self._classifier = stream.classifier_for(view.size)
+        self._reporter = Reporter(view)
+        self._health = Health()
+        self._waiting: deque[_Picture] = deque()  # For the filter's output.
+        self._searched = 0  # The time of the last picture that was.
         self._after_shutter = False
-        self._refused = False  # The last picture was.
+        self._refused = False  # Whether the last picture was.
         self.configure(config)
+
+    def push(self, raw: Array, index: int, missed: int) -> None:
+        """A frame's way to its residual. A filter with a delay completes earlier pictures, none or several."""
+        self._restart_if_stale(missed)
+        loaded = self._sensor.load(raw, self.filter.canvas(), missed, may_repeat=missed <= LONGEST_GAP)
+        if loaded.kind != FrameKind.PICTURE:
+            self._pass_over(loaded.kind, index, raw)
+            return
+        corrected = self._sensor.correct(loaded)
+        if self._register(_Picture(index, raw, corrected, [])):
+            self._complete(self.filter.advance())
+
+    def _search(self, detector: Detector, picture: _Picture, whitened: Whitened, moment: Moment) -> dict[str, Any]:
+        """The rest of its way, from the residual to its detections. Returns fields of its result."""
+        search = detector.search(whitened, picture.corrected, picture.raw, moment.pictures)
+        ego_motion = self._ego_motion.estimate(search.flow, search.images.image, search.images.noise, moment)
+        peaks = self._tracker.guide(search, moment)
+        scan = Scan(moment, detector.measure(search, peaks), ego_motion)
+        assignments = self._tracker.update(scan, search.images)
+        self._classifier.update(self._tracker, scan, search, self._view)
+        findings = self._reporter.findings(scan, assignments, self._tracker)
+        if max(map(abs, findings["scene_shift"])) > min(self._view.shape):  # The picture may not show such a slew.
+            detector.forget(paths=False)
+        return findings | {"sensitivity": search.sensitivity, "state": self._state(search.noise / search.images.gain)}
 
     def configure(self, config: StreamConfig) -> None:
         """Take settings that keep the filter's history."""
-        self._conditioner.configure(config)
-        self.filter.prepare(config.signs() if self._guard else ())
+        self.results.wait()
+        self._config = config
+        for stage in (self._sensor, self._detector, self._ego_motion, self._tracker, self._reporter):
+            if stage:
+                stage.configure(config)
+        self.filter.prepare(config.signs() if self._detector else ())
 
-    def push(self, raw: Array, index: int, missed: int) -> Iterator[Handover]:
+    def settle(self) -> None:
+        """Complete the pictures still owed, keeping what history the filter can."""
+        self._complete(self.filter.settle())
+        self.results.wait()
+
+    def end_tracks(self) -> None:
+        self.results.wait()
+        self._classifier.note_ended(self._tracker.end_tracks(), self._tracker.seconds)
+
+    def _restart_if_stale(self, missed: int) -> None:
         if missed > LONGEST_GAP:
-            yield from self._restart()
-        elif self._guard and self._conditioner.was_misled:  # Or the detector would remember the flicker for long.
-            yield from self._restart()
-            yield Break.CUT
-        frame = self._view.take(raw)
-        loaded = self._conditioner.load(frame, self.filter.canvas(), raw)
-        verdict = self._guard.check(frame, loaded.outside.pixels) if self._guard else Verdict.PICTURE
-        period = self._period()
-        self._time += missed / period
-        if verdict == Verdict.COPY and missed <= LONGEST_GAP:
-            yield from self._copy(Copy(index, raw))
-            return
-        self._time += 1 if verdict == Verdict.PICTURE else 1 / period
-        if verdict in _BLIND:
-            self._faults[Fault(_BLIND[verdict])] += 1
-            yield from self._restart(shutter=True) if verdict == Verdict.SHUTTER else self.settle()
-            marks = self._conditioner.marks(self._outside)
-            yield Blind(index, round(self._time), raw, marks, _BLIND[verdict], np.empty(0, np.intp))
-            return
-        self._count_outside(loaded.outside)
-        yield from self._admit(Picture(index, round(self._time), raw, self._conditioner.clean(loaded), []))
+            self._restart()
+        elif self._detector and self._sensor.was_misled:  # Or the detector would remember the flicker for long.
+            self._restart()
+            self._cut()
 
-    def settle(self) -> Iterator[Handover]:
-        """The frames still owed, keeping what history the filter can."""
-        yield from self._finish(self.filter.settle())
-        yield Break.PAUSE
+    def _restart(self, shutter: bool = False) -> None:
+        """Tracks and the slow background are kept, since the scene may be the same."""
+        self.settle()
+        self._after_shutter = shutter
+        self._refused = False
+        self._sensor.forget_pattern()
+        self.filter.forget()
 
-    def learn(self, seen: Seen, targets: Array) -> Floats | None:
-        """Learn the sensor's faults from a picture's errors, sparing `targets`, and take those that are known out.
+    def _cut(self) -> None:
+        """What follows is another scene."""
+        if self._detector:
+            self._detector.forget()
+            self._classifier.note_ended(self._tracker.cut(), self._tracker.seconds)
+            self._classifier.cut()
+            self._stream.mount.lose_track()
 
-        Returns the fixed pattern.
-        """
-        output, clean = seen.output, seen.picture.clean
-        errors: list[Floats] = [output.evidence.error] if output.evidence and len(output.evidence.error) else []
-        if output.misfit:
-            self._conditioner.learn(output.misfit, clean, errors, targets)
-        if len(clean.unknown):
-            for plane in (output.residual, *errors):
-                plane[np.unravel_index(clean.unknown, self._view.size)] = np.nan
-        return self._conditioner.pattern()
+    def _pass_over(self, kind: FrameKind, index: int, raw: Array) -> None:
+        """A frame that holds no new picture of the scene."""
+        if kind == FrameKind.COPY and self._waiting:
+            self._waiting[-1].copies.append((index, raw))
+        elif kind == FrameKind.COPY:
+            self._report_copy(index, raw)
+        else:
+            if kind == FrameKind.SHUTTER:
+                self._restart(shutter=True)
+            else:
+                self.settle()
+            self._report_blind(index, raw, self._sensor.marks(), State[kind.name])
 
-    def _admit(self, picture: Picture) -> Iterator[Handover]:
-        """One picture that does not follow from the last was damaged. Two in a row are another view."""
-        if len(picture.clean.newly_bad):
-            yield Break.PAUSE  # The filter will mend its stored frames.
-        admission = self.filter.admit(picture.clean, picture.time)
+    def _register(self, picture: _Picture) -> bool:
+        """Give a picture to the filter. One that does not follow from the last was damaged; two in a row are a cut."""
+        if len(picture.corrected.newly_bad):
+            self.results.wait()  # The filter will mend its stored frames.
+        admission = self.filter.admit(picture.corrected)
         if admission == Admission.REFUSED and not self._refused:
             self._refused = True
-            yield from self.settle()
-            yield self._blind(picture, State.DISRUPTED)
-            return
+            self.settle()
+            self._report_unsearched(picture, State.DISRUPTED)
+            return False
         if admission == Admission.REFUSED:
-            self._faults[Fault.CUT] += 1
-            yield from self.settle()
-            yield Break.CUT
+            self._stream.faults[Fault.CUT] += 1
+            self.settle()
+            self._cut()
             self.filter.forget()
-            self.filter.admit(picture.clean, picture.time)
+            self.filter.admit(picture.corrected)
         elif self._refused or admission == Admission.IN_PART:
-            self._faults[Fault.DAMAGED] += 1
+            self._stream.faults[Fault.DAMAGED] += 1
         self._refused = False
         self._waiting.append(picture)
-        yield from self._finish(self.filter.advance())
+        return True
 
-    def _copy(self, copy: Copy) -> Iterator[Handover]:
-        self._faults[Fault.REPEATED_PICTURE] += 1
-        if self._waiting:
-            self._waiting[-1].copies.append(copy)
-        else:
-            yield copy
-
-    def _restart(self, shutter: bool = False) -> Iterator[Handover]:
-        yield from self.settle()
-        self._after_shutter = shutter
-        self._conditioner.forget_pattern()
-        self._refused = False
-        self.filter.forget()  # The detector keeps its tracks and its long memory, since the scene may be the same.
-
-    def _period(self) -> float:
-        return self._guard.cadence.frames_a_picture() if self._guard else 1.0
-
-    def _count_outside(self, outside: Outside) -> None:
-        """Counts each time that more of the frame is lost."""
-        if len(outside.holes) - outside.overlaid > len(self._outside.holes) - self._outside.overlaid:
-            self._faults[Fault.NOT_SCENE] += 1
-        if len(outside.lines) > len(self._outside.lines):
-            self._faults[Fault.DEAD_LINE] += 1
-        self._outside = outside
-
-    def _finish(self, outputs: Iterable[Output]) -> Iterator[Handover]:
+    def _complete(self, outputs: Iterable[Output]) -> None:
+        """Take the filter's outputs, each of which is that of the oldest picture that waits."""
         for output in outputs:
             picture = self._waiting.popleft()
+            self.results.wait()
             if isinstance(output, State):
-                state = State.SHUTTER if self._after_shutter and output == State.WARMING_UP else output
-                yield self._blind(picture, state)
+                warming = self._after_shutter and output == State.WARMING_UP
+                self._report_unsearched(picture, State.SHUTTER if warming else output)
             else:
                 self._after_shutter = False
-                yield Seen(picture, output, self._period())
-            yield from picture.copies
+                self._start_search(picture, output)
+            for index, raw in picture.copies:
+                self._report_copy(index, raw)
 
-    def _blind(self, picture: Picture, state: State) -> Blind:
-        return Blind(picture.frame, round(self._time), picture.raw, picture.clean.marks, state, picture.clean.newly_bad)
+    def _start_search(self, picture: _Picture, whitened: Whitened) -> None:
+        corrected, threads = picture.corrected, self._stream.pool.size
+        self._sensor.learn(whitened.prediction, corrected, whitened.errors(), self._reporter.positions)
+        for plane in (whitened.residual, *whitened.errors()) if len(corrected.unknown) else ():
+            plane[np.unravel_index(corrected.unknown, self._view.size)] = np.nan
+        seconds = self._stream.clock.seconds_at(picture.frame)
+        moment = Moment(picture.frame, seconds, max(corrected.time - self._searched, 1), self._sensor.period())
+        self._searched = corrected.time
+        self._search_pool.size = threads // 2 if self.overlap else threads
+        self.results.add(
+            partial(self._searched_result, picture, whitened, moment, self._sensor.pattern()), self.overlap
+        )
+        if self.overlap:
+            self.filter.spare_evidence()
+
+    def _searched_result(
+        self, picture: _Picture, whitened: Whitened, moment: Moment, pattern: Floats | None
+    ) -> ProcessedFrame:
+        view, velocity = self._view, whitened.velocity
+        scale = np.float32(view.repeat / moment.period)  # From the view's pixels a picture to the sensor's a frame.
+        return self._result(
+            picture.frame,
+            picture.raw,
+            moment.seconds,
+            whitened=partial(view.place, whitened.residual, np.nan),
+            mask=partial(view.place, picture.corrected.marks, 0),
+            residual=whitened.residual,
+            _velocity=lambda: view.place(velocity() if scale == 1 else velocity() * scale, np.nan),
+            _pattern=None if pattern is None else lambda: view.place(pattern[: view.size[0], : view.size[1]], 0),
+            **self._search(self._detector, picture, whitened, moment) if self._detector else {},
+        )
+
+    def _state(self, noise: float) -> str:
+        if not self._health.degraded(noise):
+            return State.OK.value
+        self._stream.faults[Fault.DEGRADED] += 1
+        return State.DEGRADED.value
+
+    def _report_unsearched(self, picture: _Picture, state: State) -> None:
+        if self._detector:
+            self._detector.distrust(picture.corrected.newly_bad)
+        self._report_blind(picture.frame, picture.raw, picture.corrected.marks, state)
+
+    def _report_blind(self, index: int, raw: Array, marks: Array, state: State) -> None:
+        self._stream.mount.pass_by(index, self._config, self._view)
+        seconds, nothing = self._stream.clock.seconds_at(index), partial(np.full, fill_value=np.nan, dtype=np.float32)
+        if self._tracker.has_waited_too_long(seconds):
+            self.end_tracks()
+        arrays = {"whitened": nothing(raw.shape), "mask": self._view.place(marks, 0)}
+        velocity = partial(nothing, (*raw.shape, 2))
+        self.results.add(partial(self._result, index, raw, seconds, state=state.value, _velocity=velocity, **arrays))
+
+    def _report_copy(self, index: int, raw: Array) -> None:
+        newest = self.results.newest()
+        self._stream.mount.pass_by(index, self._config, self._view)
+        shift = newest.scene_shift and (0.0, 0.0)
+        self.results.add(partial(newest.changed, index=index, raw=raw, repeated=True, scene_shift=shift))
+
+    def _result(self, index: int, raw: Array, seconds: float, **fields: Any) -> ProcessedFrame:
+        mount = self._stream.mount
+        nothing: dict[str, Any] = {"state": State.OK.value, "detections": [], "capped": False}
+        return ProcessedFrame(
+            index=index,
+            raw=raw,
+            weather=self._classifier.weather,
+            pointing=mount.pose.pointing() if mount.pose else None,
+            config=self._config,
+            view=self._view,
+            seconds=seconds,
+            period=self._stream.clock.seconds_a_frame,
+            open_tracks=self._tracker.open_ids(),
+            pose=mount.pose,
+            mounted=mount.mounted,
+            mount_trouble=mount.agreement.trouble,
+            **nothing | fields,
+        )

@@ -16,9 +16,9 @@ from threading import Thread
 
 from pinprick.config.machine import usable_cores, usable_memory
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.exercises import PARTS, parts_for
 from pinprick.engine.kernels.cache import NotCompiled, only_loading, say_nothing
 from pinprick.engine.kernels.compiler import kept_on_disk
+from pinprick.engine.warmup_calls import PARTS, parts_for
 
 Progress = Callable[[int, int], None]
 """Takes the parts that are done and their total. It is called only if there is something to compile."""

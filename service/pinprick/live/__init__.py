@@ -1,7 +1,7 @@
 """The running service.
 
 A frame comes through `ingest` to a stream's inbox. A worker hands it to the stream's `runner`, `publishing` sends the
-result, and `history.lookout` gathers sightings for the journal, which stores them with their `alerts`.
+result, and `history.recorder` gathers sightings for the journal, which stores them with their `alerts`.
 
 There is a thread for each socket, camera, core and destination, and one each for HTTP, the journal, clips, the feed of
 aircraft and the watchdog. No lock is held while a frame is processed or the disk is written.

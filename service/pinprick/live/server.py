@@ -129,7 +129,7 @@ class Service:
             compile_kernels(*self.registry.book.configs(), progress=_log_compiling)
         for stream in self.registry.all():
             if stream.expected or self.registry.book.in_force(stream.name).configured:
-                stream.lookout.note_state("waiting")
+                stream.recorder.note_state("waiting")
         for _ in range(0 if self._stopping.is_set() else self._pool.size):
             self._start("worker", self._pool.work)
         self.ready.set()

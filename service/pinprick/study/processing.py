@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.hints import hints, too_slow
-from pinprick.engine.result import workings
+from pinprick.engine.sensor.hints import hints, too_slow
 from pinprick.engine.warmup import compile_kernels
 from pinprick.errors import FrameError, InputError
 from pinprick.files.readers.pointing import pointed_frames
@@ -67,14 +66,14 @@ def process_one(
             for result, changes in follow(shown(frames), settings, job.threads):
                 if result:
                     if result.state in LOOKING and writer.tally.looks == 0:
-                        writer.tally.hints = hints(result.raw, workings(result).config)
+                        writer.tally.hints = hints(result.raw, result.config)
                     writer.write(result)
                     last = result
                 for draft in changes.ended:
                     writer.write_sighting(draft.account("", "", ongoing=False))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
-        behind = (time.monotonic() - started) / (workings(last).seconds + 1) if last else 0.0
+        behind = (time.monotonic() - started) / (last.seconds + 1) if last else 0.0
         if last and behind > 1 and last.raw.size > _LARGE * settings.pixel_repeat**2:
             writer.tally.hints.append(f"live, it would not keep up; {too_slow(settings, behind)}")
     return writer.tally

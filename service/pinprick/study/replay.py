@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinprick.config.stream import StreamConfig, stream_config
+from pinprick.engine.classification.classifier import Classifier
 from pinprick.engine.clock import ASSUMED_FPS, FASTEST_FPS, SLOWEST_FPS
-from pinprick.engine.pipeline import Processor
-from pinprick.engine.result import Result
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.sightings import Changes, Collector
+from pinprick.engine.processor import Processor
+from pinprick.engine.result import ProcessedFrame
 from pinprick.errors import FrameError, InputError, SettingsError
 from pinprick.files.readers.reading import Frame, Hints, as_frame
 from pinprick.files.readers.recording import Recording, at_rate, open_recording
+from pinprick.sightings.collector import Changes, Collector
 from pinprick_proto import Sighting
 
 
@@ -61,14 +61,14 @@ def follow(
     frames: Iterable[Frame],
     config: StreamConfig,
     threads: int = 1,
-    judge_for: Callable[[tuple[int, int]], Judge] = Judge,
-) -> Iterator[tuple[Result | None, Changes]]:
+    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier,
+) -> Iterator[tuple[ProcessedFrame | None, Changes]]:
     """Each frame's result, and lastly None with the sightings still open. A fault is raised after all that."""
-    processor = Processor(config, threads=threads, judge_for=judge_for)
+    processor = Processor(config, threads=threads, classifier_for=classifier_for)
     collector, times, numbers = Collector(), deque[int](), count()
     fault = None
 
-    def gathered(results: list[Result]) -> Iterator[tuple[Result, Changes]]:
+    def gathered(results: list[ProcessedFrame]) -> Iterator[tuple[ProcessedFrame, Changes]]:
         for result in results:
             yield result, collector.add(result, next(numbers), times.popleft(), config)
 

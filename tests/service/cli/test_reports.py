@@ -8,19 +8,21 @@ from playwright.sync_api import expect
 
 from live import pinprick
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking.sightings import Collector
+from pinprick.engine.processor import Processor
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.report import Report
 from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.tally import Tally
-from scenes import passage, run
+from pinprick.sightings.collector import Collector
+from scenes import passage
 
 HOSTILE = "<img src=x onerror=boom()> <!--<script> #?é"
 
 
 def account_of(video):
-    collector, drafts = Collector(), []
-    for result in run(video):
+    collector, processor, drafts = Collector(), Processor(StreamConfig()), []
+    for frame in video:
+        (result,) = processor.push(frame)
         drafts += collector.add(result, result.index, 0, StreamConfig()).ended
     (draft,) = drafts + collector.close().ended
     return draft.account("", "", ongoing=False), result

@@ -5,7 +5,7 @@ import pytest
 
 from pinprick.config.stream import stream_config
 from pinprick.engine.footprint import footprint
-from pinprick.engine.pipeline import Processor
+from pinprick.engine.processor import Processor
 from pinprick.engine.warmup import compile_kernels
 from scenes import drifting
 

@@ -9,7 +9,7 @@ import pytest
 from pinprick import Pipeline
 from pinprick.config.stream import stream_config
 from pinprick.engine.detection.detector import Detector
-from pinprick.engine.pipeline import Processor
+from pinprick.engine.processor import Processor
 from scenes import drifting, path, stack, with_target
 
 
@@ -38,9 +38,9 @@ def processed(settings, threads, overlap):
 @pytest.mark.parametrize("overlap", [lambda _: True, lambda index: index % 3 > 0], ids=["always", "at times"])
 def test_results_are_the_same(monkeypatch, settings, overlap):
     expected, expected_faults = processed(settings, 1, lambda _: False)
-    detect = Detector.detect
+    search = Detector.search
     # A late search reads its planes after the next frame has been whitened, which shows any that were not spared.
-    monkeypatch.setattr(Detector, "detect", lambda *given: time.sleep(0.01) or detect(*given))
+    monkeypatch.setattr(Detector, "search", lambda *given: time.sleep(0.01) or search(*given))
     results, faults = processed(settings, 2, overlap)
     for name in ("index", "state", "repeated", "whitened", "velocity", "mask", "sensitivity"):
         np.testing.assert_array_equal(stack(results, name), stack(expected, name), err_msg=name)
@@ -62,7 +62,7 @@ def test_a_result_waits_only_with_overlap_and_a_second_thread(named, late):
 
 def test_a_failure_on_the_helper_reaches_the_caller(monkeypatch):
     pipeline = Pipeline(threads=2, overlap=True)
-    monkeypatch.setattr(Detector, "detect", lambda *_: 1 / 0)
+    monkeypatch.setattr(Detector, "search", lambda *_: 1 / 0)
     for frame in drifting(4):
         pipeline.push(frame)
     with pytest.raises(ZeroDivisionError):

@@ -41,8 +41,8 @@ def test_what_crosses_an_airliner_leaves_it_or_flies_beside_it_is_announced():
 
 
 def test_a_camera_that_was_knocked_names_nothing_and_shows_its_offset():
-    _, told, spotter = watch([AIRLINER], [AIRLINER.bearing], aim=(0, 4))
-    assert (told, spotter.offset()) == ([True], pytest.approx((0, 4), abs=0.1))
+    _, told, matcher = watch([AIRLINER], [AIRLINER.bearing], aim=(0, 4))
+    assert (told, matcher.offset()) == ([True], pytest.approx((0, 4), abs=0.1))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 import zmq
 
 from live import FREE_FLAGS, eventually, in_own_process, pinprick, running, settled
-from pinprick.engine.pipeline import Processor
+from pinprick.engine.processor import Processor
 from pinprick.errors import StartError
 from pinprick_client import DetectionSubscriber, FramePublisher
 from pinprick_proto.sockets import needs_ipv6

@@ -1,8 +1,6 @@
-"""From a frame's prediction errors to its peaks."""
+"""From a picture's residual to its measurements."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -10,15 +8,21 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.counts import convert
 from pinprick.engine.detection import peaks
-from pinprick.engine.detection.dim import DimScores
+from pinprick.engine.detection.blobs import BlobFinder, Images
+from pinprick.engine.detection.dim_search import DimSearch
+from pinprick.engine.detection.measurements import MOST_MEASUREMENTS, Responses, measure
+from pinprick.engine.detection.merge import merge
 from pinprick.engine.detection.scale import Scale
-from pinprick.engine.detection.score import QUANTISATION
-from pinprick.engine.detection.surprise import Surprise
+from pinprick.engine.detection.snr import QUANTISATION
 from pinprick.engine.kernels.cells import typical_measured
+from pinprick.engine.kernels.matched_filter import spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
-from pinprick.engine.kernels.team import Team
+from pinprick.engine.kernels.thread_pool import ThreadPool
+from pinprick.engine.regions import ignored
+from pinprick.engine.sensor.conversion import convert
+from pinprick.engine.sensor.corrector import Corrected
+from pinprick.engine.view import View
 from pinprick.engine.whitening.base import Evidence, Whitened
 
 _LEAST = 4.0
@@ -28,34 +32,32 @@ _PLENTY, _HIGHEST_LEAST = 600, 0.75
 
 
 class Search(NamedTuple):
-    """What was found in one frame. Its planes last until the next is searched."""
+    """What was found in one picture. Its planes last until the next is searched."""
 
     peaks: Array  # In no order, and several may be one target.
-    evidence: Evidence
-    image: Callable[[], Floats]  # The frame, as a plane.
-    change: Floats  # The matched filter's response to the prediction error.
-    contrast: Floats  # And to the frame, or the same again for a filter that has not kept it.
-    novelty: Floats  # Empty without a long memory.
-    flow: Floats  # The background's velocity in each cell, as far as the filter follows it.
-    scene: Floats  # The same, or the whole frame's for a filter that follows none.
-    surprise: Surprise | None  # For the dim search, if that is on.
+    images: Images
+    blobs: BlobFinder
+    responses: Responses
+    flow: Floats  # The scene's velocity in each cell, or the whole frame's for a filter that follows none.
     noise: float  # The matched filter's response that has an SNR of 1.
+    sensitivity: float | None
 
 
 class Detector:
     """Searches frames of one size, at the size of the point-spread function and at twice that."""
 
-    def __init__(self, config: StreamConfig, size: tuple[int, int], team: Team) -> None:
-        self._size = size
-        self._team = team
+    def __init__(self, config: StreamConfig, view: View, pool: ThreadPool) -> None:
+        self._view = view
+        self._pool = pool
         self._adaptive = config.preset == "adaptive"
         # The paper's filters leave nothing of a wide target to find.
-        factors = (1, 2) if self._adaptive and min(size) >= 2 * CELL else (1,)
-        self._scales = [Scale(size, factor, team) for factor in factors]
-        self._padded = NO_PLANE if self._adaptive else plane(size)
-        self._plain = NO_PLANE if self._adaptive else plane(size)
+        factors = (1, 2) if self._adaptive and min(view.size) >= 2 * CELL else (1,)
+        self._scales = [Scale(view.size, factor, pool) for factor in factors]
+        self._padded = NO_PLANE if self._adaptive else plane(view.size)
+        self._plain = NO_PLANE if self._adaptive else plane(view.size)
         self._no_flow = np.zeros((2, *self._scales[0].power.shape[1:]), np.float32)
-        self._dim: DimScores | None = None
+        self._blobs = BlobFinder(view.size)
+        self._dim: DimSearch | None = None
         self._least = _LEAST
         self._config = config
         self.configure(config)
@@ -64,47 +66,63 @@ class Detector:
         if not config.conditions(config.dim_search):
             self._dim = None
         elif not self._dim or not config.scores_like(self._config):
-            self._dim = DimScores(self._size, self._adaptive, self._team)
+            self._dim = DimSearch(self._view.size, config.signs(), self._adaptive, self._pool)
         self._config = config
 
-    def forget(self) -> None:
+    def forget(self, paths: bool = True) -> None:
         """The scene is another."""
         if self._dim:
-            self._dim.forget()
+            self._dim.forget(paths)
 
     def distrust(self, pixels: Array) -> None:
         """These pixels, given as flat indices, have turned out to be bad."""
         if self._dim and len(pixels):
             self._dim.distrust(pixels)
 
-    def detect(self, whitened: Whitened, frame: Callable[[], Array], elapsed: int, step: float) -> Search:
-        """`elapsed` pictures have passed since the last, and `step` is the least difference that the data can hold.
-
-        `frame` gives the picture as it came, in case the filter has not kept it.
-        """
+    def search(self, whitened: Whitened, corrected: Corrected, raw: Array, elapsed: int) -> Search:
+        """`elapsed` pictures have passed since the last."""
+        self.distrust(corrected.newly_bad)
+        config, full_size, step = self._config, self._scales[0], float(corrected.step)
         evidence = whitened.evidence or self._as_evidence(whitened.residual)
         flow = self._no_flow if evidence.flow is None else evidence.flow
-        table = self._search(evidence, flow, elapsed, float(step))
-        noise = math.sqrt(1.2 * typical_measured(self._scales[0].power[peaks.CHANGE]) + (QUANTISATION * step) ** 2)
+        table = self._peaks(evidence, flow, elapsed, step)
+        noise = math.sqrt(1.2 * typical_measured(full_size.power[peaks.CHANGE]) + (QUANTISATION * step) ** 2)
+        gain, least = spot_gains(config.psf_sigma).amplitude, noise * config.threshold
+        if self._dim:
+            table = self._dim.add_paths(table, flow, elapsed, float(config.threshold))
+            least = min(least, self._dim.least_amplitude(config.threshold))
+        images = Images(
+            self._image(evidence, raw), evidence.error, self._view.size, max(0.5 * noise / gain, 1e-30), gain
+        )
+        contrast = full_size.change if evidence.image is None else full_size.contrast
+        responses = Responses(full_size.change, contrast, self._dim.long_residual if self._dim else NO_PLANE, noise)
         scene = flow if whitened.drift is None else self._no_flow + whitened.drift()[:, None, None]
-        novelty, surprise = (self._dim.novelty, self._dim.surprise) if self._dim else (NO_PLANE, None)
-        change = self._scales[0].change
-        maps = change, change if evidence.image is None else self._scales[0].contrast, novelty
-        return Search(table, evidence, partial(self._image, evidence, frame), *maps, flow, scene, surprise, noise)
+        return Search(
+            table, images, self._blobs, responses, scene, noise, least / gain if 0 < least < math.inf else None
+        )
 
-    def _image(self, evidence: Evidence, frame: Callable[[], Array]) -> Floats:
+    def measure(self, search: Search, table: Array) -> Array:
+        """One measurement for each target among a table of peaks, strongest first."""
+        config = self._config
+        if config.ignore or config.ignore_polygons:
+            table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
+        table = table[(-table[:, peaks.SNR]).argsort(kind="stable")]
+        table = table[merge(table, max(config.max_detections + 1, MOST_MEASUREMENTS))]
+        return measure(table, search.responses, search.images, self._blobs, config.threshold)
+
+    def _image(self, evidence: Evidence, raw: Array) -> Floats:
         if evidence.image is not None:
             return evidence.image
-        convert(frame(), self._plain)
+        convert(self._view.take(raw), self._plain)
         return self._plain
 
     def _as_evidence(self, residual: Floats) -> Evidence:
-        height, width = self._size
+        height, width = self._view.size
         self._padded[height:] = self._padded[:, width:] = np.nan
         self._padded[:height, :width] = residual
         return Evidence(self._padded)
 
-    def _search(self, evidence: Evidence, flow: Floats, elapsed: int, step: float) -> Array:
+    def _peaks(self, evidence: Evidence, flow: Floats, elapsed: int, step: float) -> Array:
         config, error, image = self._config, evidence.error, evidence.image
         least, tables = min(self._least, float(config.threshold)), []
         for scale, smaller in zip_longest(self._scales, self._scales[1:]):
@@ -114,7 +132,7 @@ class Detector:
             dim = self._dim if scale is self._scales[0] else None
             if dim:
                 dim.advance(scale, evidence, flow, elapsed, step)
-            planes = dim.novelty if dim else NO_PLANE, self._dim.surprise.unrest if self._dim else NO_PLANE
+            planes = dim.long_residual if dim else NO_PLANE, self._dim.variance_map if self._dim else NO_PLANE
             for sign in config.signs():
                 tables.append(scale.find(sign, least, step, config.psf_sigma, image is not None, *planes))
         table = np.concatenate(tables)

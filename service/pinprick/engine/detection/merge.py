@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.detection.peaks import COLUMNS, HEIGHT, OWN_SNR, SCALE, SNR, XX, XY, YY, X, Y
+from pinprick.engine.detection.peaks import AMPLITUDE, COLUMNS, MEASURED_SNR, SCALE, SNR, XX, XY, YY, X, Y
 from pinprick.engine.kernels.compiler import kernel, stage
 
 _SAME_TARGET = 4.0
@@ -28,7 +28,7 @@ def gather(peaks: Array, counts: Array, factor: int) -> Array:
                 table[kept, column] = peak[column] * (factor**2 if column >= XX else 1)
             for axis in (X, Y):
                 table[kept, axis] = (peak[axis] + 0.5) * factor - 0.5
-            table[kept, SCALE], table[kept, OWN_SNR] = factor, peak[SNR]
+            table[kept, SCALE], table[kept, MEASURED_SNR] = factor, peak[SNR]
             check = 0.0
             for column in range(COLUMNS):
                 check += table[kept, column]
@@ -37,12 +37,12 @@ def gather(peaks: Array, counts: Array, factor: int) -> Array:
 
 
 @kernel
-def vouch(peaks: Array, by_paths: Array) -> Array:
+def add_path_snr(peaks: Array, by_paths: Array) -> Array:
     """Give each peak the SNR of a path that runs through it, if that is more. Returns the other paths' peaks."""
     others, count = np.empty((len(by_paths), COLUMNS)), 0
     for path in by_paths:
         for peak in peaks:
-            if abs(peak[X] - path[X]) < 2 and abs(peak[Y] - path[Y]) < 2 and peak[HEIGHT] * path[HEIGHT] > 0:
+            if abs(peak[X] - path[X]) < 2 and abs(peak[Y] - path[Y]) < 2 and peak[AMPLITUDE] * path[AMPLITUDE] > 0:
                 peak[SNR] = max(peak[SNR], path[SNR])
                 break
         else:
@@ -55,8 +55,8 @@ def vouch(peaks: Array, by_paths: Array) -> Array:
 @stage
 def _sharpen(kept: Array, other: Array) -> None:
     """A point is higher at full size, and a wide target at half size."""
-    if kept[SCALE] > other[SCALE] and abs(other[HEIGHT]) > abs(kept[HEIGHT]) and other[XX] < kept[XX]:
-        for column in (X, Y, HEIGHT, XX, XY, YY):
+    if kept[SCALE] > other[SCALE] and abs(other[AMPLITUDE]) > abs(kept[AMPLITUDE]) and other[XX] < kept[XX]:
+        for column in (X, Y, AMPLITUDE, XX, XY, YY):
             kept[column] = other[column]
 
 
@@ -75,11 +75,11 @@ def merge(peaks: Array, most: int) -> Array:
                 continue
             distance = np.hypot(peaks[i, X] - peaks[j, X], peaks[i, Y] - peaks[j, Y])
             if distance < _SAME_TARGET:
-                if distance < _SAME_POINT and peaks[i, HEIGHT] * peaks[j, HEIGHT] > 0:
+                if distance < _SAME_POINT and peaks[i, AMPLITUDE] * peaks[j, AMPLITUDE] > 0:
                     _sharpen(peaks[j], peaks[i])
                 break
             share = _ECHO_SHARE * min(_ECHO_NEAR / distance, 1.0)
-            if distance < _ECHO_REACH and abs(peaks[i, HEIGHT]) < share * abs(peaks[j, HEIGHT]):
+            if distance < _ECHO_REACH and abs(peaks[i, AMPLITUDE]) < share * abs(peaks[j, AMPLITUDE]):
                 break
         else:
             kept[count], count = i, count + 1

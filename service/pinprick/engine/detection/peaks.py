@@ -5,11 +5,11 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.compiler import stage
 
-X, Y, SNR, HEIGHT, XX, XY, YY, SCALE, OWN_SNR = range(9)
+X, Y, SNR, AMPLITUDE, XX, XY, YY, SCALE, MEASURED_SNR = range(9)
 """Columns of a table of peaks. HEIGHT is the matched filter's, and signed; XX to YY are the covariance; SCALE is
 1, or 2 for the half-size search; OWN_SNR is the frame's alone, without what a path vouches for."""
 COLUMNS = 9
-CHANGE, CONTRAST, NOVELTY = range(3)
+CHANGE, CONTRAST, LONG_RESIDUAL = range(3)
 """The maps, in the order of their powers and gates."""
 LOBE_RATIO = 3.0
 """The filter's rim is under a fifth of the spot, and noise adds to it. At half size a point is half as high."""
@@ -37,11 +37,11 @@ def locate(values: Floats, y: int, x: int, sign: int, noise: float, slope_gain: 
     up, down = sign * values[y - 1, x], sign * values[y + 1, x]
     xx, yy = 2 * top - left - right, 2 * top - up - down
     xy = sign * (values[y - 1, x + 1] + values[y + 1, x - 1] - values[y - 1, x - 1] - values[y + 1, x + 1]) / 4
-    peak[X], peak[Y], peak[HEIGHT] = x, y, values[y, x]
+    peak[X], peak[Y], peak[AMPLITUDE] = x, y, values[y, x]
     peak[XX], peak[XY], peak[YY] = 1, 0, 1  # Stands for a plateau or a NaN neighbour.
     if xx > 0 and yy > 0 and np.isfinite(xy):
         dx, dy = min(max((right - left) / (2 * xx), -0.5), 0.5), min(max((down - up) / (2 * yy), -0.5), 0.5)
-        peak[X], peak[Y], peak[HEIGHT] = x + dx, y + dy, sign * (top + (xx * dx * dx + yy * dy * dy) / 2)
+        peak[X], peak[Y], peak[AMPLITUDE] = x + dx, y + dy, sign * (top + (xx * dx * dx + yy * dy * dy) / 2)
         xy = min(max(xy, -0.5 * np.sqrt(xx * yy)), 0.5 * np.sqrt(xx * yy))
         scale = slope_gain * noise / (xx * yy - xy * xy) ** 2
         # A parabola misplaces a noiseless spot by up to 0.05 px.

@@ -7,11 +7,11 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.merge import gather
-from pinprick.engine.detection.score import Maps, noise_bounds
 from pinprick.engine.detection.search import find_peaks
-from pinprick.engine.kernels.matched import POWER, SUMMARY, match, point_taps, spot_gains
+from pinprick.engine.detection.snr import Maps, noise_bounds
+from pinprick.engine.kernels.matched_filter import POWER, SUMMARY, match, point_taps, spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
-from pinprick.engine.kernels.team import Team
+from pinprick.engine.kernels.thread_pool import ThreadPool
 
 _PEAKS_A_CELL = 3 * 8
 """Eight from each map. Noise at the lowest useful thresholds gives fewer."""
@@ -20,9 +20,9 @@ _PEAKS_A_CELL = 3 * 8
 class Scale:
     """`factor` is 1 for the size of the point-spread function, and 2 for twice that."""
 
-    def __init__(self, size: tuple[int, int], factor: int, team: Team) -> None:
+    def __init__(self, size: tuple[int, int], factor: int, pool: ThreadPool) -> None:
         self._factor = factor
-        self._team = team
+        self._pool = pool
         self._size = size[0] // factor, size[1] // factor
         self.halves = [plane(self._size) if factor > 1 else NO_PLANE for _ in range(2)]
         """The error and the frame at this size, if it is not the full one."""
@@ -43,15 +43,22 @@ class Scale:
             if image is not None:
                 match(start, stop, image, taps, False, self.contrast, summaries[peaks.CONTRAST], halves[1])
 
-        self._team.run(band, len(self._counts))
+        self._pool.run(band, len(self._counts))
 
     def find(
-        self, sign: int, least: float, step: float, sigma: float, by_contrast: bool, novelty: Floats, unrest: Floats
+        self,
+        sign: int,
+        least: float,
+        step: float,
+        sigma: float,
+        by_contrast: bool,
+        long_residual: Floats,
+        variance_map: Floats,
     ) -> Array:
         """A table of the peaks whose SNR is at least `least`, in the full-size frame's pixels."""
         gates, floor, calm, wear = noise_bounds(self.summaries, step, least)
         contrast = self.contrast if by_contrast else NO_PLANE
-        maps = Maps(self.change, contrast, novelty, unrest, floor, calm, wear, self._factor, *self._size)
+        maps = Maps(self.change, contrast, long_residual, variance_map, floor, calm, wear, self._factor, *self._size)
         arguments = maps, self.summaries, gates, sign, least, spot_gains(sigma).slope, self._peaks, self._counts
-        self._team.run(find_peaks, len(self._counts), *arguments)
+        self._pool.run(find_peaks, len(self._counts), *arguments)
         return gather(self._peaks, self._counts, self._factor)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.peaks import BORDER, CHANGE, CONTRAST, LOBE_RATIO, NOVELTY
-from pinprick.engine.detection.ring import is_lobe
-from pinprick.engine.detection.score import SPATIAL_WEIGHT, Gates, Maps, score
+from pinprick.engine.detection.cfar import is_lobe
+from pinprick.engine.detection.peaks import BORDER, CHANGE, CONTRAST, LOBE_RATIO, LONG_RESIDUAL
+from pinprick.engine.detection.snr import SPATIAL_WEIGHT, Gates, Maps, score
 from pinprick.engine.kernels.access import at, load
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, any_lane, bits, lowest_bit
-from pinprick.engine.kernels.matched import HIGH, LOW
+from pinprick.engine.kernels.matched_filter import HIGH, LOW
 from pinprick.engine.kernels.planes import CELL
 
 _JOINT_GATE = 1.15
@@ -52,7 +52,10 @@ def _promising(maps: Maps, gates: Gates, y: int, x: int, sign: int) -> bool:
     """Whether the maps together come near the least SNR. Most of what passes one gate is noise in that map alone."""
     if not len(maps.contrast):
         return True
-    change = max(_in_gates(maps.change, CHANGE, y, x, sign, gates), _in_gates(maps.novelty, NOVELTY, y, x, sign, gates))
+    change = max(
+        _in_gates(maps.change, CHANGE, y, x, sign, gates),
+        _in_gates(maps.long_residual, LONG_RESIDUAL, y, x, sign, gates),
+    )
     return change**2 + (SPATIAL_WEIGHT * _in_gates(maps.contrast, CONTRAST, y, x, sign, gates)) ** 2 > _JOINT_GATE**2
 
 
@@ -106,7 +109,7 @@ def _search_row(
     peaks: Array,
 ) -> int:
     count = 0
-    for which, values in enumerate((maps.change, maps.contrast, maps.novelty)):
+    for which, values in enumerate((maps.change, maps.contrast, maps.long_residual)):
         found, trials = 0, len(peaks) // 3  # Bounds the work, whatever the scene.
         for cell in range(summaries.shape[3] if len(values) else 0):
             gate = gates.cells[which, row, cell]

@@ -53,21 +53,21 @@ class _CheckedFiles(IndexDataCacheFile):
             content = Path(self._path(key)).read_bytes()
         except OSError:
             return None
-        body, checksum = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
-        return pickle.loads(body) if self._checksum(body) == checksum else None
+        blob, checksum = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
+        return pickle.loads(blob) if self._checksum(blob) == checksum else None
 
     def save(self, key: Any, value: Any) -> None:
-        body = self._dump(value)
+        blob = self._dump(value)
         with self._open_for_write(self._path(key)) as file:
-            file.write(body + self._checksum(body))
+            file.write(blob + self._checksum(blob))
 
     def _path(self, key: Any) -> str:
         signature, machine = key[:2]
         version = hashlib.sha256(repr((signature, machine)).encode()).hexdigest()[:16]
         return str(self._data_path(f"{self._index_name.removesuffix('.nbi')}.{version}.nbc"))
 
-    def _checksum(self, body: bytes) -> bytes:
-        return hashlib.sha256(f"{self._version} {self._source_stamp}".encode() + body).digest()
+    def _checksum(self, blob: bytes) -> bytes:
+        return hashlib.sha256(f"{self._version} {self._source_stamp}".encode() + blob).digest()
 
 
 class KernelCache(FunctionCache):

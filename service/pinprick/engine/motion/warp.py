@@ -111,7 +111,7 @@ def warp_cell(
     width: int,
     y: float,
     x: float,
-    light: Floats,
+    photometry: Floats,
     table: Floats,
     work: Floats,
     out: Floats,
@@ -119,7 +119,7 @@ def warp_cell(
 ) -> bool:
     """Rows `to` on of `out` become gain * plane + offset, for the cell whose corner is at (y, x).
 
-    Places outside the frame, or near a NaN, become NaN; returns whether there are surely none. `light` holds
+    Places outside the frame, or near a NaN, become NaN; returns whether there are surely none. `photometry` holds
     gain and offset; `work` has `WORK_ROWS` rows; `table` is one of `interpolators`.
     """
     if not (-CELL < y < height and -CELL < x < width):
@@ -127,8 +127,8 @@ def warp_cell(
             put(out, to + row, np.nan)
         return False
     left = _set_taps(table, x, 1.0, work, _ACROSS)
-    top = _set_taps(table, y, np.float64(at(light, 0)), work, _DOWN)
-    source, first, pitch, offset = image, top * image.shape[1] + left, image.shape[1], splat(at(light, 1))
+    top = _set_taps(table, y, np.float64(at(photometry, 0)), work, _DOWN)
+    source, first, pitch, offset = image, top * image.shape[1] + left, image.shape[1], splat(at(photometry, 1))
     inside = 0 <= left <= width - _PATCH and 0 <= top <= height - _PATCH
     if not inside:
         copy_patch(image, height, width, top, left, _PATCH, work, _COPY)
@@ -145,12 +145,12 @@ def warp_cell(
 
 
 @stage
-def copy_cell(image: Floats, row: int, column: int, light: Floats, out: Floats, to: int) -> None:
+def copy_cell(image: Floats, row: int, column: int, photometry: Floats, out: Floats, to: int) -> None:
     """What `warp_cell` gives for a cell that has not moved, without the filtering."""
     for line in range(CELL):
         place = (row * CELL + line) * image.shape[1] + column * CELL
         prefetch(image, place + 4 * LANES)
-        put(out, to + line, load(image, place) * at(light, 0) + at(light, 1))
+        put(out, to + line, load(image, place) * at(photometry, 0) + at(photometry, 1))
 
 
 @stage
@@ -197,12 +197,14 @@ def measure(current: Current, row: int, column: int, warped: Floats, first: int,
 
 
 @kernel
-def compare(start: int, stop: int, current: Current, other: Floats, shift: Floats, light: Floats, sums: Floats) -> None:
+def compare(
+    start: int, stop: int, current: Current, other: Floats, shift: Floats, photometry: Floats, sums: Floats
+) -> None:
     """`measure` for rows of cells, against `other` moved by `shift`, shape (dx or dy, row, column)."""
     work, warped = scratch(WORK_ROWS, LANES), scratch(CELL, LANES)
     for row in range(start, stop):
         for column in range(shift.shape[2]):
             y, x = row * CELL + shift[1, row, column], column * CELL + shift[0, row, column]
-            whole = warp_cell(other, current.height, current.width, y, x, light, INTERPOLATORS, work, warped, 0)
+            whole = warp_cell(other, current.height, current.width, y, x, photometry, INTERPOLATORS, work, warped, 0)
             whole &= confine(current, row, column, warped, 0)
             measure(current, row, column, warped, 0, whole, sums)

@@ -1,6 +1,9 @@
-"""Follows peaks through time, and gathers them into sightings.
+"""Multi-target tracking: from measurements to tracks.
 
-`objects` and `bodies` make one newcomer of each object. `sameness` and `rivals` give the cost of its being a track's
-own, and `tracks` takes each `track` on. `scenery` and `mount` say how the view moves. `judge` and `kinds` describe the
-tracks, and `sightings` and `rules` say what is announced. `paths` and `seeds` are the dim search.
+Takes one `scan.Scan` for each picture, which holds its measurements and the ego-motion. Gives the tracks, and says
+which measurement belongs to which. Positions are x + iy in pixels, and velocities are in pixels a picture against the
+scene. `tracker` is the way in.
+
+The methods are a nearly-constant-velocity Kalman filter with adaptive noise (`kalman`), greedy nearest-neighbour
+association by likelihood ratio (`association`), score-based confirmation (`track`), and track stitching.
 """

@@ -1,239 +1,219 @@
-"""From each picture's peaks to its detections, with what their past adds."""
+"""Takes the tracks from one picture to the next."""
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.detection import peaks
+from pinprick.engine.clock import Moment
+from pinprick.engine.detection.blobs import Images
 from pinprick.engine.detection.detector import Search
-from pinprick.engine.detection.merge import merge, vouch
-from pinprick.engine.kernels.matched import spot_gains
-from pinprick.engine.kernels.team import Team
-from pinprick.engine.places import ignored
-from pinprick.engine.result import no_peaks
-from pinprick.engine.tracking import objects
-from pinprick.engine.tracking.angles import Angles
-from pinprick.engine.tracking.bodies import Bodies, Picture
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.mount import Aim
-from pinprick.engine.tracking.paths import Paths, least_score
-from pinprick.engine.tracking.scenery import Scenery
+from pinprick.engine.detection.measurements import MEASUREMENT, MOST_MEASUREMENTS, Measurement
+from pinprick.engine.tracking import extended_targets
+from pinprick.engine.tracking.association import Prediction, best_pairs, could_be_seen
+from pinprick.engine.tracking.clutter_density import ClutterDensity
+from pinprick.engine.tracking.guided_threshold import guided_snr
+from pinprick.engine.tracking.outlines import outlined
+from pinprick.engine.tracking.scan import Scan
+from pinprick.engine.tracking.scene_motion import SceneMotion
 from pinprick.engine.tracking.specks import Specks
-from pinprick.engine.tracking.track import LOST_SECONDS, Step, Track
-from pinprick.engine.tracking.tracks import MOST_PEAKS, Tracks
-from pinprick.engine.view import View
-from pinprick_proto import Detection
+from pinprick.engine.tracking.track import CLEAR_SNR, LOST_SECONDS, Interval, Track
 
+_MOST_TRACKS = 2 * MOST_MEASUREMENTS
 _FASTEST = 0.15
 """The share of the frame's longer side that a thing may cross in one picture, and still be followed."""
+_INITIATING = 0.62
+"""The share of the threshold from which a peak begins a track. Noise seldom reaches it."""
+_JUMP_SECONDS, _JUMP_CHANCE, _JUMP_REACH = 0.4, 0.3, 96.0
+"""A mount's jump blurs its target for so long, is so likely when a clear one vanishes, and spans so many pixels."""
+_SETTLED = 4.0
+"""Pixels a picture."""
+_AFTER_A_CUT = 25.0
+"""Square pixels."""
 
 
-class Moment(NamedTuple):
-    """When a picture was taken."""
+class Assignments(NamedTuple):
+    """What tracking makes of a scan's measurements."""
 
-    frame: int
-    seconds: float  # By the stream's `Clock`.
-    pictures: int  # Since the last that was searched.
-    pace: float  # Turns the view's pixels a picture into the sensor's pixels a frame.
-
-
-class Findings(NamedTuple):
-    detections: list[Detection]  # Strongest first.
-    capped: bool
-    sensitivity: float | None
-    noise: float  # The height that would give an SNR of 1 in this frame alone.
-    peaks: Callable[[], Array]  # As `Workings.peaks`.
-    scene_shift: tuple[float, float] | None
-    sizes: dict[int, float]  # As `Workings.sizes`.
-
-
-NOTHING = Findings([], False, None, 0.0, no_peaks, None, {})
+    snr: Array  # Of each, with what its track adds.
+    tracks: dict[int, Track]  # Of those that have one, by row.
 
 
 class Tracker:
-    def __init__(self, config: StreamConfig, view: View, team: Team, numbers: Iterator[int], judge: Judge) -> None:
-        self.places = np.empty((0, 2))
-        """Of the last detections, as rows of x and y in the view."""
-        self._view = view
-        self._team = team
-        self._tracks = Tracks(view.size, numbers)
-        self._bodies = Bodies(view.size)
-        self._scenery = Scenery()
-        self._specks = Specks(view.size)
-        self._judge = judge
-        self._angles = Angles()
-        self._seconds = 0.0  # Of the last look.
-        self._aim = Aim()
-        self._paths: list[Paths] = []
-        self._config = config
-        self.configure(config)
+    def __init__(self, size: tuple[int, int], ids: Iterator[int]) -> None:
+        self.tracks: list[Track] = []
+        self.ended: list[Track] = []
+        """In the last update."""
+        self.scene = SceneMotion()
+        self.interval = Interval(1, 0.0, 0.0, 0.0)
+        """That the last update spanned."""
+        self.seconds = 0.0
+        """Of the last update."""
+        self._size = size
+        self._ids = ids
+        self._clutter = ClutterDensity(size)
+        self._specks = Specks(size)
+        self._pose_is_exact = False
 
     def configure(self, config: StreamConfig) -> None:
-        if not config.conditions(config.dim_search):
-            self._paths = []
-        elif not self._paths or not config.scores_like(self._config):
-            self._paths = [Paths(self._view.size, sign, self._team) for sign in config.signs()]
         self._config = config
 
-    def forget(self) -> None:
-        """The scene is another. A mount's readings say where the old one has gone."""
-        if not self._aim.exact:
-            self._judge.note_ended(self._tracks.keep_movers(), self._seconds)
-        if not self._aim.mounted:
-            self._judge.haunts.forget()
-        self._judge.crowd.forget()
-        for paths in self._paths:
-            paths.forget()
+    def open_ids(self) -> frozenset[int]:
+        """Of the confirmed tracks that have not ended."""
+        return frozenset(track.id for track in self.tracks if track.id)
 
-    def end_tracks(self) -> None:
-        self._judge.note_ended(self._tracks.all, self._seconds)
-        self._tracks.all = []
-
-    def wait_until(self, seconds: float) -> None:
-        """The detector has not been able to look since its last picture."""
-        if seconds - self._seconds > LOST_SECONDS:
-            self.end_tracks()
-
-    @property
-    def weather(self) -> bool:
-        return self._judge.crowd.weather
-
-    def followed(self) -> frozenset[int]:
-        """The numbers of the tracks that have not ended."""
-        return frozenset(track.number for track in self._tracks.all if track.number)
-
-    def follow(self, search: Search, moment: Moment, aim: Aim) -> Findings:
-        config, gain = self._config, spot_gains(self._config.psf_sigma).height
-        noise = max(0.5 * search.noise / gain, 1e-30)
-        picture = Picture(search.image(), search.evidence.error, self._view.size, noise, gain)
-        self._aim = aim
-        self._scenery.see(
-            search.scene if aim.unseen is None else aim.unseen, picture, aim.pose is not None, aim.mounted
-        )
-        table = self._candidates(search, picture, moment)
-        table, newcomers = objects.newcomers(table, search, picture, self._bodies, config.threshold)
-        owners = self._advance(newcomers[:MOST_PEAKS], picture, moment)
-        table[:, peaks.SNR] = newcomers["snr"]
-        order = _strongest_first(table)[: np.count_nonzero(table[:, peaks.SNR] >= config.threshold)]
-        self.places = table[order, :2]
-        kept = order[: config.max_detections]
-        tracks = [owners.get(row) for row in kept.tolist()]
-        shift = self._scenery.velocity * moment.pictures * self._view.repeat
-        return Findings(
-            self._describe(table[kept], tracks, moment),
-            len(kept) < len(order),
-            *self._reach(search),
-            partial(_scored, table, self._view),
-            (shift.real, shift.imag),
-            _sizes([track for track in tracks if track], self._view.repeat),
-        )
-
-    def _candidates(self, search: Search, picture: Picture, moment: Moment) -> Array:
-        """A table of peaks, strongest first, and no two of one point."""
-        config, table = self._config, self._with_paths(search, moment.pictures)
+    def guide(self, search: Search, moment: Moment) -> Array:
+        """The search's peaks, without specks and with the outlines of wide targets."""
+        config, table, images = self._config, search.peaks, search.images
         if config.conditions(config.learn_mask):
-            table = self._specks.sift(table, picture, self._tracks.all, moment.seconds)
-        least = 2 * config.threshold * picture.noise
-        table = objects.outlined(self._tracks.all, table, picture, self._bodies, least, config.threshold)
-        if config.ignore or config.ignore_polygons:
-            table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
-        table = table[_strongest_first(table)]
-        return table[merge(table, max(config.max_detections + 1, MOST_PEAKS))]
+            table = self._specks.sift(table, images, self.tracks, moment.seconds)
+        return outlined(self.tracks, table, images, search.blobs, 2 * config.threshold * images.noise, config.threshold)
 
-    def _advance(self, newcomers: Array, picture: Picture, moment: Moment) -> dict[int, Track]:
-        """Returns the newcomers' tracks, by row."""
-        config, seconds = self._config, moment.seconds
-        step = Step(moment.pictures, seconds - self._seconds, config.threshold, _FASTEST * max(self._view.size))
-        self._seconds = seconds
-        owners = self._tracks.follow(newcomers, picture, self._scenery, step, config.preset == "adaptive")
-        if self._aim.mounted and self._aim.pose:
-            self._judge.haunts.turn_to(self._aim.pose, self._view)
-        ended = [track for track in self._tracks.ended if track.detections and not self._specks.may_be(track)]
-        self._judge.note_ended(ended, seconds)
-        self._judge.study(self._tracks, picture, self._bodies, self._scenery, seconds)
-        self._judge.kinds.study(self._tracks.all, picture, step, seconds)
-        return owners
+    def update(self, scan: Scan, images: Images) -> Assignments:
+        """Predict, associate and update; then initiate, confirm and delete."""
+        moment, scene, everything = scan.moment, self.scene, scan.measurements.copy()
+        measurements, fastest = everything[:MOST_MEASUREMENTS], _FASTEST * max(self._size)
+        self.interval = interval = Interval(
+            moment.pictures, moment.seconds - self.seconds, self._config.threshold, fastest
+        )
+        self.seconds = moment.seconds
+        self._pose_is_exact = scan.ego_motion.aim.exact
+        scene.update(scan.ego_motion)
+        measurements["clutter_density"] = self._clutter.density(measurements, interval)
+        for track, velocity in zip(self.tracks, scene.velocities_at(self.tracks), strict=True):
+            track.predict(velocity, interval)
+        self._end([track for track in self.tracks if track.id and track.has_expired()], afresh=True)
+        owners = self._associate(measurements, scene, interval, self._config.preset == "adaptive")
+        self._clutter.learn(measurements, [row for row, track in owners.items() if track.hits > 2], interval)
+        self._initiate(measurements, owners, scene, interval)
+        for row in (measurements["snr"] >= interval.threshold).nonzero()[0].tolist():
+            if row in owners:
+                owners[row].count_detection()
+        extended_targets.merge_parts(self.tracks, images)
+        stitched = self._confirm(images, scene, interval)
+        self._end([track for track in self.tracks if not track.is_seen and self._is_lost(track, interval)])
+        self.ended = [track for track in self.ended if track.detections and not self._specks.may_be(track)]
+        folded = set(stitched.values())  # A weak measurement that one of these had is not its own after all.
+        owners = {row: stitched.get(track, track) for row, track in owners.items() if track not in folded}
+        return Assignments(everything["snr"], owners)
 
-    def _with_paths(self, search: Search, pictures: int) -> Array:
-        """The frame's peaks, with those that only the dim search finds."""
-        if not search.surprise:
-            return search.peaks
-        scores, deviations, found = search.surprise.scores, search.surprise.deviations, []
-        for paths in self._paths:
-            paths.advance(scores, search.flow, pictures)
-            found.append(paths.measure(scores, deviations, float(self._config.threshold)))
-        return np.concatenate([search.peaks, vouch(search.peaks, np.concatenate(found))])
-
-    def _describe(self, table: Array, tracks: list[Track | None], moment: Moment) -> list[Detection]:
-        if not len(table):
+    def cut(self) -> list[Track]:
+        """The view may be another, so only what flies on as before is still awaited. Returns the rest, which end."""
+        if self._pose_is_exact:  # A mount's readings say where the old view has gone.
             return []
-        table[:, :2] = self._view.to_sensor(table[:, :2])
-        table[:, peaks.HEIGHT] /= spot_gains(self._config.psf_sigma).height
-        # Noise is only a part of a real target's scatter: it changes shape, and the air and the codec move it.
-        wanders = np.array([track.wander if track else 0.0 for track in tracks])
-        more = np.maximum(wanders - (table[:, peaks.XX] + table[:, peaks.YY]) / 2, 0)
-        covariances = table[:, [[peaks.XX, peaks.XY], [peaks.XY, peaks.YY]]] + more[:, None, None] * np.eye(2)
-        covariances *= self._view.repeat**2
-        numbers = [track.number if track else 0 for track in tracks]
-        self._angles.keep_only(self._tracks.all)
-        angles = self._angles.describe(
-            table[:, :2], covariances, numbers, moment.frame, self._aim, self._config.pointing_error
+        self._end([track for track in self.tracks if not (track.id and track.is_moving)], afresh=True)
+        for track in self.tracks:
+            track.kalman.position_variance += _AFTER_A_CUT
+        return self.ended
+
+    def end_tracks(self) -> list[Track]:
+        ended, self.tracks = self.tracks, []
+        return ended
+
+    def has_waited_too_long(self, seconds: float) -> bool:
+        """Whether no track can have lasted until then, if no picture could be searched meanwhile."""
+        return seconds - self.seconds > LOST_SECONDS
+
+    def _associate(self, measurements: Array, scene: SceneMotion, interval: Interval, guide: bool) -> dict[int, Track]:
+        takers = [track for track in self.tracks if track.takes_measurements]
+        pairs = best_pairs([track.predicted_measurement(interval) for track in takers], measurements)
+        rows = [row for _, row, _ in pairs]
+        taken = {
+            takers[i]: Measurement._make(measurement)
+            for (i, _, _), measurement in zip(pairs, measurements[rows].tolist(), strict=True)
+        }
+        if unseen_shift := scene.correct_by(taken, interval):
+            for track in self.tracks:
+                track.shift(unseen_shift)
+        if guide:
+            measurements["snr"][rows] = [
+                max(guided_snr(track, measurement), measurement.snr) for track, measurement in taken.items()
+            ]
+        for (track, measurement), (_, _, cost) in zip(taken.items(), pairs, strict=True):
+            track.update(measurement, cost, interval)
+        for track in self.tracks:
+            if not track.is_seen:
+                track.kalman.coast()
+        return dict(zip(rows, taken, strict=True))
+
+    def _initiate(self, measurements: Array, owners: dict[int, Track], scene: SceneMotion, interval: Interval) -> None:
+        strong = (
+            ((measurements["snr"] >= _INITIATING * interval.threshold) | measurements["is_slow"]).nonzero()[0].tolist()
         )
-        detections = []
-        for peak, covariance, track, angular in zip(table.tolist(), covariances.tolist(), tracks, angles, strict=True):
-            x, y, snr, height, *_ = peak
-            known = _of_a_track(track, moment.pace) if track and track.number else {}
-            detections.append(Detection(x=x, y=y, snr=snr, amplitude=height, covariance=covariance, **angular, **known))
-        return detections
+        for row in [row for row in strong if row not in owners][: _MOST_TRACKS - len(self.tracks)]:
+            owners[row] = Track.initiate(Measurement._make(measurements[row].item()), scene.velocity)
+            self.tracks.append(owners[row])
 
-    def _reach(self, search: Search) -> tuple[float | None, float]:
-        """The `sensitivity` and `noise` of `Findings`."""
-        least = search.noise * self._config.threshold
-        if search.surprise:
-            least = min(least, search.surprise.unit_height() * least_score(self._config.threshold))
-        gain = spot_gains(self._config.psf_sigma).height
-        return (least / gain if 0 < least < math.inf else None), search.noise / gain
+    def _confirm(self, images: Images, scene: SceneMotion, interval: Interval) -> dict[Track, Track]:
+        """Say what each track that is due is. Returns those that have been folded into earlier ones, with those."""
+        due = [track for track in self.tracks if track.can_confirm(interval.threshold)]
+        stitched = {}
+        while due:
+            # Parts are found first, and a blob before its limbs.
+            young = max(due, key=lambda track: (extended_targets.find_parent(track, self.tracks, images), track.size))
+            due.remove(young)
+            if young.parent and young.parent.is_in_view:
+                continue
+            awaited = self._awaited(young, scene, interval)
+            if earlier := young.parent or _likeliest(young, awaited):
+                earlier.stitch(young, jumped=earlier in awaited and _has_jumped(young, awaited[earlier]))
+                stitched[young] = earlier
+                self.tracks.remove(young)
+            elif young.seconds_in_view > _JUMP_SECONDS or not any(one.far_chance for one in awaited.values()):
+                # Otherwise it may be that thing still blurred by a jump, and will show so when the mount has settled.
+                young.id = next(self._ids)
+        return stitched
 
+    def _awaited(self, young: Track, scene: SceneMotion, interval: Interval) -> dict[Track, Prediction]:
+        """The earlier tracks that it may be. Two that were seen at the same time are two."""
+        missing = [old for old in self.tracks if old.id and old.pictures_missing > young.pictures_old]
+        if young.parent or not missing:
+            return {}
+        may_jump, awaited = scene.may_have_jumped(self.tracks, young.pictures_old), {}
+        for old in missing:
+            usual = old.predicted_measurement(interval)._replace(chance=1 / (old.pictures_missing - young.pictures_old))
+            if may_jump and old.mean_snr >= CLEAR_SNR and old.seconds_unseen - young.seconds_in_view < _JUMP_SECONDS:
+                usual = usual._replace(far_chance=_JUMP_CHANCE, far_reach=max(_JUMP_REACH, 2 * interval.fastest))
+            awaited[old] = usual
+        return awaited
 
-def _of_a_track(track: Track, pace: float) -> dict[str, Any]:
-    relative = track.motion.velocity * pace
-    on_sensor = relative + track.scene * pace
-    return {
-        "track": track.number,
-        "sighting": track.number,
-        "confidence": track.confidence,
-        "kind": track.kind,
-        "velocity": (on_sensor.real, on_sensor.imag),
-        "relative_velocity": (relative.real, relative.imag),
-    }
-
-
-def _sizes(tracks: list[Track], repeat: int) -> dict[int, float]:
-    """How far across each numbered track is, with its parts."""
-    sizes = {track.number: max(track.size, 1.0) * repeat for track in tracks if track.number}
-    parts = defaultdict(list)
-    for track in tracks:
-        if track.host and track.host.number in sizes:
-            parts[track.host].append(track)
-    for host, some in parts.items():
-        across = max(
-            abs(one.peak.place - other.peak.place) + (one.size + other.size) / 2
-            for one in (host, *some)
-            for other in (host, *some)
+    def _is_lost(self, track: Track, interval: Interval) -> bool:
+        if track.has_expired():
+            return True
+        position, (height, width) = track.kalman.position, self._size
+        beyond = max(-position.real, -position.imag, position.real - width, position.imag - height)
+        if beyond > track.size + 3 + 3 * track.kalman.position_variance**0.5 and not track.is_in_view:
+            return True
+        return not track.id and not could_be_seen(
+            track.predicted_measurement(interval), track.measurement.clutter_density
         )
-        sizes[host.number] = max(across, 1.0) * repeat
-    return sizes
+
+    def _end(self, tracks: list[Track], afresh: bool = False) -> None:
+        self.ended = tracks if afresh else self.ended + tracks
+        if tracks:
+            over = set(tracks)
+            self.tracks = [track for track in self.tracks if track not in over]
+            for track in self.tracks:
+                if track.parent in over:
+                    track.parent = None
 
 
-def _strongest_first(table: Array) -> Array:
-    return (-table[:, peaks.SNR]).argsort(kind="stable")
+def _likeliest(young: Track, awaited: dict[Track, Prediction]) -> Track | None:
+    """Once a mount has jumped to its target, that moves as it did before. What streaks past is something else."""
+    expected = [
+        one
+        if abs(young.kalman.velocity - one.velocity) < _SETTLED + abs(one.velocity) / 2
+        else one._replace(far_chance=0)
+        for one in awaited.values()
+    ]
+    pairs = best_pairs(expected, np.array([young.as_measurement()], MEASUREMENT))
+    return list(awaited)[pairs[0][0]] if pairs else None
 
 
-def _scored(table: Array, view: View) -> Array:
-    return np.column_stack([view.to_sensor(table[:, :2]), table[:, peaks.SNR]])
+def _has_jumped(young: Track, expected: Prediction) -> bool:
+    return (
+        expected.far_chance > 0
+        and abs(young.kalman.position - expected.position) ** 2 > 25 * expected.position_variance
+    )

@@ -10,15 +10,15 @@ import numpy as np
 
 from pinprick.arrays import Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.conditioner import Conditioned, Misfit
-from pinprick.engine.conditioning.filling import fill
 from pinprick.engine.kernels.cells import lengths, mean_square, median_of_nine, typical_measured
 from pinprick.engine.kernels.compiler import aligned, whole_lanes
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
-from pinprick.engine.kernels.team import Team
-from pinprick.engine.motion.field import at_pixels
-from pinprick.engine.motion.tracker import Link, MotionTracker, Tracked
+from pinprick.engine.kernels.thread_pool import ThreadPool
+from pinprick.engine.motion.optical_flow import at_pixels
+from pinprick.engine.motion.registration import Registered, Registration, Transform
 from pinprick.engine.motion.warp import SUMS
+from pinprick.engine.sensor.corrector import Corrected, PredictionError
+from pinprick.engine.sensor.replacement import replace_pixels
 from pinprick.engine.whitening.adaptive_kernel import (
     REFERENCES,
     SPATIAL,
@@ -39,29 +39,29 @@ _STRIPE_CLIP = 3.0
 _CHANCE_STRIPES = 0.1
 """Deviations of the error. Noise alone gives line means this large, and the detector is better off without them."""
 _FLICKER, _FLICKER_TAKEN = 0.4, 0.9
-"""Stripes this strong against the noise, which the conditioner has left, are taken off the stored frame too. Not
+"""Stripes this strong against the noise, which the corrector has left, are taken off the stored frame too. Not
 quite wholly, or the first frame's would be handed on for ever."""
 
 
 class _Waiting(NamedTuple):
     slot: int
     time: int
-    tracked: Tracked
+    registered: Registered
 
 
 class AdaptiveFilter:
     """Keeps earlier frames aligned with the current one, and predicts each pixel from their middle ranks."""
 
-    def __init__(self, config: StreamConfig, size: tuple[int, int], team: Team) -> None:
+    def __init__(self, config: StreamConfig, size: tuple[int, int], pool: ThreadPool) -> None:
         self._size = size
-        self._team = team
+        self._pool = pool
         self._delay = config.frames_of_delay()
         self._store = aligned(MOST_KEPT + self._delay + 2, *map(whole_lanes, size))
         self._grid = self._store.shape[1] // CELL, self._store.shape[2] // CELL
         self._errors = Errors(plane(size), NO_PLANE, aligned(3, *self._grid))
         self._spare = NO_PLANE
         self._sums = np.empty((REFERENCES, SUMS, *self._grid), np.float32)
-        self._tracker = MotionTracker(size, self._delay + 1, team)
+        self._registration = Registration(size, self._delay + 1, pool)
         self._waiting: deque[_Waiting] = deque()
         self._time = self._slot = 0
         self._destripe = config.conditions(config.destripe)
@@ -82,7 +82,7 @@ class AdaptiveFilter:
 
     def forget(self) -> None:
         self._history = History(len(self._store), self._grid)
-        self._tracker.forget()
+        self._registration.forget()
         self._average: Floats | None = None
 
     def _used(self) -> set[int]:
@@ -92,16 +92,16 @@ class AdaptiveFilter:
         self._slot = min(set(range(len(self._store))) - self._used())
         return self._store[self._slot]
 
-    def admit(self, frame: Conditioned, time: int) -> Admission:
-        if len(frame.newly_bad):  # Or they would haunt the predictions.
+    def admit(self, frame: Corrected) -> Admission:
+        if len(frame.newly_bad):  # Or they would stay in the predictions.
             for slot in self._used():
-                fill(self._store[slot], frame.newly_bad, frame.marks)
-        tracked = self._tracker.push(self._store[self._slot], max(time - self._time, 1), frame.step)
-        if tracked is None:
+                replace_pixels(self._store[slot], frame.newly_bad, frame.marks)
+        registered = self._registration.push(self._store[self._slot], max(frame.time - self._time, 1), frame.step)
+        if registered is None:
             return Admission.REFUSED
-        self._time = time
-        self._waiting.append(_Waiting(self._slot, time, tracked))
-        return Admission.IN_PART if tracked.damaged else Admission.WHOLE
+        self._time = frame.time
+        self._waiting.append(_Waiting(self._slot, frame.time, registered))
+        return Admission.IN_PART if registered.damaged else Admission.WHOLE
 
     def advance(self) -> list[Output]:
         return [self._complete()] if len(self._waiting) > self._delay else []
@@ -111,9 +111,9 @@ class AdaptiveFilter:
             yield self._complete()
 
     def _complete(self) -> Output:
-        slot, time, tracked = self._waiting.popleft()
+        slot, time, registered = self._waiting.popleft()
         history = self._history
-        history.advance(tracked.link)
+        history.advance(registered.transform)
         past = history.references(time, REFERENCES - bool(self._waiting))
         history.add(slot, time)
         if not past:
@@ -122,28 +122,30 @@ class AdaptiveFilter:
         if self._waiting:
             later, back = (
                 self._waiting[-1],
-                reduce(Link.then, [f.tracked.link for f in reversed(self._waiting)]).reversed(),
+                reduce(Transform.then, [f.registered.transform for f in reversed(self._waiting)]).reversed(),
             )
-            history.shifts[later.slot], history.lights[later.slot] = back.shift, back.light
+            history.shifts[later.slot], history.photometries[later.slot] = back.shift, back.photometry
             apart = {later.slot: later.time - time, **apart}
         slots = list(apart)
         measured = [(i + history.count) % 2 == 0 for i in range(len(slots))]  # Errors build slowly.
         references = References(
-            self._store, history.shifts, history.lights, np.array(slots), np.array(measured), self._sums
+            self._store, history.shifts, history.photometries, np.array(slots), np.array(measured), self._sums
         )
-        self._team.run(predict, self._grid[0], tracked.current, references, self._errors)
+        self._pool.run(predict, self._grid[0], registered.current, references, self._errors)
         moved = lengths(history.shifts[slots[(len(slots) - 1) // 2]])
-        # For the next frame: it stops errors adding up along the chain of links.
+        # For the next frame: it stops errors adding up along the chain of transforms.
         for i in compress(range(len(slots)), measured):
-            history.link(slots[i]).correct(tracked.texture, self._sums[i], apart[slots[i]])
+            history.transform(slots[i]).correct(registered.texture, self._sums[i], apart[slots[i]])
 
         noise = typical_measured(self._errors.cells[TEMPORAL]) ** 0.5
         stripes = line_means(self._errors.temporal, _STRIPE_CLIP * noise if self._destripe else 0.0)
         residual = self._residual(self._store[slot], stripes, noise)
-        flow = tracked.link.shift / np.float32(-tracked.gap)
-        evidence = Evidence(self._errors.searched, self._store[slot], flow, float(tracked.link.light[0]))
-        misfit = Misfit(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting), stripes)
-        return Whitened(residual, self._velocity(flow), evidence, misfit)
+        flow = registered.transform.shift / np.float32(-registered.gap)
+        evidence = Evidence(self._errors.searched, self._store[slot], flow, float(registered.transform.photometry[0]))
+        prediction = PredictionError(
+            self._store[slot], self._errors.temporal, noise, moved, len(self._waiting), stripes
+        )
+        return Whitened(residual, self._velocity(flow), evidence, prediction)
 
     def _residual(self, image: Floats, stripes: tuple[Floats, Floats], noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)
@@ -151,7 +153,7 @@ class AdaptiveFilter:
         sizes, errors = [mean_square(means) ** 0.5 for means in stripes], self._errors
         if max(sizes) <= _CHANCE_STRIPES * noise:
             errors = errors._replace(searched=NO_PLANE)
-        self._team.run(blend, self._grid[0], image, errors, powers, stripes, residual)
+        self._pool.run(blend, self._grid[0], image, errors, powers, stripes, residual)
         for means, size in zip(stripes, sizes, strict=True):
             if size > _FLICKER * noise:
                 image -= _FLICKER_TAKEN * means

@@ -24,7 +24,7 @@ class References(NamedTuple):
 
     store: Floats
     shifts: Floats  # For every slot of the store.
-    lights: Floats
+    photometries: Floats
     slots: Array
     measured: Array  # Whether to fill each one's `sums`.
     sums: Floats
@@ -101,11 +101,13 @@ def _predict_run(
     broken = 0 if len(references.slots) == REFERENCES else -1  # A bit for each cell that has a NaN.
     for i in range(len(references.slots)):
         slot = references.slots[i]
-        other, shift, light = references.store[slot], references.shifts[slot], references.lights[slot]
+        other, shift, photometry = references.store[slot], references.shifts[slot], references.photometries[slot]
         for column in columns:
             dx, dy, to = shift[0, row, column], shift[1, row, column], (column % _RUN * REFERENCES + i) * CELL
             top, left = row * CELL + dy, column * CELL + dx
-            whole = warp_cell(other, current.height, current.width, top, left, light, INTERPOLATORS, work, warped, to)
+            whole = warp_cell(
+                other, current.height, current.width, top, left, photometry, INTERPOLATORS, work, warped, to
+            )
             whole &= confine(current, row, column, warped, to)
             if references.measured[i]:
                 measure(current, row, column, warped, to, whole, references.sums[i])

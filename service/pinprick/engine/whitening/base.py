@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeAlias
 
 from pinprick.arrays import Floats
-from pinprick.engine.conditioning.conditioner import Conditioned, Misfit
+from pinprick.engine.sensor.corrector import Corrected, PredictionError
 from pinprick_proto import State
 
 
@@ -24,8 +24,12 @@ class Whitened(NamedTuple):
     residual: Floats
     velocity: Callable[[], Floats]  # Made on demand: few callers want it at every pixel.
     evidence: Evidence | None = None  # None: the residual is all there is.
-    misfit: Misfit | None = None
+    prediction: PredictionError | None = None
     drift: Callable[[], Floats] | None = None  # The whole frame's (vx, vy), from a filter without `Evidence.flow`.
+
+    def errors(self) -> list[Floats]:
+        """The plane that is searched, if that is not the residual."""
+        return [self.evidence.error] if self.evidence and len(self.evidence.error) else []
 
 
 Output: TypeAlias = Whitened | State
@@ -56,8 +60,8 @@ class Filter(Protocol):
     def canvas(self) -> Floats:
         """The plane in which to condition the next frame, which saves copying it in."""
 
-    def admit(self, frame: Conditioned, time: int) -> Admission:
-        """Take the picture that is on the canvas, unless it is refused. `time` counts pictures, missing ones too."""
+    def admit(self, frame: Corrected) -> Admission:
+        """Take the picture that is on the canvas, unless it is refused."""
 
     def advance(self) -> list[Output]:
         """The outputs that the picture just admitted has completed."""

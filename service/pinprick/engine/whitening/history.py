@@ -8,8 +8,8 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.compiler import kernel
-from pinprick.engine.motion.field import chain
-from pinprick.engine.motion.tracker import Link
+from pinprick.engine.motion.optical_flow import chain
+from pinprick.engine.motion.registration import Transform
 
 LAGS = (3, 5, 8, 14, 28)
 """Frames. In 3, a target at 1 px a frame clears its own width; in 28, one at 0.1 px a frame does."""
@@ -25,34 +25,34 @@ class Past:
 
 
 class History:
-    """`shifts` and `lights` hold, for each slot of the store, the link to its frame from the current one."""
+    """`shifts` and `photometries` hold, for each slot of the store, the transform to its frame from the current one."""
 
     def __init__(self, slots: int, grid: tuple[int, int]) -> None:
         self.frames: list[Past] = []
         self.count = 0
         self.shifts = np.zeros((slots, 2, *grid), np.float32)
-        self.lights = np.zeros((slots, 2), np.float32)
+        self.photometries = np.zeros((slots, 2), np.float32)
 
-    def link(self, slot: int) -> Link:
+    def transform(self, slot: int) -> Transform:
         """Changes to it are kept."""
-        return Link(self.shifts[slot], self.lights[slot])
+        return Transform(self.shifts[slot], self.photometries[slot])
 
     def add(self, slot: int, time: int) -> None:
         """Keep the current frame."""
         self.frames.append(Past(slot, self.count, time))
         self.shifts[slot] = 0
-        self.lights[slot] = 1, 0
+        self.photometries[slot] = 1, 0
         self.count += 1
 
-    def advance(self, step: Link) -> None:
-        """Move on to a new current frame, which `step` links to the last."""
+    def advance(self, step: Transform) -> None:
+        """Move on to a new current frame, which `step` transforms to the last."""
         # A frame whose number divides by 2^k is kept for 4 * 2^k frames.
         self.frames = [
             f for f in self.frames if self.count - f.number <= min(_OLDEST, 4 * (f.number & -f.number or _OLDEST))
         ]
         slots = np.array([frame.slot for frame in self.frames], np.int64)
         chain(step.shift, self.shifts, slots)
-        _chain_lights(step.light, self.lights, slots)
+        _chain_photometries(step.photometry, self.photometries, slots)
 
     def references(self, now: int, count: int) -> list[Past]:
         """Up to `count` frames near the lags, newest first."""
@@ -70,6 +70,9 @@ def _nearest(ages: tuple[int, ...], count: int) -> list[int]:
 
 
 @kernel
-def _chain_lights(step: Floats, lights: Floats, slots: Array) -> None:
+def _chain_photometries(step: Floats, photometries: Floats, slots: Array) -> None:
     for slot in slots:
-        lights[slot, 0], lights[slot, 1] = step[0] * lights[slot, 0], step[0] * lights[slot, 1] + step[1]
+        photometries[slot, 0], photometries[slot, 1] = (
+            step[0] * photometries[slot, 0],
+            step[0] * photometries[slot, 1] + step[1],
+        )

@@ -11,7 +11,7 @@ from PIL import Image
 from pinprick.arrays import Array
 
 if TYPE_CHECKING:
-    from pinprick.engine.tracking.sightings import Account
+    from pinprick.sightings.collector import Account
 
 _LONGEST_SIDE = 1024
 _NO_RESULT = 255

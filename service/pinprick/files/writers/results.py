@@ -18,8 +18,8 @@ from pinprick_proto import Detection
 from pinprick_proto.messages import Kind
 
 if TYPE_CHECKING:
-    from pinprick.engine.result import Result
-    from pinprick.engine.tracking.sightings import Account
+    from pinprick.engine.result import ProcessedFrame
+    from pinprick.sightings.collector import Account
 
 RESULT_FILES = (
     "detections.csv",
@@ -106,7 +106,7 @@ class ResultWriter(WholeFiles):
         self._index = index
         self._provenance = provenance
 
-    def write(self, result: "Result") -> None:
+    def write(self, result: "ProcessedFrame") -> None:
         if not self.tally.frames:
             self._open()
         frame, counts = self.tally.frames, (len(result.detections), int(result.capped))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pinprick_proto.messages import LOOKING
 
 if TYPE_CHECKING:
-    from pinprick.engine.result import Result
+    from pinprick.engine.result import ProcessedFrame
 
 _MUCH = 0.2
 """The share of blind frames that is worth a warning."""
@@ -32,16 +32,16 @@ class Tally:
     _log_sensitivity: float = 0.0
     _rated: int = 0
 
-    def add(self, result: "Result") -> None:
+    def add(self, result: "ProcessedFrame") -> None:
         self.frames += 1
         self.detections += len(result.detections)
         self.weather += result.weather
-        self.mount_trouble = result._workings.mount_trouble or self.mount_trouble
+        self.mount_trouble = result.mount_trouble or self.mount_trouble
         if result.state not in LOOKING:
             self.blind[result.state] += 1
         else:
             self.looks += not result.repeated
-            self.seconds += result._workings.period
+            self.seconds += result.period
         if result.sensitivity:
             self._log_sensitivity += math.log(result.sensitivity)
             self._rated += 1

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking.rules import KIND_SECONDS
 from pinprick.live.alerts.wording import worded
 from pinprick.live.history.database import StateChange
+from pinprick.sightings.rules import KIND_SECONDS
 from pinprick_proto.sightings import Alert, Event, Sighting
 
 _MINUTE = 60.0

@@ -20,7 +20,7 @@ from typing import Any
 
 from pinprick.config.trust import trusted_file
 from pinprick.errors import StartError
-from pinprick.files.writers.postcard import trial_card
+from pinprick.files.writers.snapshot import trial_card
 from pinprick.live.alerts.destination import Blame, Destination, Painter, UndeliveredError, refusal_by_http
 from pinprick_proto.sightings import Alert
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from pinprick.engine.conditioning.bad_pixels import OUTSIDE
 from pinprick.engine.pose import bearings
-from pinprick.engine.result import Result, workings
+from pinprick.engine.result import ProcessedFrame
+from pinprick.engine.sensor.defect_map import OUTSIDE
 from pinprick.files.writers.png import overlay, percentiles, picture
-from pinprick.live.streams.runner import Snapshot
+from pinprick.live.streams.runner import Latest
 from pinprick_proto import Detection
 
 _ARROWS_ACROSS, _MOST_MARKS = 16, 2000
@@ -36,12 +36,12 @@ class Preview(BaseModel):
     peaks: list[tuple[float, float, float]] = Field([], description="x, y and SNR, of those under the threshold too.")
 
 
-def bearing_at(snapshot: Snapshot, x: float, y: float) -> list[float] | None:
-    pose = workings(snapshot.result).pose
+def bearing_at(snapshot: Latest, x: float, y: float) -> list[float] | None:
+    pose = snapshot.result.pose
     return list(bearings(pose.rays(np.array([(x, y)])))[0].tolist()) if pose else None
 
 
-def render(snapshot: Snapshot, with_workings: bool) -> Preview:
+def render(snapshot: Latest, with_workings: bool) -> Preview:
     result = snapshot.result
     low, high = percentiles(result.raw, 0.5, 99.8)
     outside = result.mask == OUTSIDE
@@ -64,7 +64,7 @@ def render(snapshot: Snapshot, with_workings: bool) -> Preview:
     )
 
 
-def _workings(result: Result, low: float, high: float) -> dict[str, Any]:
+def _workings(result: ProcessedFrame, low: float, high: float) -> dict[str, Any]:
     spread = max(map(abs, percentiles(result.whitened, 2, 98)))
     if result.raw.dtype.kind != "f":  # Compressed video has no noise, and one count would be full scale.
         spread = max(spread, 2.0)
@@ -72,7 +72,7 @@ def _workings(result: Result, low: float, high: float) -> dict[str, Any]:
     step = max(4, max(height, width) // _ARROWS_ACROSS)
     places = [(x, y) for y in range(step // 2, height, step) for x in range(step // 2, width, step)]
     return {
-        "peaks": workings(result).peaks().round(2).tolist(),
+        "peaks": result.peaks().round(2).tolist() if result.peaks else [],
         "background": picture(result.background, low, high),
         "whitened": picture(result.whitened, -2 * spread, 5 * spread),
         "velocity": [(x, y, *velocity[y, x].tolist()) for x, y in places if np.isfinite(velocity[y, x]).all()],

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 from pinprick.arrays import Array
 from pinprick.config.service import ServiceSettings
-from pinprick.engine.tracking.sightings import Account
 from pinprick.files.writers.png import thumbnail
-from pinprick.files.writers.postcard import postcard, scene_jpeg
+from pinprick.files.writers.snapshot import scene_jpeg, snapshot_jpeg
 from pinprick.live.alerts.announcer import Announcer, News
 from pinprick.live.alerts.outbox import Outbox
 from pinprick.live.history.archive import Archive, Legacy
 from pinprick.live.history.clip_store import ClipStore
 from pinprick.live.history.clock import SteadyClock
 from pinprick.live.history.database import Batch, Database, StateChange
+from pinprick.sightings.collector import Account
 from pinprick_proto.sightings import Sighting
 
 _log = logging.getLogger(__name__)
@@ -160,9 +160,9 @@ class Journal:
     def picture(self, sighting: Sighting) -> bytes:
         """Its path over the scene, as far as that is still known."""
         try:
-            return postcard(sighting, self.scene(sighting))
+            return snapshot_jpeg(sighting, self.scene(sighting))
         except sqlite3.Error:
-            return postcard(sighting, None)
+            return snapshot_jpeg(sighting, None)
 
     def history_error(self) -> str | None:
         return self._archive.trouble or self._failure

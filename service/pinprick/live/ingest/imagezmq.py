@@ -24,7 +24,7 @@ class _Header(BaseModel):
     shape: list[Side] | None = Field(None, min_length=2, max_length=3)
 
 
-class Picture(NamedTuple):
+class ImageMessage(NamedTuple):
     sender: str
     frame: Frame
 
@@ -58,7 +58,7 @@ class ImagezmqReader:
             return plain if self._owners.setdefault(plain, sender) == sender else marked
 
 
-def decode(parts: Sequence[Part], limits: WireLimits) -> Picture:
+def decode(parts: Sequence[Part], limits: WireLimits) -> ImageMessage:
     """A raw or JPEG message, in grey. Raises `MessageError`, whose `stream` is the sender's own text."""
     if len(parts) != 2:
         raise MessageError(f"an imagezmq message has 2 parts, not {len(parts)}")
@@ -66,11 +66,11 @@ def decode(parts: Sequence[Part], limits: WireLimits) -> Picture:
     sender = str(header.msg)
     try:
         if header.dtype is None or header.shape is None:
-            return Picture(sender, _from_jpeg(parts[1], limits))
+            return ImageMessage(sender, _from_jpeg(parts[1], limits))
         pixels = parse_pixels(parts[1], header.dtype, header.shape, limits)
         if pixels.ndim == 3 and pixels.shape[2] not in (1, 3, 4):
             raise MessageError(f"a frame has 1, 3 or 4 channels, not {pixels.shape[2]}")
-        return Picture(sender, as_frame(pixels if pixels.ndim == 2 else pixels[..., 2::-1]))  # From OpenCV's BGR.
+        return ImageMessage(sender, as_frame(pixels if pixels.ndim == 2 else pixels[..., 2::-1]))  # From OpenCV's BGR.
     except MessageError as error:
         raise MessageError(str(error), sender) from None
 

@@ -4,9 +4,9 @@ import time
 from dataclasses import dataclass
 
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.tracking.rules import is_confident
 from pinprick.errors import SettingsError
 from pinprick.live.sapient.messages import Condition, Content, detection, new_ulid
+from pinprick.sightings.rules import is_confident
 from pinprick_proto import DetectionsMessage, State
 from pinprick_proto.messages import LOOKING
 

@@ -13,7 +13,7 @@ _WRAPS = (2**8, 2**16, 2**24, 2**31, 2**32, 2**63, 2**64)
 _QUIET_SECONDS = 1.0
 
 
-class Step(NamedTuple):
+class Placement(NamedTuple):
     """How an admitted frame follows the last."""
 
     missed: int = 0
@@ -41,7 +41,7 @@ class FrameOrder:
         """The number for a frame that brings none."""
         return 0 if self.last is None else (self.last + 1) % 2**64
 
-    def admit(self, seq: int, now: float) -> Step | Refusal:
+    def admit(self, seq: int, now: float) -> Placement | Refusal:
         """The frame's step, or the reason to reject it. `now` is monotonic time."""
         verdict = self._judge(seq, now)
         if isinstance(verdict, Refusal):
@@ -51,9 +51,9 @@ class FrameOrder:
             self.last, self._heard, self._refused = seq, now, 0
         return verdict
 
-    def _judge(self, seq: int, now: float) -> Step | Refusal:
+    def _judge(self, seq: int, now: float) -> Placement | Refusal:
         if self.last is None:
-            return Step(renumbered=True)
+            return Placement(renumbered=True)
         ahead = seq - self.last
         # The camera that holds the name keeps it while it keeps sending.
         held = now - self._heard < _QUIET_SECONDS and self._refused < 2 * _REORDER
@@ -64,7 +64,7 @@ class FrameOrder:
             if held and _continues(seq, self._abandoned) and abs(ahead) > 1:
                 self._faults[Fault.TWO_CAMERAS] += 1
                 self._rival, self._abandoned = self.last, None
-                return Step(0, renumbered=True, restart=True)
+                return Placement(0, renumbered=True, restart=True)
         if 0 < ahead <= _LEAP:
             if ahead > 1:
                 self._faults[Fault.SKIPPED] += 1
@@ -72,11 +72,11 @@ class FrameOrder:
                 self._abandoned = self.last
             elif seq - self._first > 2 * _REORDER:
                 self._abandoned = None
-            return Step(ahead - 1)
+            return Placement(ahead - 1)
         for wrap in _WRAPS:
             if self.last < wrap and 0 < ahead + wrap <= _REORDER:
                 self._faults[Fault.WRAPPED] += 1
-                return Step(ahead + wrap - 1, renumbered=True)
+                return Placement(ahead + wrap - 1, renumbered=True)
             if held and seq < wrap and 0 < wrap - ahead <= _REORDER:
                 return self._refuse(Fault.OUT_OF_ORDER, f"frame {seq} came after frame {self.last}")
         if ahead == 0 and now - self._heard < _QUIET_SECONDS:
@@ -85,7 +85,7 @@ class FrameOrder:
             return self._refuse(Fault.OUT_OF_ORDER, f"frame {seq} came after frame {self.last}")
         self._faults[Fault.RESTARTED] += 1
         self._abandoned, self._rival = self.last, None
-        return Step(0, renumbered=True, restart=True)
+        return Placement(0, renumbered=True, restart=True)
 
     def _refuse(self, fault: Fault, reason: str) -> Refusal:
         self._faults[fault] += 1

@@ -14,8 +14,8 @@ from pinprick.engine.footprint import footprint
 from pinprick.errors import FrameError, LimitError
 from pinprick.files.readers.colour import FALSE_COLOUR, Colouring
 from pinprick.files.readers.reading import Frame
+from pinprick.live.history.clip_recorder import frames_held
 from pinprick.live.history.journal import Journal
-from pinprick.live.history.recorder import frames_held
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.settings import Draft, InForce, SettingsBook
 from pinprick.live.streams.stream import Layout, Stream
@@ -118,12 +118,12 @@ class Registry:
         self.book.forget(name)
         with self._lock:
             if stream := self._streams.pop(name, None):
-                stream.lookout.retire(on_purpose=True)
+                stream.recorder.retire(on_purpose=True)
                 stream.release()
                 if stream.camera:
                     self._streams[name] = self._new(name)
                     self._streams[name].camera = stream.camera
-                    self._streams[name].lookout.note_state("waiting")
+                    self._streams[name].recorder.note_state("waiting")
 
     def finish(self, seconds: float) -> None:
         """Let the queues empty for up to `seconds`, then have every stream publish what it still owes."""
@@ -141,7 +141,7 @@ class Registry:
                     if stream.reserved:
                         stream.release()
                     if not self.book.in_force(stream.name).configured:
-                        self._streams.pop(stream.name).lookout.retire(on_purpose=False)
+                        self._streams.pop(stream.name).recorder.retire(on_purpose=False)
                         _log.info("stream expired", extra={"stream": stream.name})
 
     def _obtain(self, name: str, evict: bool) -> Stream:
@@ -157,7 +157,7 @@ class Registry:
         junk = [s for s in self._streams.values() if not s.layout and not self.book.in_force(s.name).configured]
         if not (evict and junk):
             raise LimitError(f"no room for another stream; max_streams is {self._settings.max_streams}")
-        self._streams.pop(min(junk, key=lambda stream: stream.expected).name).lookout.retire(on_purpose=False)
+        self._streams.pop(min(junk, key=lambda stream: stream.expected).name).recorder.retire(on_purpose=False)
 
     def _is_junk(self, stream: Stream) -> bool:
         return not (stream.layout or stream.expected or self.book.in_force(stream.name).configured)

@@ -5,13 +5,13 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from pinprick.engine.faults import Fault
-from pinprick.engine.pipeline import Processor
-from pinprick.engine.result import Result, workings
-from pinprick.live.history.lookout import Lookout
+from pinprick.engine.processor import Processor
+from pinprick.engine.result import ProcessedFrame
+from pinprick.live.history.sighting_recorder import SightingRecorder
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.inbox import Arrival, Stamp
 from pinprick.live.streams.settings import InForce
-from pinprick.live.traffic.spotter import Spotter
+from pinprick.live.traffic.adsb_matcher import AdsbMatcher
 from pinprick_proto import Detection, DetectionsMessage, ImageHeader, State
 from pinprick_proto.messages import LOOKING
 
@@ -19,29 +19,31 @@ _TRAIL_FRAMES = 25
 _FINDINGS = ("detections", "capped", "sensitivity", "repeated", "scene_shift", "pointing")
 
 
-class Snapshot(NamedTuple):
+class Latest(NamedTuple):
     """The newest result, with the detections of the frames before it, for the console."""
 
     seq: int
-    result: Result
+    result: ProcessedFrame
     trail: tuple[list[Detection], ...]
 
 
 class Runner:
     """Used by one thread at a time. Others may read `state`, `sensitivity`, `detections`, `snapshot` and `faults()`."""
 
-    def __init__(self, name: str, outlet: Outlet, lookout: Lookout, in_force: InForce, spotter: Spotter | None) -> None:
+    def __init__(
+        self, name: str, outlet: Outlet, recorder: SightingRecorder, in_force: InForce, matcher: AdsbMatcher | None
+    ) -> None:
         self.state = "waiting"
         self.sensitivity: float | None = None
         self.detections = 0
-        self.snapshot: Snapshot | None = None
+        self.snapshot: Latest | None = None
         self._name = name
         self._outlet = outlet
-        self._lookout = lookout
-        self._spotter = spotter
+        self._recorder = recorder
+        self._matcher = matcher
         self._revision = in_force.revision
         self._faults: Counter[str] = Counter()
-        self._track_numbers = count(1)  # They outlast a processor, so that none is used twice.
+        self._track_ids = count(1)  # They outlast a processor, so that none is used twice.
         self._processor = self._new_processor(in_force)
         self._owed: deque[Stamp] = deque()
         self._last: Stamp | None = None
@@ -59,8 +61,8 @@ class Runner:
         self._revision = in_force.revision
         if arrival.restart:
             self._publish(self._processor.flush())
-            self._lookout.interrupt()
-        self._processor.team.size = threads
+            self._recorder.interrupt()
+        self._processor.pool.size = threads
         pixels, time_ns = arrival.pixels, arrival.stamp.time_ns
         results = self._processor.push(pixels, arrival.missed, backlog, arrival.pointing, time_ns, arrival.origin)
         self._publish(results)
@@ -69,8 +71,8 @@ class Runner:
         """Publish what is owed, and tell trackers that the next frame has not come."""
         self._publish(self._processor.settle())
         self._processor.end_tracks()
-        self._lookout.interrupt()
-        self._lookout.note_state(State.STALE, seconds)
+        self._recorder.interrupt()
+        self._recorder.note_state(State.STALE, seconds)
         if self._last:
             run, seq, time_ns = self._last.run, self._last.seq, self._last.time_ns
             self._announce(Stamp(run, (seq + 1) % 2**64, min(time_ns + int(seconds * 1e9), 2**63 - 1)), State.STALE)
@@ -78,7 +80,7 @@ class Runner:
     def release(self) -> None:
         """Publish what is owed, and free the filter's memory."""
         self._publish(self._processor.flush())
-        self._lookout.interrupt()
+        self._recorder.interrupt()
         self.snapshot = None
 
     def recover(self, in_force: InForce) -> None:
@@ -86,19 +88,19 @@ class Runner:
         self._processor = self._new_processor(in_force)
         self._revision = in_force.revision
         self._faults[Fault.PROCESSOR_ERROR] += 1
-        self._lookout.interrupt()
-        self._lookout.note_state(State.ERROR)
+        self._recorder.interrupt()
+        self._recorder.note_state(State.ERROR)
         while self._owed:
             self._announce(self._owed.popleft(), State.ERROR)
 
     def _new_processor(self, in_force: InForce) -> Processor:
-        return Processor(in_force.config, faults=self._faults, track_numbers=self._track_numbers)
+        return Processor(in_force.config, faults=self._faults, track_ids=self._track_ids)
 
-    def _publish(self, results: list[Result]) -> None:
+    def _publish(self, results: list[ProcessedFrame]) -> None:
         for result in results:
             stamp = self._last = self._owed.popleft()
-            if self._spotter:
-                result = self._spotter.name(result, stamp.time_ns, self._processor.config)
+            if self._matcher:
+                result = self._matcher.name(result, stamp.time_ns, self._processor.config)
             self._announce(stamp, result.state, result)
             if result.state in LOOKING:
                 for kind in ("whitened", "velocity"):
@@ -106,18 +108,18 @@ class Runner:
                         values = getattr(result, kind)
                         header = ImageHeader(shape=list(values.shape), **self._fields(stamp))
                         self._outlet.send_image(kind, header, values)
-            self._lookout.see(result, stamp, self._processor.in_effect)
+            self._recorder.see(result, stamp, self._processor.in_effect)
             earlier = self.snapshot
             trail = (*earlier.trail[1 - _TRAIL_FRAMES :], earlier.result.detections) if earlier else ()
-            self.snapshot = Snapshot(stamp.seq, result, trail)
+            self.snapshot = Latest(stamp.seq, result, trail)
 
-    def _announce(self, stamp: Stamp, state: str, result: Result | None = None) -> None:
+    def _announce(self, stamp: Stamp, state: str, result: ProcessedFrame | None = None) -> None:
         """Without a result, every track ends."""
         findings: dict[str, Any] = {"detections": []}
         followed = frozenset[int]()
         if result:
             findings = {name: getattr(result, name) for name in _FINDINGS}
-            followed = workings(result).followed
+            followed = result.open_tracks
         findings["ended_tracks"] = sorted(self._followed - followed)
         self._followed = followed
         message = DetectionsMessage(state=state, message_number=self._messages, **findings, **self._fields(stamp))

@@ -14,22 +14,22 @@ import numpy as np
 from pinprick.config.hours import next_change
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.conditioning.bad_pixels import OUTSIDE
-from pinprick.engine.conditioning.hints import hints, too_slow
 from pinprick.engine.faults import Fault
-from pinprick.engine.result import Result, workings
-from pinprick.engine.tracking.rules import off_duty
+from pinprick.engine.result import ProcessedFrame
+from pinprick.engine.sensor.defect_map import OUTSIDE
+from pinprick.engine.sensor.hints import hints, too_slow
 from pinprick.files.readers.reading import Frame
 from pinprick.live.history.journal import Journal
-from pinprick.live.history.lookout import Lookout
+from pinprick.live.history.sighting_recorder import SightingRecorder
 from pinprick.live.publishing.outlet import Outlet
 from pinprick.live.streams.inbox import Arrival, Inbox, Stamp
 from pinprick.live.streams.meter import Meter
 from pinprick.live.streams.order import FrameOrder, Refusal
 from pinprick.live.streams.runner import Runner
 from pinprick.live.streams.settings import SettingsBook
+from pinprick.live.traffic.adsb_matcher import AdsbMatcher
 from pinprick.live.traffic.feed import Feed
-from pinprick.live.traffic.spotter import Spotter
+from pinprick.sightings.rules import off_duty
 from pinprick_proto import State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
@@ -69,10 +69,10 @@ class Stream:
         self.expected = False  # Whether the last run of the service had it.
         self.reserved = 0  # Bytes, as the registry reckons them.
         self.touched = time.monotonic()
-        self.lookout = Lookout(name, journal)
+        self.recorder = SightingRecorder(name, journal)
         self._feed = feed
-        self._spotter = Spotter(feed) if feed else None
-        self.runner = Runner(name, outlet, self.lookout, book.in_force(name), self._spotter)
+        self._matcher = AdsbMatcher(feed) if feed else None
+        self.runner = Runner(name, outlet, self.recorder, book.in_force(name), self._matcher)
         self.meter = Meter()
         self._book = book
         self._journal = journal
@@ -209,7 +209,7 @@ class Stream:
                 "faults": dict(self._faults) | self.runner.faults(),
                 "last_error": self._error,
                 "warnings": self._journal.warnings() + (self._feed.warnings() if self._feed else []),
-                "aircraft_offset": self._spotter.offset() if self._spotter else None,
+                "aircraft_offset": self._matcher.offset() if self._matcher else None,
                 "armed_now": off_duty(config, now_ns) is None,
                 "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if config.armed else None,
             }
@@ -245,10 +245,10 @@ def _clock_hint(seconds_ahead: float) -> str:
     return f"its clock is {gap} the service's, and sightings are listed by it: set it, or send frames without time_ns"
 
 
-def _of_the_sensor(result: Result) -> dict[str, Any]:
-    config = workings(result).config
-    lensless = workings(result).mounted and not result.pointing and not config.field_of_view
-    of_the_mount = _LENS_HINT if lensless else workings(result).mount_trouble
+def _of_the_sensor(result: ProcessedFrame) -> dict[str, Any]:
+    config = result.config
+    lensless = result.mounted and not result.pointing and not config.field_of_view
+    of_the_mount = _LENS_HINT if lensless else result.mount_trouble
     outside = int(np.count_nonzero(result.mask == OUTSIDE))
     return {
         "masked_pixels": int(np.count_nonzero(result.mask)) - outside,

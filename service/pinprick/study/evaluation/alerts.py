@@ -8,13 +8,13 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.classification.classifier import Classifier
 from pinprick.engine.clock import ASSUMED_FPS
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.rules import Claim, objection
 from pinprick.files.readers.labels import BIRD, CRAFT, FRAME, HEIGHT, KIND, WIDTH, X, Y
 from pinprick.files.readers.reading import Frame
 from pinprick.files.writers.png import thumbnail
-from pinprick.files.writers.postcard import path_over, scene_jpeg
+from pinprick.files.writers.snapshot import path_over, scene_jpeg
+from pinprick.sightings.rules import Claim, objection
 from pinprick.study.evaluation.scoring import peaks_of
 from pinprick.study.evaluation.truth import Truth
 from pinprick.study.replay import follow
@@ -75,7 +75,7 @@ def watch(
     frames: Iterable[Frame],
     config: StreamConfig,
     truth: Truth,
-    judge_for: Callable[[tuple[int, int]], Judge] = Judge,
+    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier,
 ) -> Watch:
     peaks, sightings = list[Array](), []
     claims: dict[int, dict[int, Claim]] = defaultdict(dict)  # By sighting and frame.
@@ -90,7 +90,7 @@ def watch(
     def boxes_at(frame: int) -> list[list[float]]:
         return [box for own in truth.objects for box in own[own[:, FRAME] == frame, X : HEIGHT + 1].tolist()]
 
-    for result, changes in follow(map(noted, frames), config, judge_for=judge_for):
+    for result, changes in follow(map(noted, frames), config, classifier_for=classifier_for):
         if result:
             now = len(peaks)
             for draft in changes.seen:

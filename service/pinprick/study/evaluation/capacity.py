@@ -11,7 +11,7 @@ import psutil
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.pipeline import Processor
+from pinprick.engine.processor import Processor
 
 
 class Timing(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.pipeline import Processor
-from pinprick.engine.result import Result
+from pinprick.engine.processor import Processor
+from pinprick.engine.result import ProcessedFrame
 from pinprick.errors import InputError
 
 HIT_PIXELS, FALSE_PIXELS = 3.0, 5.0
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     false: Array
 
 
-def run(frames: Iterable[Array], config: StreamConfig, *, detect: bool = True) -> Iterator[Result]:
+def run(frames: Iterable[Array], config: StreamConfig, *, detect: bool = True) -> Iterator[ProcessedFrame]:
     """Every frame's result."""
     processor = Processor(config, detect=detect)
     for frame in frames:
@@ -33,7 +33,7 @@ def run(frames: Iterable[Array], config: StreamConfig, *, detect: bool = True) -
     yield from processor.flush()
 
 
-def peaks_of(result: Result) -> Array:
+def peaks_of(result: ProcessedFrame) -> Array:
     """Rows of x, y, snr."""
     return np.array([(found.x, found.y, found.snr) for found in result.detections]).reshape(-1, 3)
 

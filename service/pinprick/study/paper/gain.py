@@ -8,7 +8,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.design import FilterDesign
-from pinprick.engine.kernels import spectra
+from pinprick.engine.whitening.kennedy import spectra
 
 _SAMPLES = 48
 _FORGOTTEN = 1e-4

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
-from pinprick.engine.motion.lucas_kanade import MARGIN, lucas_kanade
+from pinprick.engine.whitening.kennedy.lucas_kanade import MARGIN, lucas_kanade
 from pinprick.study.evaluation.metrics import Artefacts, block_artefacts, decibels, signal_to_clutter, velocity_error
 from pinprick.study.evaluation.scoring import run
 from pinprick.study.simulation.paper_scenes import SCENES, PaperScene, paper_scene

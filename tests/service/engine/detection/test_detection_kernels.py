@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pinprick.engine.detection import ring
-from pinprick.engine.detection.memory import _subtract
-from pinprick.engine.detection.surprise import Surprise
+from pinprick.engine.detection import cfar, initiation
+from pinprick.engine.detection.normalised_residual import NormalisedResidual
+from pinprick.engine.detection.slow_background import _subtract
 from pinprick.engine.kernels.compiler import aligned
-from pinprick.engine.kernels.matched import HIGH, LOW, POWER, match, point_taps
+from pinprick.engine.kernels.matched_filter import HIGH, LOW, POWER, match, point_taps
 from pinprick.engine.kernels.planes import NO_PLANE, plane
-from pinprick.engine.kernels.team import Team
-from pinprick.engine.tracking import seeds
+from pinprick.engine.kernels.thread_pool import ThreadPool
 from scenes import blurred, in_cells, noise_plane
 
 
@@ -45,7 +44,7 @@ def test_the_matched_filter_halves_on_its_way():
 
 @numba.njit
 def around(values, y, x, work):
-    return ring.ring_powers(values, y, x, 45, 60, work), ring.shoulder(values, y, x, 1)
+    return cfar.ring_powers(values, y, x, 45, 60, work), cfar.shoulder(values, y, x, 1)
 
 
 @pytest.mark.parametrize(("y", "x"), [(20, 30), (2, 2), (42, 57), (20, 7)])
@@ -70,10 +69,10 @@ def test_noise_round_a_peak(y, x):
 
 def low_peaks(scores):
     """The kernel's bins, and the same as rows of x, y and score."""
-    bins = seeds.no_bins(scores.shape)
-    seeds.find_low_peaks(0, len(bins), scores, scores.shape, 1, bins)
+    bins = initiation.no_bins(scores.shape)
+    initiation.find_low_peaks(0, len(bins), scores, scores.shape, 1, bins)
     table = bins.swapaxes(1, 2).reshape(-1, 3)
-    return bins, table[table[:, seeds.SCORE] > 0]
+    return bins, table[table[:, initiation.SCORE] > 0]
 
 
 def test_low_peaks_are_local_maxima():
@@ -83,7 +82,7 @@ def test_low_peaks_are_local_maxima():
     tops[:2] = tops[-2:] = tops[:, :2] = tops[:, -2:] = False
     found = low_peaks(scores)[1]
     assert sorted(np.rint(found[:, 1::-1]).tolist()) == np.argwhere(tops).tolist()
-    np.testing.assert_array_equal(np.sort(found[:, seeds.SCORE]), np.sort(scores[tops]))
+    np.testing.assert_array_equal(np.sort(found[:, initiation.SCORE]), np.sort(scores[tops]))
 
 
 @pytest.mark.parametrize("most", [500, 10])
@@ -93,29 +92,29 @@ def test_seeds_are_the_best_pairs(most):
     for (x, y, score), (last_x, last_y, last_score) in product(late, early):
         velocity = (x - 3 - last_x) / 2, (y + 1 - last_y) / 2
         merit = 10 * (score + last_score - 4.6 - 0.22 * 2 * np.hypot(*velocity))
-        if 2 * np.hypot(*velocity) < seeds.FASTEST and merit > 0:
+        if 2 * np.hypot(*velocity) < initiation.FASTEST and merit > 0:
             expected.append((x, y, min(score, last_score), *velocity, merit))
     flow = np.float32([1.5, -0.5])[:, None, None] * np.ones((6, 8), np.float32)
-    found = seeds.pair(now, before, flow, 2, most)
+    found = initiation.pair(now, before, flow, 2, most)
     expected.sort(key=lambda seed: -seed[-1])
     bar = np.ceil(expected[most][-1]) if most < len(expected) else 0  # Merits are tallied in whole tenths.
     best = [seed for seed in expected if seed[-1] >= bar]
     assert len(best) > 5
-    np.testing.assert_allclose(found[np.argsort(-found[:, seeds.MERIT])], best, atol=1e-3)
+    np.testing.assert_allclose(found[np.argsort(-found[:, initiation.MERIT])], best, atol=1e-3)
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (2, -1)])
 def test_novelty_is_the_contrast_less_the_moved_memory(shift):
-    contrast, kept, novelty = noise_plane(), noise_plane(seed=1), plane((32, 48))
+    contrast, kept, long_residual = noise_plane(), noise_plane(seed=1), plane((32, 48))
     shifts, summary = np.float32(shift)[:, None, None] * np.ones((2, 3), np.float32), np.zeros((3, 2, 3), np.float32)
-    _subtract(0, 2, contrast, kept, (32, 48), shifts, np.float32([0.5, 0]), novelty, summary)
+    _subtract(0, 2, contrast, kept, (32, 48), shifts, np.float32([0.5, 0]), long_residual, summary)
     expected = contrast - 0.5 * np.roll(kept, (-shift[1], -shift[0]), (0, 1))
-    np.testing.assert_allclose(novelty[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-4)
-    assert_summarises(summary, novelty)
+    np.testing.assert_allclose(long_residual[3:-3, 3:-3], expected[3:-3, 3:-3], atol=1e-4)
+    assert_summarises(summary, long_residual)
 
 
 def test_surprise_is_white_and_of_unit_size_whatever_stays_put():
-    surprise, change, fixed = Surprise((64, 96), Team()), plane((64, 96)), noise_plane((64, 96))
+    surprise, change, fixed = NormalisedResidual((64, 96), ThreadPool()), plane((64, 96)), noise_plane((64, 96))
     scores = []
     for seed in range(1, 150):
         change[:] = 5 * noise_plane((64, 96), seed) + 5 * fixed

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import Moment
 from pinprick.engine.detection.detector import Detector
-from pinprick.engine.kernels.team import Team
-from pinprick.engine.tracking.judge import Judge
-from pinprick.engine.tracking.mount import Aim
-from pinprick.engine.tracking.tracker import Moment, Tracker
+from pinprick.engine.kernels.thread_pool import ThreadPool
+from pinprick.engine.motion.ego_motion import STILL, EgoMotion
+from pinprick.engine.motion.mount import Aim
+from pinprick.engine.report import Reporter
+from pinprick.engine.sensor.corrector import Corrected
+from pinprick.engine.tracking.scan import Scan
+from pinprick.engine.tracking.tracker import Assignments, Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.base import Whitened
 from pinprick.study.simulation.scene import spot
@@ -18,10 +22,16 @@ SIZE = (64, 96)
 
 
 def detect(image, **settings):
-    config = StreamConfig(preset="3d-sat", threshold=9.5, **settings)
-    search = Detector(config, SIZE, Team()).detect(Whitened(np.float32(image), None), lambda: image, 1, 0.0)
-    tracker = Tracker(config, View(config, SIZE), Team(), count(1), Judge(SIZE))
-    return tracker.follow(search, Moment(0, 0.0, 1, 1.0), Aim())[:2]
+    """What the detector alone finds in a residual."""
+    config, nowhere = StreamConfig(preset="3d-sat", threshold=9.5, **settings), np.empty(0, np.intp)
+    view, corrected = View(config, SIZE), Corrected(1, 0.0, 0.0, nowhere, np.zeros(SIZE, np.uint8), nowhere, nowhere)
+    detector, reporter = Detector(config, view, ThreadPool()), Reporter(view)
+    search = detector.search(Whitened(np.float32(image), None), corrected, image, 1)
+    measurements = detector.measure(search, search.peaks)
+    reporter.configure(config)
+    scan = Scan(Moment(0, 0.0, 1, 1.0), measurements, EgoMotion(STILL, 0j, "image", Aim()))
+    findings = reporter.findings(scan, Assignments(measurements["snr"], {}), Tracker(SIZE, count(1)))
+    return findings["detections"], findings["capped"]
 
 
 def places(image, **settings):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pinprick.engine.conditioning.stripes import _typical_steps
 from pinprick.engine.kernels import access, cells, lanes
+from pinprick.engine.sensor.stripes import _typical_steps
 from scenes import noise_plane
 
 IMAGE = noise_plane()

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from pinprick.engine.kernels.planes import plane
-from pinprick.engine.motion import field, gradients, warp
-from pinprick.engine.motion.light import match_light
+from pinprick.engine.motion import gradients, optical_flow, warp
+from pinprick.engine.motion.photometry import fit_photometry
 from pinprick.engine.motion.warp import INTERPOLATORS, Current, compare
 from scenes import blurred, in_cells, noise_plane
 
@@ -105,7 +105,7 @@ def bilinear(fields, places):
 def test_field_at_pixels():
     shifts = IMAGE[:2, :6].reshape(2, 2, 3).copy()
     expected = bilinear(shifts, (np.indices((30, 45)) + 0.5) / 16 - 0.5)
-    np.testing.assert_allclose(field.at_pixels(shifts, 30, 45), np.moveaxis(expected, 0, -1), atol=1e-5)
+    np.testing.assert_allclose(optical_flow.at_pixels(shifts, 30, 45), np.moveaxis(expected, 0, -1), atol=1e-5)
 
 
 @pytest.mark.parametrize("grid", [(1, 1), (3, 5), (4, 16), (5, 37)])
@@ -116,7 +116,7 @@ def test_chain_looks_up_each_field_where_the_step_leads(grid, pixels):
     expected = fields.copy()
     for i in (2, 0):
         expected[i] = step + bilinear(fields[i], np.indices(grid) + step[::-1] / 16)
-    field.chain(step, fields, np.array([2, 0]))
+    optical_flow.chain(step, fields, np.array([2, 0]))
     np.testing.assert_allclose(fields, expected, atol=1e-3)
 
 
@@ -151,17 +151,17 @@ def test_a_step_of_the_field_is_least_squares(grid):
     tensors = 1.25 * np.moveaxis([[xx, xy], [xy, yy]], (0, 1), (2, 3))  # The noise is 0.8 with its floor of a quarter.
     before = np.moveaxis(shift, 0, -1).copy()
     expected = improved_slowly(tensors, np.moveaxis(sums[:2], 0, -1), before, 3)
-    moved = field.improve(texture, sums, 3.0, shift, field.STILLNESS)
+    moved = optical_flow.improve(texture, sums, 3.0, shift, optical_flow.STILLNESS)
     np.testing.assert_allclose(np.moveaxis(shift, 0, -1), expected, atol=1e-3)
     assert moved == pytest.approx(np.linalg.norm(expected - before, axis=2).mean(), abs=1e-3)
 
 
 def test_light_is_the_line_through_the_cells_that_agree():
     levels = np.float32(np.random.default_rng(0).uniform(7000, 9000, (5, 21)))
-    sums, light = np.zeros((5, 5, 21), np.float32), np.float32([1, 0])
+    sums, photometry = np.zeros((5, 5, 21), np.float32), np.float32([1, 0])
     sums[warp.MEAN], sums[warp.VARIANCE], sums[warp.PIXELS] = levels - (levels - 300) / 1.02, 4, 256
     sums[warp.MEAN, 0, :4] = 900  # A flare.
     sums[warp.MEAN, 1:3], sums[warp.PIXELS, 1:3] = -500, 20  # Mostly outside the other frame.
-    match_light(levels, sums, light)
+    fit_photometry(levels, sums, photometry)
     earlier = np.array([7000, 9000])
-    np.testing.assert_allclose(light[0] * earlier + light[1], 1.02 * earlier + 300, atol=0.5)
+    np.testing.assert_allclose(photometry[0] * earlier + photometry[1], 1.02 * earlier + 300, atol=0.5)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from pinprick import Whitener
-from pinprick.engine.motion.continuity import Continuity
+from pinprick.engine.motion.cut_detection import CutDetector
 from pinprick.engine.motion.gradients import TEXTURE
 from pinprick.engine.motion.warp import PIXELS, SUMS, VARIANCE
 from scenes import drifting, path, run, sky, stack, texture, with_target
@@ -52,10 +52,10 @@ def test_flickering_rows_are_no_pan():
 
 
 def test_another_view_is_refused_twice_and_a_lasting_change_is_then_accepted():
-    continuity, texture = Continuity(), np.zeros((TEXTURE, 4, 4), np.float32)
+    continuity, texture = CutDetector(), np.zeros((TEXTURE, 4, 4), np.float32)
     follows = []
     for variance in (1, 1, 30, 30, 30):
         sums = np.zeros((SUMS, 4, 4), np.float32)
         sums[PIXELS], sums[VARIANCE] = 256, variance
-        follows.append(continuity.judge(texture, sums, 0.0).follows)
+        follows.append(continuity.check(texture, sums, 0.0).follows)
     assert follows == [True, True, False, False, True]

@@ -5,7 +5,7 @@ import pytest
 
 import pinprick
 from flyers import bird, craft, flight
-from pinprick.engine.tracking.rules import KIND_SECONDS
+from pinprick.sightings.rules import KIND_SECONDS
 
 QUIET = {"quiet_kinds": ["bird"]}
 BROAD = {"hertz": 4.4, "sweep": 1.05, "wing": 3.6}
@@ -53,10 +53,10 @@ def test_what_is_gone_before_the_wait_is_over_is_still_announced():
 
 
 def test_evaluate_counts_birds_kept_quiet_and_craft_lost(tmp_path):
-    body = flight(lambda times: times < 0)[1]
+    blob = flight(lambda times: times < 0)[1]
     for name, video, kind in (("a", bird(), "bird"), ("b", craft(), "Drone"), ("c", bird(), "craft")):
         np.save(tmp_path / f"{name}.npy", video)
-        rows = [f"{t},{x},{y},{kind}" for t, (x, y) in enumerate(body, 10)]
+        rows = [f"{t},{x},{y},{kind}" for t, (x, y) in enumerate(blob, 10)]
         (tmp_path / f"{name}.csv").write_text("\n".join(["frame,x,y,kind", *rows]))
     figures = pinprick.evaluate(tmp_path, fps=30)
     assert [figures[name] for name in ("birds", "birds_quiet", "craft", "craft_lost")] == [1, 1, 2, 1]

@@ -5,7 +5,8 @@ import pytest
 
 from mounts import COURSES, PIXEL, aimed, every, film, high, misses, through_north
 from pinprick import Pipeline
-from pinprick.engine.result import workings
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.processor import Processor
 from pinprick.files.readers.reading import Frame
 from pinprick.study.simulation.sky import Sky, direction
 from pinprick_proto import Pointing
@@ -65,7 +66,9 @@ def test_readings_that_the_picture_contradicts_are_named(scale, cause):
     frames, pointings, _ = film(through_north, 160)
     angles = [(scale * ((one.azimuth + 180) % 360 - 180), abs(scale) * one.elevation) for one in pointings]
     logged = [Pointing(azimuth=azimuth, elevation=elevation, roll=3, field_of_view=8) for azimuth, elevation in angles]
-    trouble = workings(aimed(frames, logged)[-1]).mount_trouble
+    processor = Processor(StreamConfig())
+    results = [processor.push(frame, pointing=pointing) for frame, pointing in zip(frames, logged, strict=True)]
+    trouble = results[-1][0].mount_trouble
     assert cause in trouble if cause else trouble is None
 
 

@@ -8,11 +8,13 @@ import pytest
 from scipy import ndimage, stats
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from pinprick.engine import tracking
-from pinprick.engine.tracking import bodies, paths, sameness
-from pinprick.engine.tracking.forest import Forest
-from pinprick.engine.tracking.judge import NAMES
-from pinprick.engine.tracking.kalman import Motion
+from pinprick import engine
+from pinprick.engine.classification.classifier import NAMES
+from pinprick.engine.classification.forest import Forest
+from pinprick.engine.detection import blobs, track_before_detect
+from pinprick.engine.detection.measurements import MEASUREMENT, Measurement
+from pinprick.engine.tracking import association
+from pinprick.engine.tracking.kalman import KalmanFilter
 from scenes import noise_plane, path, with_target
 from training import fit
 
@@ -20,46 +22,46 @@ MOVE, PLACE = np.array([[1.0, 1], [0, 1]]), np.array([1.0, 0])
 
 
 def test_motion_is_a_textbook_kalman_filter_given_its_agility():
-    places = (path(40, (30, 30), (1.1, 0.4)) + np.random.default_rng(0).normal(0, 0.15, (40, 2))) @ (1, 1j)
-    motion, carried, noise = Motion(places[0], 0.12), 0.3 - 0.2j, 0.12
-    state, covariance = np.array([places[0], 0]), np.diag([noise, 2.2**2])
-    for place in places[1:]:
-        jolt = motion.agility + (0.02 * abs(state[1])) ** 2
+    positions = (path(40, (30, 30), (1.1, 0.4)) + np.random.default_rng(0).normal(0, 0.15, (40, 2))) @ (1, 1j)
+    kalman, carried, noise = KalmanFilter(positions[0], 0.12), 0.3 - 0.2j, 0.12
+    state, covariance = np.array([positions[0], 0]), np.diag([noise, 2.2**2])
+    for position in positions[1:]:
+        added = kalman.process_noise + (0.02 * abs(state[1])) ** 2
         state = MOVE @ state + [carried, 0]
-        covariance = MOVE @ covariance @ MOVE.T + jolt * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
+        covariance = MOVE @ covariance @ MOVE.T + added * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
         gain = covariance @ PLACE / (covariance[0, 0] + noise)
-        state, covariance = state + gain * (place - state[0]), covariance - np.outer(gain, PLACE @ covariance)
-        motion.predict(carried, 1)
-        motion.correct(place, noise)
-        assert [motion.place, motion.velocity] == pytest.approx(state)
-        variances = motion.place_variance, motion.covariance, motion.speed_variance
+        state, covariance = state + gain * (position - state[0]), covariance - np.outer(gain, PLACE @ covariance)
+        kalman.predict(carried, 1)
+        kalman.correct(position, noise)
+        assert [kalman.position, kalman.velocity] == pytest.approx(state)
+        variances = kalman.position_variance, kalman.covariance, kalman.speed_variance
         assert variances == pytest.approx(covariance.ravel()[[0, 1, 3]])
-    assert motion.agility < 0.002
+    assert kalman.process_noise < 0.002
 
 
 def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
-    old = sameness.Expected(10 + 10j, 0.5, 1 + 0j, 0.2, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
-    near = sameness.Peak(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False, 1e-5)
+    old = association.Prediction(10 + 10j, 0.5, 1 + 0j, 0.2, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
+    near = Measurement(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False, 1e-5)
     by_place = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
     by_look = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
     among_new = sum(stats.multivariate_t((0, 0), *kind).pdf((1.2, 0.1)) for kind in ((1, 1), (0.1, 4))) / 2
     by_velocity = stats.multivariate_t((1, 0), 0.3, df=4).pdf((1.2, 0.1)) / among_new
-    others = near._replace(place=13 + 10j), near._replace(height=-50), near._replace(place=90 + 10j)
-    pairs = sameness.best_pairs([old], np.array([*others, near], sameness.PEAK))
+    others = near._replace(position=13 + 10j), near._replace(amplitude=-50), near._replace(position=90 + 10j)
+    pairs = association.best_pairs([old], np.array([*others, near], MEASUREMENT))
     assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_place * by_look * by_velocity)))]
-    assert sameness.best_pairs([old], np.array(list(others[2:]), sameness.PEAK)) == []
-    flipped = sameness.best_pairs([old], np.array(list(others[1:]), sameness.PEAK))
+    assert association.best_pairs([old], np.array(list(others[2:]), MEASUREMENT)) == []
+    flipped = association.best_pairs([old], np.array(list(others[1:]), MEASUREMENT))
     assert flipped == [(0, 0, pytest.approx(pairs[0][2] + np.log(20)))]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_path_gains_the_likelihood_ratio_of_the_scores_where_it_expects_its_target(sign):
     scores, random = noise_plane((48, 64)), np.random.default_rng(1)
-    table = np.zeros(200, paths.PATH)
+    table = np.zeros(200, track_before_detect.PATH)
     table["x"], table["y"] = random.uniform(8, 40, (2, 200))
     table["vx"], table["place_variance"], table["level"], table["evidence"], table["age"] = 1, 0.4, 2.5, 2, 4
     before = table.copy()
-    paths._weigh(table, 200, scores, (48, 64), sign, np.zeros((2, 3, 4), np.float32), 1)
+    track_before_detect._weigh(table, 200, scores, (48, 64), sign, np.zeros((2, 3, 4), np.float32), 1)
     for old, new in zip(before, table, strict=True):
         x, y, variance = old["x"] + 1, old["y"], 0.4 + 0.08**2 + 0.02
         rows, columns = np.mgrid[int(y) - 1 : int(y) + 3, int(x) - 1 : int(x) + 3]
@@ -74,38 +76,38 @@ def test_a_path_gains_the_likelihood_ratio_of_the_scores_where_it_expects_its_ta
 
 def test_a_body_is_the_connected_part_over_its_outline_and_its_centre_is_weighted():
     image = np.zeros((1, 64, 64))
-    for place, height in (((30.3, 28.1), 100), ((34, 30), 70), ((36.5, 33), 80)):
-        image = with_target(image, [place], height, 1.8)
+    for position, amplitude in (((30.3, 28.1), 100), ((34, 30), 70), ((36.5, 33), 80)):
+        image = with_target(image, [position], amplitude, 1.8)
     image = np.float32(image[0])
-    picture = bodies.Picture(image, image, (64, 64), 1.0, 1.0)
-    (body,) = bodies.Bodies((64, 64)).at(picture, np.array([30 + 28j]), np.array([10.0]), np.array([True]))
-    over = image - (image[27:30, 29:32].max() - 0.6 * body["contrast"])
+    images = blobs.Images(image, image, (64, 64), 1.0, 1.0)
+    (blob,) = blobs.BlobFinder((64, 64)).at(images, np.array([30 + 28j]), np.array([10.0]), np.array([True]))
+    over = image - (image[27:30, 29:32].max() - 0.6 * blob["contrast"])
     parts = ndimage.label(over > 0)[0]
     rows, columns = np.nonzero(parts == parts[28, 30])
-    assert (body["closed"], body["area"]) == (True, len(rows))
-    assert 2 * body["reach"] == complex(np.ptp(columns) + 1, np.ptp(rows) + 1)
-    assert body["centre"] == pytest.approx(np.average(columns + 1j * rows, weights=over[rows, columns]))
+    assert (blob["closed"], blob["area"]) == (True, len(rows))
+    assert 2 * blob["reach"] == complex(np.ptp(columns) + 1, np.ptp(rows) + 1)
+    assert blob["centre"] == pytest.approx(np.average(columns + 1j * rows, weights=over[rows, columns]))
 
 
 def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
     random = np.random.default_rng(0)
-    cues = random.lognormal(0, 2, (3000, len(NAMES))).astype(np.float32)
-    labels = np.log(cues[:, :4]).sum(1) + random.normal(size=3000) > 0
-    model = HistGradientBoostingClassifier(max_iter=20, max_depth=5, min_samples_leaf=150).fit(cues, labels)
+    features = random.lognormal(0, 2, (3000, len(NAMES))).astype(np.float32)
+    labels = np.log(features[:, :4]).sum(1) + random.normal(size=3000) > 0
+    model = HistGradientBoostingClassifier(max_iter=20, max_depth=5, min_samples_leaf=150).fit(features, labels)
     data = fit.as_data(model, NAMES, 2.0, -1.0)
     for row, (asked, limits) in enumerate(zip(data["cues"], data["limits"], strict=True)):
-        cues[row, asked] = limits
-        cues[100 + row, asked] = np.nextafter(np.float32(limits), np.float32(np.inf))
-    exported = Forest(data, NAMES).log_odds(cues)
-    np.testing.assert_allclose(exported, 2 * model.decision_function(cues) - 1, atol=2e-3)
+        features[row, asked] = limits
+        features[100 + row, asked] = np.nextafter(np.float32(limits), np.float32(np.inf))
+    exported = Forest(data, NAMES).log_odds(features)
+    np.testing.assert_allclose(exported, 2 * model.decision_function(features) - 1, atol=2e-3)
 
 
 def test_the_parts_of_kernels_can_be_called_from_python():
-    sameness.best_pairs([sameness.Expected(*[1] * 11)], np.ones(1, sameness.PEAK))  # So that they have machine code.
-    assert sameness._density(0j, 1.0) == pytest.approx(1 / (2 * np.pi))
-    modules = [
-        importlib.import_module(f"{tracking.__name__}.{one.name}") for one in pkgutil.iter_modules(tracking.__path__)
-    ]
+    association.best_pairs(
+        [association.Prediction(*[1] * 11)], np.ones(1, MEASUREMENT)
+    )  # So that they have machine code.
+    assert association._density(0j, 1.0) == pytest.approx(1 / (2 * np.pi))
+    modules = [importlib.import_module(one.name) for one in pkgutil.walk_packages(engine.__path__, "pinprick.engine.")]
     parts = [one for module in modules for one in vars(module).values() if hasattr(one, "py_func")]
     assert len(parts) > 20
     for part in parts:

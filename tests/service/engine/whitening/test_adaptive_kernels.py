@@ -19,10 +19,10 @@ SPATIAL_ERROR = STORE[5] - blurred(STORE[5], LOW_PASS)
 def predicted(moves, sign=1):
     count = len(moves)
     shifts = np.ascontiguousarray(np.broadcast_to(np.float32(moves)[..., None, None], (count, 2, *GRID)))
-    lights, sums = np.tile(np.float32([2, 1]), (count, 1)), np.zeros((5, 5, *GRID), np.float32)
+    photometries, sums = np.tile(np.float32([2, 1]), (count, 1)), np.zeros((5, 5, *GRID), np.float32)
     errors = Errors(plane(SIZE), plane(SIZE), aligned(3, *GRID), sign)
     current = Current(STORE[5], plane(SIZE), np.full(GRID, 256, np.float32), *SIZE)
-    references = References(STORE, shifts, lights, np.arange(count), np.zeros(count, bool), sums)
+    references = References(STORE, shifts, photometries, np.arange(count), np.zeros(count, bool), sums)
     predict(0, 3, current, references, errors)
     return errors
 

@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from live import eventually, settled
-from pinprick.engine.pipeline import Processor
+from pinprick.engine.processor import Processor
 from pinprick.live.streams.registry import Registry
 from pinprick_client import ApiError, DetectionSubscriber, FramePublisher, ImageSubscriber
 from scenes import drifting, path, sky, with_target

@@ -19,8 +19,8 @@ from pinprick.files.writers.report.provenance import Provenance, footer
 from pinprick.files.writers.tally import Tally, hours, in_all
 
 if TYPE_CHECKING:
-    from pinprick.engine.result import Result
-    from pinprick.engine.tracking.sightings import Account
+    from pinprick.engine.result import ProcessedFrame
+    from pinprick.sightings.collector import Account
 
 _HERE = Path(__file__).parent
 _MOST_UNANNOUNCED = 60
@@ -45,7 +45,7 @@ class Report(ExitStack):
         self._scene: tuple[float, int, Array] | None = None  # The frame with the most confident detection.
         self.callback(self._write)
 
-    def add_frame(self, frame: int, result: "Result") -> None:
+    def add_frame(self, frame: int, result: "ProcessedFrame") -> None:
         if result.state != self._state:
             self._state = result.state
             self._note({"frame": frame, "state": result.state})

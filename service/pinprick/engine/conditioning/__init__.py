@@ -1,1 +1,0 @@
-"""Takes the sensor's own faults out of a frame before anything is predicted."""

@@ -1,0 +1,281 @@
+"""The blob that a peak belongs to, in one picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.compiler import kernel, large_stage, stage
+from pinprick.engine.kernels.records import Record
+
+RING = 16
+"""Samples."""
+_SPOKES = np.exp(2j * np.pi * (np.arange(RING) + 0.25) / RING)
+_RADII = (5.0, 12.0, 27.0, 60.0)
+"""Of the rings that are tried in turn as the background."""
+_LEVEL = 0.4
+"""A blob's outline, as a share of its contrast."""
+_STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
+"""The least mean fall across a wide blob's outline, as a share of its contrast a pixel. A cloud's is gentler."""
+_POINTED, _SURELY_POINTED = 0.45, 0.7
+"""A smooth dome has less `_pointedness`."""
+_HALO_DEPTH = 0.04
+"""The least, as a share of its point's height."""
+_CHANGE, STIRRING = 0.15, 0.3
+"""A moving blob's outline changes by so much of its contrast, along so much of its length."""
+SMOOTH = 0.12
+"""The roughness of a ring that lies clear of its blob, on plain sky."""
+_POINT_AREA = 20
+_MOST_PIXELS, _BUDGET, _BUDGET_OF_POINTS = 12000, 20000, 2000
+"""Of one blob, and of all that are followed at once, after which only small ones are. A point seldom has a wide one."""
+BLOB = np.dtype(
+    [
+        ("centre", np.complex128),
+        ("reach", np.complex128),  # Half of its width and height.
+        ("size", np.float64),  # The greater of those, whole.
+        ("contrast", np.float64),
+        ("area", np.int64),
+        (
+            "closed",
+            np.bool_,
+        ),  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
+        ("steepness", np.float64),
+        ("stir", np.float64),  # The share of its outline at which the picture has changed.
+        ("changed", np.float64),  # Likewise of its pixels, by most of their height.
+        ("roughness", np.float64),  # Of the ring round it, as a share of its contrast.
+    ]
+)
+
+
+class Images(NamedTuple):
+    """Its planes may be larger than its size."""
+
+    image: Floats
+    error: Floats  # The prediction error in which targets were sought.
+    size: tuple[int, int]
+    noise: float  # About a pixel's.
+    gain: float  # The matched filter's response to a point of height 1.
+
+
+class Planes(NamedTuple):
+    """As the kernels hand a picture on, for a target of one sign."""
+
+    image: Floats
+    error: Floats
+    height: int
+    width: int
+    sign: int
+    ring: Array  # Scratch.
+
+
+class BlobFinder:
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._marks = np.zeros(size, np.uint8)  # All zero between uses.
+        self._queue = np.zeros(_MOST_PIXELS + 8, np.int64)
+
+    def at(self, images: Images, positions: Array, least: Array, moving: Array) -> Array:
+        """An array of `BLOB`. `least` is the least contrast that counts at each place, and negative for a dark one."""
+        blobs, planes = np.zeros(len(positions), BLOB), (images.image, images.error)
+        _find_blobs(*planes, np.ascontiguousarray(positions), least, moving, self._marks, self._queue, blobs)
+        return blobs
+
+
+def is_bridged(images: Images, one: complex, other: complex, height: float) -> bool:
+    """Whether something that is no point stands out between two peaks and moves, as a drone's blob between motors."""
+    return _is_bridged(images.image, images.error, images.size, one, other, height / images.gain, images.noise)
+
+
+def have_halos(images: Images, positions: Array, amplitudes: Array) -> Array:
+    """Whether each peak stands on plain sky and is ringed by the other sign, as sharpening leaves a point."""
+    return _have_halos(images.image, images.size, positions, np.sign(amplitudes), images.noise)
+
+
+@stage
+def length(vector: complex) -> float:
+    return np.sqrt(vector.real**2 + vector.imag**2)
+
+
+@stage
+def pixel(plane: Floats, planes: Planes, spot: complex) -> float:
+    """The nearest, times the target's sign. NaN outside the frame."""
+    inside = -0.5 < spot.real < planes.width - 0.5 and -0.5 < spot.imag < planes.height - 0.5
+    return planes.sign * np.float64(plane[int(spot.imag + 0.5), int(spot.real + 0.5)]) if inside else np.nan
+
+
+@stage
+def spoke(number: int) -> complex:
+    return _SPOKES[number]
+
+
+@large_stage
+def ring_median(planes: Planes, spot: complex, radius: float) -> float:
+    """Writes the samples into the first half of the planes' `ring`. NaN if too few of them are known."""
+    ring, count = planes.ring, 0
+    for i in range(RING):
+        value = ring[i] = pixel(planes.image, planes, spot + radius * spoke(i))
+        if not np.isnan(value):
+            slot = RING + count
+            while slot > RING and ring[slot - 1] > value:
+                ring[slot] = ring[slot - 1]
+                slot -= 1
+            ring[slot] = value
+            count += 1
+    return (ring[RING + (count - 1) // 2] + ring[RING + count // 2]) / 2 if count >= RING // 3 else np.nan
+
+
+@stage
+def summit(planes: Planes, spot: complex) -> tuple[complex, float]:
+    """The place and value of the highest pixel at or beside a place."""
+    position, top = spot, -np.inf
+    for y in range(int(spot.imag + 0.5) - 1, int(spot.imag + 0.5) + 2):
+        for x in range(int(spot.real + 0.5) - 1, int(spot.real + 0.5) + 2):
+            value = pixel(planes.image, planes, complex(x, y))
+            if value > top:
+                position, top = complex(x, y), value
+    return position, top
+
+
+@large_stage
+def _pointedness(planes: Planes, spot: complex) -> float:
+    """How much of its fall within five pixels a summit makes within two."""
+    top = pixel(planes.image, planes, spot)
+    return (top - ring_median(planes, spot, 2.3)) / max(top - ring_median(planes, spot, _RADII[0]), 1e-30)
+
+
+@stage
+def _roughness(planes: Planes, median: float) -> float:
+    """The mean distance of the last ring's samples from their median."""
+    total = count = 0.0
+    for i in range(RING):
+        if not np.isnan(planes.ring[i]):
+            total += abs(planes.ring[i] - median)
+            count += 1
+    return total / count
+
+
+@large_stage
+def _flood(
+    planes: Planes, start: complex, contrast: float, most: int, marks: Array, queue: Array, blob: Record
+) -> None:
+    """Describe the pixels over the outline's level that are joined to one, until they are `most` across."""
+    level, width = pixel(planes.image, planes, start) - (1 - _LEVEL) * contrast, planes.width
+    left = right = int(start.real)
+    upper = lower = int(start.imag)
+    queue[0], marks[upper, left] = upper * width + left, 1
+    done, count, closed = 0, 1, True
+    fall = stir = outline = mass = changed = 0.0
+    moment = 0j
+    while done < count and closed:
+        y, x = queue[done] // width, queue[done] % width
+        done += 1
+        weight = planes.sign * planes.image[y, x] - level
+        mass += weight
+        changed += 1 if planes.sign * planes.error[y, x] > 0.6 * (weight + _LEVEL * contrast) else 0
+        moment += weight * complex(x, y)
+        left, right, upper, lower = min(left, x), max(right, x), min(upper, y), max(lower, y)
+        at_the_edge = not (0 < x < width - 1 and 0 < y < planes.height - 1)
+        closed = not at_the_edge and max(right - left, lower - upper) < most and count < _MOST_PIXELS
+        for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+            if not closed or marks[y + down, x + across]:
+                continue
+            value = planes.sign * planes.image[y + down, x + across]
+            if value > level:
+                queue[count], marks[y + down, x + across] = (y + down) * width + x + across, 1
+                count += 1
+            elif value <= level:
+                # Between the next pixels in and out, whose noise had no part in placing the outline.
+                inner = pixel(planes.image, planes, complex(x - across, y - down))
+                drop = (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
+                if not np.isnan(drop + planes.error[y, x]):
+                    fall += drop
+                    stir += 1 if abs(planes.error[y, x]) > _CHANGE * contrast else 0
+                    outline += 1
+    for i in range(count):
+        marks[queue[i] // width, queue[i] % width] = 0
+    blob.centre = moment * (1 / mass)
+    blob.reach = complex(right - left + 1, lower - upper + 1) * 0.5
+    blob.size = max(right - left, lower - upper) + 1
+    blob.contrast = contrast
+    blob.area = done
+    blob.closed = closed
+    blob.steepness = fall / max(outline, 1.0) / contrast
+    blob.changed = changed / done
+    blob.stir = stir / max(outline, 1.0)
+
+
+@kernel
+def _find_blobs(
+    image: Floats,
+    error: Floats,
+    positions: Array,
+    least: Array,
+    moving: Array,
+    marks: Array,
+    queue: Array,
+    blobs: Array,
+) -> None:
+    """The widest thing with a clear outline that each place belongs to.
+
+    A point has its background close by. The ring round a part of a wide object lies on that object, and a wider
+    one shows more contrast. The outline of what is `moving` must change, or it is scenery that a point is crossing.
+    """
+    (height, width), ring, trials, spent = marks.shape, np.empty(2 * RING), np.empty(1, BLOB), 0
+    for i in range(len(positions)):
+        planes = Planes(image, error, height, width, 1 if least[i] > 0 else -1, ring)
+        blob, wider, tried = blobs[i], trials[0], 0.0
+        blob.centre, blob.contrast = positions[i], abs(least[i])
+        start, top = summit(planes, positions[i])
+        point = top - ring_median(planes, start, 2.3)
+        pointedness = _pointedness(planes, start)
+        budget = _BUDGET_OF_POINTS if pointedness > _SURELY_POINTED else _BUDGET
+        for radius in _RADII:
+            contrast = top - ring_median(planes, positions[i], radius)
+            settled = blob.closed and contrast < 1.3 * tried and (blob.size < radius / 3 or blob.roughness < SMOOTH)
+            if not contrast > abs(least[i]) or settled or (tried and spent > budget):
+                continue
+            _flood(planes, start, contrast, int(min(3 * radius, 0.45 * max(height, width))), marks, queue, wider)
+            spent += wider.area
+            own = wider.steepness > (_STEEP_ROUND_A_POINT if pointedness > _POINTED else _STEEP)
+            own = own and not (moving[i] and wider.area > _POINT_AREA and wider.stir < STIRRING)
+            if not tried and wider.closed and not own:  # A point on a wisp of cloud.
+                _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, marks, queue, wider)
+            wider.roughness = _roughness(planes, top - contrast) / contrast
+            if not tried or (wider.closed and own):
+                blobs[i] = wider
+            tried = contrast
+
+
+@kernel
+def _have_halos(image: Floats, size: tuple[int, int], positions: Array, signs: Array, noise: float) -> Array:
+    found, ring = np.empty(len(positions), np.bool_), np.empty(2 * RING)
+    for i in range(len(positions)):
+        planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
+        spot, top = summit(planes, positions[i])
+        far = ring_median(planes, spot, _RADII[0])
+        is_alone = _roughness(planes, far) < SMOOTH * (top - far)
+        found[i] = is_alone and far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
+    return found
+
+
+@kernel
+def _is_bridged(
+    image: Floats, error: Floats, size: tuple[int, int], one: complex, other: complex, height: float, noise: float
+) -> bool:
+    planes = Planes(image, error, size[0], size[1], 1 if height > 0 else -1, np.empty(2 * RING))
+    way = other - one
+    distance = length(way)
+    needed = max(0.2 * distance, 4.0)
+    if not needed + 4 < distance < 0.4 * max(size[0], size[1]):
+        return False
+    background, run = ring_median(planes, one + way * 0.5, 0.5 * distance + 5), 0.0
+    for step in range(2, int(distance) - 1):
+        spot = one + way * (step / distance)
+        moves = abs(pixel(error, planes, spot)) > max(0.05 * abs(height), 5 * noise)
+        # The error changes sign in the middle of a blob, so a few pixels without it are forgiven.
+        run = max(run + (1 if moves else -0.5), 0.0)
+        raised = pixel(image, planes, spot) - background > 0.15 * abs(height)
+        if run and (not raised or _pointedness(planes, summit(planes, spot)[0]) > _SURELY_POINTED):
+            run = 0.0  # A point between them is only another of a formation.
+        if run >= needed:
+            return True
+    return False

@@ -1,0 +1,253 @@
+"""Track-before-detect: thousands of possible paths, each weighed by the scores that it meets.
+
+A path is a Kalman filter across the background. In each frame it looks at the 4 by 4 scores where it expects
+its target, and adds the logarithm of how much likelier they are with a target than with noise. Paths through
+noise lose evidence and end within a few frames, so the work goes to the few that do not.
+"""
+
+import math
+
+import numpy as np
+
+from pinprick.arrays import Array, Floats
+from pinprick.engine.detection import initiation, peaks
+from pinprick.engine.detection.cfar import is_lobe, shoulder
+from pinprick.engine.kernels.access import square
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.lanes import Lanes, counting, larger, rounded, smaller, total
+from pinprick.engine.kernels.planes import CELL
+from pinprick.engine.kernels.records import Record
+from pinprick.engine.kernels.thread_pool import ThreadPool
+
+_FIELDS = (
+    *("x", "y", "vx", "vy"),
+    *("place_variance", "covariance", "speed_variance"),  # Of one axis.
+    "evidence",
+    "slump",  # The evidence lost lately.
+    "level",  # The target's usual score.
+    "age",
+    "gone_x",  # Across the background, lately.
+    "gone_y",
+)
+PATH = np.dtype([(name, np.float32) for name in _FIELDS])
+_PIXELS_A_PATH = 64
+_FADE = 0.96
+"""Of the evidence, each frame."""
+_MOST_GAIN = 3.5
+"""Evidence from one frame, so that a flash or a passing bright target cannot make a path."""
+_SQUARED_SNR_A_NAT = 4.1
+"""Puts the evidence that noise reaches about once an hour at 640x512 at the default threshold."""
+_DIMMEST, _BRIGHTEST = 2.2, 4.0
+"""The range of scores that a path expects of its target."""
+_FULL_SPEED = 0.4
+"""Pixels a frame. A slower path meets the same clutter again and again, so its frames count for less."""
+_TRAVEL = 3.5
+"""Pixels that a path must have gone lately: more than a fixed blob's centre wanders."""
+_PROMISING, _SHOULDER = 5.0, 3.0
+"""A path with this much evidence gains none in a frame with such a score close beside it: it may run along an edge."""
+_MOST_SLUMP, _DOUBTFUL_SLUMP = 9.0, 4.5
+_LEAST_MEASURED, _MOST_FADING = 1.0, 2.0
+"""The frame itself must have this score at a path's place, and be within this of the path's usual one. Otherwise
+there is no measurement to report."""
+_SCATTER = 1.7
+"""A spot's place has this variance, in square pixels, over its score squared."""
+LONGEST_GAP = 8
+
+
+class TrackBeforeDetect:
+    """For targets of one sign."""
+
+    def __init__(self, size: tuple[int, int], sign: int, pool: ThreadPool) -> None:
+        self._size = size
+        self._sign = sign
+        self._pool = pool
+        self._table = np.zeros(max(size[0] * size[1] // _PIXELS_A_PATH, 64), PATH)
+        self._count = 0
+        self._bins = [initiation.no_bins(size), initiation.no_bins(size)]
+        self._owners = np.zeros((size[0] // 2 + 1, size[1] // 2 + 1), np.int32)
+
+    def forget(self) -> None:
+        self._count = 0
+        self._bins[0][:] = 0
+
+    def advance(self, scores: Floats, flow: Floats, elapsed: int) -> None:
+        if elapsed > LONGEST_GAP:
+            self.forget()
+        before, now = self._bins
+        self._bins.reverse()
+        table = self._table
+        self._pool.run(initiation.find_low_peaks, len(now), scores, self._size, self._sign, now)
+        fresh, _ = self._pool.each(
+            lambda: initiation.pair(now, before, flow, elapsed, len(table) // 2),
+            lambda: _weigh(table, self._count, scores, self._size, self._sign, flow, elapsed),
+        )
+        surplus = self._count + len(fresh) - len(table)
+        bar = float(np.partition(table["evidence"][: self._count], surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
+        self._count = _renew(table, self._count, bar, fresh, elapsed, self._owners)
+
+    def measure(self, scores: Floats, deviations: Floats, least: float) -> Array:
+        """A table of peaks, for the paths whose SNR is at least `least`."""
+        return _measure(self._table[: self._count], scores, deviations, self._size, self._sign, least)
+
+
+def least_score(threshold: float) -> float:
+    """The score at which a path would reach `threshold` in about 30 frames."""
+    gain = threshold**2 / _SQUARED_SNR_A_NAT * (1 - _FADE) / (1 - _FADE**30)
+    # A score of a gives a*a/2 a frame. Finding the place costs some of it, and a seed needs more.
+    return math.sqrt(2 * (gain + 2.0)) if gain <= _MOST_GAIN else math.inf
+
+
+@stage
+def _exp(value: Lanes) -> Lanes:
+    """Within a tenth over the range that matters."""
+    power = larger(value * (1 / 256) + 1, 0.8)
+    for _ in range(8):
+        power *= power
+    return power
+
+
+@stage
+def _predict(path: Record, flow: Floats, elapsed: int) -> None:
+    row, column = int(path.y) // CELL, int(path.x) // CELL
+    turn = (0.03 + 0.05 * min(abs(path.vx) + abs(path.vy), 2.5)) ** 2 * elapsed
+    path.x += (path.vx + flow[0, row, column]) * elapsed
+    path.y += (path.vy + flow[1, row, column]) * elapsed
+    path.place_variance += elapsed * (2 * path.covariance + elapsed * (path.speed_variance + turn)) + 0.02
+    path.covariance += elapsed * (path.speed_variance + turn)
+    path.speed_variance += turn
+
+
+@stage
+def _correct(path: Record, move_x: float, move_y: float, narrowing: float) -> None:
+    """A measurement has moved the place by so much, and left this share of its variance. The velocity follows."""
+    pull = path.covariance / path.place_variance
+    path.x += move_x
+    path.y += move_y
+    path.vx += pull * move_x
+    path.vy += pull * move_y
+    path.speed_variance -= pull * path.covariance * (1 - narrowing)
+    path.covariance *= narrowing
+    path.place_variance *= narrowing
+
+
+@stage
+def _update(path: Record, scores: Floats, sign: int) -> float:
+    """Move a path to the mean and variance that the scores leave it with. Returns their log likelihood ratio."""
+    left, top, variance = int(path.x) - 1, int(path.y) - 1, path.place_variance
+    rows = rounded((counting() - 1.5) * 0.25)
+    dx, dy = counting() - rows * 4 + (left - path.x), rows + (top - path.y)
+    distance, score = dx * dx + dy * dy, smaller(square(scores, (top, left)) * sign, 5)
+    expected = min(max(path.level, _DIMMEST), _BRIGHTEST)
+    prior = _exp(distance * (-0.5 / (variance + 0.05)))
+    weight = prior * _exp((score - expected / 2) * expected)
+    mass = total(weight)
+    move_x, move_y = total(weight * dx) / mass, total(weight * dy) / mass
+    # A sixteenth of a square pixel for the grid on which this was weighed.
+    narrowing = min(((total(weight * distance) / mass - move_x**2 - move_y**2) / 2 + 0.06) / variance, 1.0)
+    path.gone_x = _FADE * path.gone_x + path.vx + move_x
+    path.gone_y = _FADE * path.gone_y + path.vy + move_y
+    _correct(path, move_x, move_y, narrowing)
+    path.age += 1
+    path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
+    return np.log(mass / total(prior))
+
+
+@stage
+def _inside(x: float, y: float, size: tuple[int, int]) -> bool:
+    return 2.5 < x < size[1] - 3.5 and 2.5 < y < size[0] - 3.5
+
+
+@kernel
+def _weigh(
+    paths: Array, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
+) -> None:
+    for i in range(count):
+        path = paths[i]
+        _predict(path, flow, elapsed)
+        if not _inside(path.x, path.y, size):
+            path.evidence = 0
+            continue
+        gain = min(max(_update(path, scores, sign), -_MOST_GAIN), _MOST_GAIN)
+        if gain > 0 and path.evidence > _PROMISING:
+            y, x = int(path.y + 0.5), int(path.x + 0.5)
+            if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
+                gain = -0.5
+        speed = np.sqrt(path.vx**2 + path.vy**2)
+        path.slump = max(path.slump - gain, 0)
+        path.evidence = _FADE * path.evidence + (gain * min(speed / _FULL_SPEED, 1) if gain > 0 else gain)
+        if path.slump > _MOST_SLUMP or not _inside(path.x, path.y, size):
+            path.evidence = 0
+
+
+@stage
+def _twin(paths: Array, count: int, owners: Array, x: float, y: float, vx: float, vy: float, slack: float) -> int:
+    """Which of the first `count` paths is already here at about this velocity, or -1."""
+    other = owners[int(y) // 2, int(x) // 2]
+    if other >= count or abs(paths[other].x - x) + abs(paths[other].y - y) > 1.5:
+        return -1
+    return other if abs(paths[other].vx - vx) + abs(paths[other].vy - vy) < slack else -1
+
+
+@kernel
+def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
+    """Drop the paths with no more evidence than `bar` or that have run into a better one, and start new ones.
+
+    Returns how many there are.
+    """
+    kept = 0
+    for i in range(count):
+        path = paths[i]
+        if not path.evidence > max(bar, 0.0):
+            continue
+        x, y = path.x, path.y
+        slot = _twin(paths, kept, owners, x, y, path.vx, path.vy, 0.6)
+        if slot < 0:
+            slot = kept
+            kept += 1
+        elif paths[slot].evidence >= path.evidence:
+            continue
+        paths[slot] = path
+        owners[int(y) // 2, int(x) // 2] = slot
+    established = kept
+    for seed in fresh:
+        x, y, vx, vy = seed[initiation.X], seed[initiation.Y], seed[initiation.VX], seed[initiation.VY]
+        if _twin(paths, established, owners, x, y, vx, vy, 1.2) >= 0:
+            continue
+        path, variance = paths[kept], _SCATTER / seed[initiation.SCORE] ** 2
+        path.x, path.y, path.vx, path.vy = x, y, vx, vy
+        path.place_variance = variance
+        path.covariance = variance / elapsed
+        path.speed_variance = 2 * variance / elapsed**2
+        path.evidence = min(1 + seed[initiation.MERIT] / 6, _MOST_GAIN)
+        path.slump = 0
+        path.gone_x, path.gone_y = vx, vy
+        path.level = seed[initiation.SCORE]
+        path.age = 2
+        kept += 1
+    return kept
+
+
+@kernel
+def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, int], sign: int, least: float) -> Array:
+    """The frame's own peak at each path's place. The path vouches for it, and does not move it."""
+    found, count = np.empty((len(paths), peaks.COLUMNS)), 0
+    for path in paths:
+        if _SQUARED_SNR_A_NAT * path.evidence < least**2 or path.slump > _DOUBTFUL_SLUMP:
+            continue
+        if np.hypot(path.gone_x, path.gone_y) < _TRAVEL or path.age < 5:
+            continue
+        y, x = peaks.climb(scores, int(path.y + 0.5), int(path.x + 0.5), sign, 1, size)
+        inside = peaks.BORDER <= x < size[1] - peaks.BORDER and peaks.BORDER <= y < size[0] - peaks.BORDER
+        # A clear target's path that is losing evidence may be running on through noise, so it needs a higher peak.
+        doubt = path.slump * min(max(path.level - _DIMMEST, 0.0), 1.0)
+        needed = max(_LEAST_MEASURED, path.level - _MOST_FADING + doubt)
+        if not inside or sign * scores[y, x] < needed or is_lobe(scores, y, x, sign, peaks.LOBE_RATIO):
+            continue
+        peak = found[count]
+        peaks.locate(scores, y, x, sign, 0.0, 0.0, peak)
+        peak[peaks.AMPLITUDE] *= deviations[y // CELL, x // CELL]
+        peak[peaks.XX] = peak[peaks.YY] = _SCATTER / min(max(path.level, 1.5), _BRIGHTEST) ** 2
+        peak[peaks.XY], peak[peaks.SCALE], peak[peaks.MEASURED_SNR] = 0, 1, 0
+        peak[peaks.SNR] = np.sqrt(_SQUARED_SNR_A_NAT * path.evidence)
+        count += 1
+    return found[:count]

@@ -1,0 +1,155 @@
+"""Which pixels show the scene. Overlays, bars, telemetry, black corners, lost bands and dead lines do not.
+
+Light has passed through the optics, so even a clipped sky fades into what is beside it. What the camera or
+its link has put into the picture ends in a hard edge: a step from one pixel to the next, far above the usual one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pinprick.arrays import Array, Floats
+from pinprick.engine.sensor import hard_edges
+from pinprick.engine.sensor.overlays import Overlays
+from pinprick.engine.view import View
+
+_TELEMETRY_LINES = 6
+_TELEMETRY_EDGE, _BAR_EDGE = 0.3, 0.5
+"""The share of a line that a hard edge must run along, to part off telemetry, and to part off a flat bar."""
+_RINGING = 8
+"""Lines beside a hard edge that compression may have disturbed."""
+_MEMORY, _REMEMBERED = 64, 8
+"""Telemetry that has been seen this often stays outside, up to this many frames after its hard edge was last seen."""
+_AREA_EDGE = 0.6
+"""The share of a flat area's outline that must be a hard edge."""
+_LEAST_AREA, _LEAST_AREA_AT_EDGE = 256, 24
+"""Pixels. Anything smaller may be a saturated target."""
+
+
+class Outside(NamedTuple):
+    """What does not show the scene. A new one is made when that changes, so identity tells."""
+
+    holes: Array  # Flat indices of pixels that are left unknown.
+    lines: Array  # Flat indices of dead lines, thin enough to be filled from beside them.
+    pixels: Array | None  # True at both; None if there are none.
+    overlaid: int = 0  # How many of the holes are an overlay's, which is no fault.
+
+
+_NOWHERE = np.empty(0, np.intp)
+NOTHING_OUTSIDE = Outside(_NOWHERE, _NOWHERE, None)
+
+
+class ValidityMask:
+    """Surveys each frame afresh, so that a lost band costs that frame alone, and a target frees a false bar."""
+
+    def __init__(self, view: View) -> None:
+        self._size = view.size
+        self._overlays = Overlays(view)
+        self._merged: tuple[Outside, Array | None, Outside] = NOTHING_OUTSIDE, None, NOTHING_OUTSIDE
+        self._outside = NOTHING_OUTSIDE
+        self._findings: object = None
+        self._all_scene = False  # Whether the last frame was, with nothing remembered.
+        self._held: list[Array] = []
+        self._times_seen = np.zeros((2, 2, _TELEMETRY_LINES), int)  # By axis, end and depth.
+        self._areas: list[tuple[Array, Array | None]] = []  # Recent flat regions, and what of each is void.
+
+    def survey(self, canvas: Floats, unknown: Array, raw: Array) -> Outside:
+        """`unknown` holds the flat indices of the pixels that were not numbers, and `raw` is the sensor's frame."""
+        faults = self._faults(canvas, unknown)
+        self._overlays.survey(raw, faults.pixels)
+        if (covered := self._overlays.pixels) is None:
+            return faults
+        if self._merged[0] is not faults or self._merged[1] is not covered:
+            pixels = covered if faults.pixels is None else covered | faults.pixels
+            holes = np.setdiff1d(np.flatnonzero(pixels), faults.lines, assume_unique=True)
+            self._merged = faults, covered, Outside(holes, faults.lines, pixels, len(holes) - len(faults.holes))
+        return self._merged[2]
+
+    def _faults(self, canvas: Floats, unknown: Array) -> Outside:
+        height, width = self._size
+        image = canvas[:height, :width]
+        found = hard_edges.survey(canvas, height, width)
+        plain = found.longest < _TELEMETRY_EDGE and not found.flat_values and len(unknown) < _LEAST_AREA_AT_EDGE
+        if plain and self._all_scene:
+            return self._outside
+        bars = [self._bars(axis, image, found) for axis in (0, 1)]
+        dead = [np.flatnonzero(lines).tolist() for lines in (found.dead_rows, found.dead_columns)]
+        regions = [
+            image == value
+            for value in found.flat_values
+            if hard_edges.outline(canvas, height, width, value, found.sharp) > _AREA_EDGE
+        ]
+        if len(unknown) >= _LEAST_AREA_AT_EDGE:
+            regions.append(np.isnan(image))
+        areas = [area for area in map(self._void_part, regions) if area is not None]
+        self._all_scene = plain and not self._times_seen.any()
+        findings = bars, dead, [id(area) for area in areas]
+        if findings != self._findings:
+            self._outside = self._assemble(bars, dead, areas)
+            self._findings, self._held = findings, areas  # Held, so that their ids stay their own.
+        return self._outside
+
+    def _bars(self, axis: int, image: Floats, found: hard_edges.Survey) -> list[int]:
+        """How many lines at each end of an axis are not scene."""
+        shares = found.column_edges if axis else found.row_edges
+        if shares.max() < _TELEMETRY_EDGE and not self._times_seen[axis].any():
+            return [0, 0]
+        lines, depths = image.T if axis else image, []
+        for seen, order in zip(self._times_seen[axis], (1, -1), strict=True):
+            inwards, deepest = shares[::order], min(_TELEMETRY_LINES, len(shares) // 8)
+            now = inwards[:deepest] >= _TELEMETRY_EDGE
+            seen[:deepest] = np.clip(seen[:deepest] + np.where(now, 1, -1), 0, _MEMORY)
+            thin = np.flatnonzero(now | (seen[:deepest] > _REMEMBERED)).max(initial=-1) + 1
+            depths.append(max(int(thin), _flat_bar(lines[::order], inwards, int(thin), found.sharp)))
+        return depths
+
+    def _void_part(self, region: Array) -> Array | None:
+        for known, void in self._areas:
+            if np.array_equal(known, region):
+                return void
+        self._areas = [(region, _void_part(region)), *self._areas[:2]]
+        return self._areas[0][1]
+
+    def _assemble(self, bars: list[list[int]], dead: list[list[int]], areas: list[Array]) -> Outside:
+        holes, lines = np.zeros((2, *self._size), bool)
+        (top, bottom), (left, right) = bars
+        holes[:top] = holes[len(holes) - bottom :] = True
+        holes[:, :left] = holes[:, holes.shape[1] - right :] = True
+        lines[dead[0]] = lines[:, dead[1]] = True
+        for area in areas:
+            holes |= area
+        if not (holes.any() or lines.any()):
+            return NOTHING_OUTSIDE
+        return Outside(np.flatnonzero(holes), np.flatnonzero(lines & ~holes), holes | lines)
+
+
+def _flat_bar(lines: Floats, edge_shares: Floats, first: int, sharp: float) -> int:
+    """The depth of a bar from line `first` on, or 0. It may be a little rough, as compression leaves it."""
+    ends = np.flatnonzero(edge_shares[first : len(lines) // 2] >= _BAR_EDGE)
+    if not len(ends):
+        return 0
+    depth = first + int(ends[0]) + 1
+    inside = lines[first : max(depth - _RINGING, first + 2), _TELEMETRY_LINES:-_TELEMETRY_LINES]
+    if inside.size == 0 or np.ptp(inside) > sharp / 4 or (inside[:, 1:] == inside[:, :-1]).mean() < 0.7:
+        return 0
+    return depth
+
+
+def _void_part(region: Array) -> Array | None:
+    """The large patches of a region that hold no speck. A speck may be a target in a clipped sky."""
+    from scipy import ndimage  # It is slow to load, and most cameras never need it.
+
+    solid = ndimage.maximum_filter(ndimage.minimum_filter(region, 4), 4, origin=-1)  # Without lines and dots.
+    if not solid.any():
+        return None
+    patches, _ = ndimage.label(region & ndimage.maximum_filter(solid, 5))
+    sizes = np.bincount(patches.ravel())
+    void = sizes >= _LEAST_AREA
+    at_edge = np.concatenate([patches[0], patches[-1], patches[:, 0], patches[:, -1]])
+    void[at_edge] = sizes[at_edge] >= _LEAST_AREA_AT_EDGE
+    islands, _ = ndimage.label(~region, np.ones((3, 3)))
+    specks = (np.bincount(islands.ravel()) < _LEAST_AREA)[islands] & ~region
+    if specks.any():
+        void[patches[ndimage.maximum_filter(specks, 3)]] = False
+    void[0] = False
+    return void[patches] if void.any() else None

@@ -1,0 +1,1 @@
+"""Gathers each track's detections into a sighting, and decides whether people are told of it."""
