@@ -1,27 +1,25 @@
-"""Fits the judge, and measures it on scenes that each fit left out.
+"""Fits the classifier, and measures it on scenes that each fit left out.
 
     python -m training.fit --shared DIR
 
-It writes the package's `forest.json` and `kinds.json`, and into `build/judge` the fits that each left some scenes out.
+It writes `confidence.json` and `kinds.json`, and into `build/judge` the fits that each left some scenes out.
 """
 
 import argparse
 import math
-from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification import forest
-from pinprick.engine.classification.classifier import FIRST_ODDS, NAMES, ODDS_RATE
-from pinprick.engine.warmup import compile_kernels
+from pinprick.engine.classification.classifier import FILE, FIRST_ODDS, NAMES, ODDS_RATE
 from training.examples import FALSE, REAL, UNKNOWN, examples_of
 from training.kinds import fit_kinds
+from training.scans import on_all_cores
 from training.scenes import FOLDS, Recipe
 from training.trees import LEFT_OUT, as_data, save
 
@@ -33,11 +31,11 @@ _BENEFIT_OF_THE_DOUBT = 2.0
 """Times the true odds. Silence about a real thing is the worse fault."""
 _RISING = (
     *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
-    *("closed", "left_behind", "vacated", "moves", "moved_longest", "longest_growth"),
+    *("closed", "moved_longest", "longest_growth"),
     *("growth_over_flicker", "rise", "unlike_the_ground"),
 )
 _FALLING = ("neighbours", "passed_near", "flashes", "highest_near", "highest", "rough_near")
-"""Cues that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
+"""Features that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
 
 
 def recipes(shared: Path) -> list[Recipe]:
@@ -59,10 +57,8 @@ def recipes(shared: Path) -> list[Recipe]:
 
 
 def collect(films: list[Recipe]) -> tuple[Array, ...]:
-    """The looks of the judge, and those at wings."""
-    compile_kernels()
-    with get_context("spawn").Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
-        parts = pool.map(examples_of, films, chunksize=2)
+    """The looks of the classifier, and those at wings."""
+    parts = on_all_cores(examples_of, films)
     for number, pair in enumerate(parts):
         for part in pair:
             part["film"] = number
@@ -73,29 +69,31 @@ def by_track(examples: Array) -> Array:
     return examples[np.lexsort([examples[name] for name in ("frame", "track", "film")])]
 
 
-def _starts(examples: Array) -> Array:
+def track_starts(examples: Array) -> Array:
     return np.r_[True, (np.diff(examples["film"]) != 0) | (np.diff(examples["track"]) != 0)]
 
 
 def labels_of(examples: Array) -> Array:
-    """What cannot be known is not held against the judge.
+    """What cannot be known is not held against the classifier.
 
     A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across the sky, where
     neither a pan nor the ground is seen to go with it, is a flyer for all that can be told.
     """
-    cue = dict(zip(NAMES, examples["cues"].T, strict=True))
-    dormant = (cue["moved_longest"] < 0.4) & (cue["long_growth"] < 0.2) & (cue["longest_growth"] < 0.15)
-    dormant |= (cue["moved_long"] < 0.6) & (cue["detections"] < 25)  # So soon, a change of gain looks like growth.
-    dormant &= (cue["rise"] < 0.07) | (cue["slow_share"] < 0.5)
-    adrift = (cue["blank"] > 0) | ((cue["unlike_the_ground"] > 0.4) & (cue["sticks_to_sensor"] < 0.3))
-    adrift &= (cue["moved_long"] > 3) & (cue["straightness"] > 0.8) & (cue["in_step"] < 0.1)
-    adrift &= (cue["closed"] > 0.9) & (cue["vacated"] > 0.7) & (cue["highest"] < -1.5)
+    feature = dict(zip(NAMES, examples["features"].T, strict=True))
+    dormant = (feature["moved_longest"] < 0.4) & (feature["long_growth"] < 0.2) & (feature["longest_growth"] < 0.15)
+    dormant |= (feature["moved_long"] < 0.6) & (
+        feature["detections"] < 25
+    )  # So soon, a change of gain looks like growth.
+    dormant &= (feature["rise"] < 0.07) | (feature["slow_share"] < 0.5)
+    adrift = (feature["blank"] > 0) | ((feature["unlike_the_ground"] > 0.4) & (feature["sticks_to_sensor"] < 0.3))
+    adrift &= (feature["moved_long"] > 3) & (feature["straightness"] > 0.8) & (feature["in_step"] < 0.1)
+    adrift &= (feature["closed"] > 0.9) & (feature["highest"] < -1.5)
     return np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
 
 
 def weights_of(examples: Array, films: list[Recipe]) -> Array:
     """Long tracks and crowded films count for less than their looks, and the clips as they are for more."""
-    track = np.cumsum(_starts(examples)) - 1
+    track = np.cumsum(track_starts(examples)) - 1
     weights = np.bincount(track)[track] ** -0.5
     group = examples["film"] * 3 + examples["label"] + 1
     weights /= np.maximum(np.bincount(group, weights)[group] / 100, 1) ** 0.6
@@ -125,9 +123,9 @@ def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingC
 
 
 def averaged(examples: Array, odds: Array) -> Array:
-    """As the judge averages the logarithm of the odds along each track."""
+    """As the classifier averages the logarithm of the odds along each track."""
     out, value = np.empty(len(odds)), FIRST_ODDS
-    for i, (start, one) in enumerate(zip(_starts(examples).tolist(), odds.tolist(), strict=True)):
+    for i, (start, one) in enumerate(zip(track_starts(examples).tolist(), odds.tolist(), strict=True)):
         value = FIRST_ODDS if start else value
         out[i] = value = value + ODDS_RATE * (one - value)
     return out
@@ -149,7 +147,7 @@ def print_reliability(title: str, confidences: Array, labels: Array) -> None:
 
 def print_kinds(examples: Array, confidences: Array) -> None:
     print("\n| Added target | Tracked for 10 looks | Share of those announced |\n|---|---|---|")
-    for kind in sorted(set(examples["kind"]) - {"", "labelled", "faint", "unsure"}):
+    for kind in sorted(set(examples["kind"]) - {"", "labelled", "faint", "unsure", "flake"}):
         own = examples["kind"] == kind
         _, thing, looks = np.unique(
             examples["film"][own] * 1000 + examples["thing"][own], return_inverse=True, return_counts=True
@@ -158,9 +156,17 @@ def print_kinds(examples: Array, confidences: Array) -> None:
         print(f"| {kind} | {(looks >= 10).sum()} | {told[looks >= 10].mean():.2f} |")
 
 
-def fit_all(examples: Array, films: list[Recipe]) -> Array:
-    """Returns each example's confidence by the fit that left its scene out."""
-    features, labels, weights = examples["cues"], labels_of(examples), weights_of(examples, films)
+class LeftOut(NamedTuple):
+    """Fits that each left some scenes out, and the calibration that those scenes gave."""
+
+    models: list[HistGradientBoostingClassifier]
+    scale: float
+    offset: float
+    confidences: Array  # Of each example, by the fit that left its scene out.
+
+
+def cross_validate(examples: Array, features: Array, films: list[Recipe]) -> LeftOut:
+    labels, weights = labels_of(examples), weights_of(examples, films)
     folds = np.array([film.fold() for film in films])[examples["film"]]
     models, odds = [], np.zeros(len(examples))
     for fold in range(len(FOLDS)):
@@ -168,10 +174,17 @@ def fit_all(examples: Array, films: list[Recipe]) -> Array:
         odds[folds == fold] = models[-1].decision_function(features[folds == fold])
     scale, offset = calibration(examples, odds, labels)
     offset += math.log(_BENEFIT_OF_THE_DOUBT)
+    return LeftOut(models, scale, offset, 1 / (1 + math.e ** -averaged(examples, scale * odds + offset)))
+
+
+def fit_all(examples: Array, films: list[Recipe]) -> Array:
+    """Save every fit. Returns each example's confidence by the one that left its scene out."""
+    models, scale, offset, confidences = cross_validate(examples, examples["features"], films)
     for fold, model in enumerate(models):
         save(as_data(model, NAMES, scale, offset), LEFT_OUT / f"{fold}.json")
-    save(as_data(fit(features, labels, weights), NAMES, scale, offset), forest.FILE)
-    return 1 / (1 + math.e ** -averaged(examples, scale * odds + offset))
+    whole = fit(examples["features"], labels_of(examples), weights_of(examples, films))
+    save(as_data(whole, NAMES, scale, offset), FILE)
+    return confidences
 
 
 def main() -> None:

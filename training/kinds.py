@@ -31,7 +31,7 @@ def left_out(fold: int) -> Path:
 
 
 def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
-    features, is_added = looks["cues"], looks["kind"] != "labelled"
+    features, is_added = looks["features"], looks["kind"] != "labelled"
     group = 2 * is_added + is_bird
     weights = np.where(is_added, np.where(is_bird, _ADDED_BIRDS, _ADDED_CRAFT), 1) / np.bincount(group)[group]
     trees = HistGradientBoostingClassifier(
@@ -56,7 +56,7 @@ def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
 
 
 def _odds(model: dict[str, Any], looks: Array) -> Array:
-    return Forest(model, wingbeat.NAMES).log_odds(looks["cues"])
+    return Forest(model, wingbeat.NAMES).log_odds(looks["features"])
 
 
 def _held_at(seconds: Array, odds: Array) -> float:

@@ -20,7 +20,7 @@ def snow(film: Film, random: Random) -> None:
         places = start + (film.times - born) * speed * random.uniform(0.6, 1.5) * wind
         places += sway * np.sin(film.times / random.uniform(3, 9) + random.uniform(0, 7))
         film.draw(places, height * random.uniform(0.3, 1.7), random.uniform(0.8, 1.3))
-        film.label(places, 4, "unsure", sure=False)
+        film.label(places, 4, "flake", sure=False)
 
 
 def rain(film: Film, random: Random) -> None:

@@ -1,4 +1,4 @@
-"""The films that the judge is fitted on: the CC0 clips, variations of those, and wholly generated ones."""
+"""The films that the classifier is fitted on: the CC0 clips, variations of those, and wholly generated ones."""
 
 import csv
 from bisect import bisect
@@ -52,6 +52,10 @@ class Recipe(NamedTuple):
 
     clip: Path | None
     seed: int | None
+
+    def may_be_fitted(self) -> bool:
+        """Only the CC0 clips may, and generated films."""
+        return self.clip is None or self.clip.name.startswith("halm-")
 
     def is_by_day(self) -> bool:
         return self.clip is not None and "-day-" in self.clip.name

@@ -2,7 +2,7 @@
 
     python -m training.validate --shared DIR
 
-Run `training.fit` first. With --shipped it uses the package's judge, which has seen the halm clips.
+Run `training.fit` first. With --shipped it uses the package's models, which have seen the halm clips.
 
 "Other alerts" are all those that are not on a labelled object, which is what `pinprick evaluate` calls false. "False"
 leaves out those on the real things that `others.csv` lists, which is model-labelled.
@@ -11,21 +11,20 @@ leaves out those on the real things that `others.csv` lists, which is model-labe
 import argparse
 import csv
 from collections import defaultdict
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification.classifier import Classifier
-from pinprick.engine.classification.kinds import KindClassifier
-from pinprick.engine.warmup import compile_kernels
+from pinprick.config.stream import stream_config
+from pinprick.engine.classification.classifier import Models
 from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
-from pinprick.files.readers.recording import open_recording
+from pinprick.sightings.rules import Claim
 from pinprick.study.evaluation import alerts
-from pinprick.study.evaluation.truth import truth_of
+from pinprick.study.evaluation.truth import Truth, truth_of
+from training import scans
 from training.kinds import left_out
 from training.scenes import NEAR_FRAMES, Recipe
 from training.trees import LEFT_OUT
@@ -37,7 +36,7 @@ _COLUMNS = (
 )
 
 
-class _Score(NamedTuple):
+class Score(NamedTuple):
     """One clip at one `min_confidence`."""
 
     by_labels: alerts.Alerts  # As `evaluate` gives it.
@@ -54,38 +53,68 @@ def _others(clip: Path) -> dict[tuple[str, str], Array]:
     return {key: np.array(sorted(path)) for key, path in paths.items()}
 
 
-def _scores(clip: Path, shipped: bool) -> tuple[list[_Score], alerts.Alerts, alerts.Quieted]:
-    """The clip's score by confidence, and then with birds quiet."""
+def watch(measured: scans.Measured, models: Models, truth: Truth) -> alerts.Watch:
+    """As `evaluate` watches a recording, but from its scans."""
+    config, peaks = stream_config(measured.settings), [np.empty((0, 3))] * len(measured.seconds)
+    claims: dict[int, dict[int, Claim]] = defaultdict(dict)  # By track and frame.
+    for tracked in scans.track(measured, models):
+        (frame, seconds, *_), positions = tracked.scan.moment, tracked.scan.measurements.table["position"]
+        rows = (-tracked.snr).argsort(kind="stable")[: config.max_detections]
+        rows = rows[tracked.snr[rows] >= config.threshold]
+        peaks[frame] = np.column_stack([positions[rows].real, positions[rows].imag, tracked.snr[rows]])
+        for track in tracked.tracks:
+            if track.id and track.is_detected and track.row in rows:
+                own, position = claims[track.id], track.measurement.position
+                best = max(track.confidence, own[next(reversed(own))].confidence) if own else track.confidence
+                lasted = seconds - measured.seconds[next(iter(own), frame)]
+                own[frame] = Claim(position.real, position.imag, best, lasted, tracked.weather, track.kind)
+    sightings = [
+        alerts.Told(np.array([(frame, claim.x, claim.y) for frame, claim in own.items()]), list(own.values()))
+        for own in claims.values()
+    ]
+    owners = [alerts.owner_of(told.detections, truth) for told in sightings]
+    return alerts.Watch(peaks, measured.seconds, sightings, owners, [], config)
 
-    def classifier_for(size: tuple[int, int]) -> Classifier:
-        if shipped or not clip.name.startswith("halm"):
-            return Classifier(size)
-        recipe = Recipe(clip, None)
-        return Classifier(
-            size, LEFT_OUT / f"{recipe.fold()}.json", KindClassifier(left_out(recipe.fold(spread_sky=True)))
-        )
 
-    labels, others, scores = read_labels(clip.with_suffix(".csv")), _others(clip), []
+def truth_for(clip: Path) -> Truth:
+    labels = read_labels(clip.with_suffix(".csv"))
     labels.targets[:, KIND] = BIRD if "-bird" in clip.name or clip.name.startswith("bob-") else CRAFT
-    truth = truth_of(labels)
-    watched = alerts.watch(open_recording(str(clip)).frames(), StreamConfig(), truth, classifier_for)
-    anything, frames = np.vstack([np.empty((0, 5)), *others.values()]), range(len(watched.peaks))
+    return truth_of(labels)
+
+
+def models_for(clip: Path, shipped: bool = False) -> Models:
+    """Those that have not seen its scene, unless the `shipped` ones are wanted."""
+    recipe = Recipe(clip, None)
+    if shipped or not recipe.may_be_fitted():
+        return Models.load()
+    return Models.load(LEFT_OUT / f"{recipe.fold()}.json", left_out(recipe.fold(spread_sky=True)))
+
+
+def score_of(clip: Path, watched: alerts.Watch, truth: Truth, **rules: float) -> Score:
+    others = _others(clip)
+    anything = np.vstack([np.empty((0, 5)), *others.values()])
     anything = anything[anything[:, 0].argsort()]
-    for least in _CONFIDENCES:
-        score = alerts.score(watched, truth, frames, min_confidence=least)
-        faint = [
-            any(alerts.share_on(told.detections, path, NEAR_FRAMES) >= 0.3 for told in score.false)
-            for (_, role), path in others.items()
-            if role == "faint"
-        ]
-        false = [told for told in score.false if alerts.share_on(told.detections, anything, NEAR_FRAMES) < 0.5]
-        scores.append(_Score(score, score._replace(false=false), faint))
-    return scores, alerts.score(watched, truth, frames, quiet_kinds=("bird",)), alerts.quieted(watched, truth)
+    score = alerts.score(watched, truth, range(len(watched.peaks)), **rules)
+    faint = [
+        any(alerts.share_on(told.detections, path, NEAR_FRAMES) >= 0.3 for told in score.false)
+        for (_, role), path in others.items()
+        if role == "faint"
+    ]
+    false = [told for told in score.false if alerts.share_on(told.detections, anything, NEAR_FRAMES) < 0.5]
+    return Score(score, score._replace(false=false), faint)
+
+
+def _scores(shipped: bool, clip: Path) -> tuple[list[Score], alerts.Alerts, alerts.Quieted]:
+    """The clip's score by confidence, and then with birds quiet."""
+    truth = truth_for(clip)
+    watched = watch(scans.load(Recipe(clip, None)), models_for(clip, shipped), truth)
+    scores = [score_of(clip, watched, truth, min_confidence=least) for least in _CONFIDENCES]
+    quiet = alerts.score(watched, truth, range(len(watched.peaks)), quiet_kinds=("bird",))
+    return scores, quiet, alerts.quieted(watched, truth)
 
 
 def _validate(clips: list[Path], shipped: bool) -> None:
-    with get_context("spawn").Pool() as pool:
-        by_clip, quiet, counts = zip(*pool.starmap(_scores, [(clip, shipped) for clip in clips], 1), strict=True)
+    by_clip, quiet, counts = zip(*scans.on_all_cores(partial(_scores, shipped), clips), strict=True)
     minutes = sum(score.seconds for score in quiet) / 60
     print(f"{len(clips)} clips, each a cold start, and {minutes:.1f} minutes in all")
     print(f"| {' | '.join(_COLUMNS)} |")
@@ -108,7 +137,6 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", default=["field,nearer", "day"], help="Sets of folders in data/.")
     parser.add_argument("--shipped", action="store_true")
     options = parser.parse_args()
-    compile_kernels()
     for parts in options.parts:
         print(parts, flush=True)
         clips = [clip for part in parts.split(",") for clip in options.shared.glob(f"data/{part}/*.mp4")]

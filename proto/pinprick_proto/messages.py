@@ -120,7 +120,9 @@ class Detection(_Message):
 
     x: float = Field(description="Column.")
     y: float = Field(description="Row.")
-    snr: float = Field(description="Strength against the local clutter and noise. Always positive.")
+    snr: float = Field(
+        description="Strength against the local clutter and noise, with what its past adds. Always positive."
+    )
     amplitude: float = Field(description="Peak height in the input's units. Negative for a dark target.")
     covariance: tuple[tuple[float, float], tuple[float, float]] = Field(description="Of (x, y), in px².")
     track: int | None = Field(None, description="Its track's number, never reused within a run. Null until confirmed.")
@@ -146,6 +148,9 @@ class Detection(_Message):
     )
     kind: Kind | None = Field(None, description="What its track seems to be now. Null until confirmed.")
     aircraft: Aircraft | None = Field(None, description="Null unless its kind is `known_aircraft`.")
+    measured_snr: float | None = Field(
+        None, description="The SNR in this frame alone, to which no track or path has added. Null from older services."
+    )
 
 
 class DetectionsMessage(_ResultHeader):

@@ -75,6 +75,9 @@ class StreamConfig(Checked):
     dim_search: bool | None = _setting(
         "Detection", None, "Add up evidence along paths and against a long memory. Null: on for adaptive alone."
     )
+    tracking: bool = _setting(
+        "Detection", True, "Follow detections as tracks. If false there are no tracks, sightings or alerts of them."
+    )
     max_detections: int = _setting("Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000)
     ignore: list[Region] = _setting("Detection", [], "Regions that give no detections.", max_length=256)
     ignore_polygons: list[Polygon] = _setting(

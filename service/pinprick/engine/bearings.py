@@ -5,7 +5,7 @@ first-order propagation, and each track's rates in degrees a frame. `lens` and `
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,9 @@ class Bearings:
     def __init__(self) -> None:
         self._recent: dict[int, deque[tuple[int, Array]]] = {}  # Each track's last frames and bearings.
 
-    def keep_only(self, open_ids: Callable[[], frozenset[int]]) -> None:
+    def keep_only(self, tracks: Iterable[int]) -> None:
         if self._recent:
-            self._recent = {track: self._recent[track] for track in self._recent.keys() & open_ids()}
+            self._recent = {track: self._recent[track] for track in self._recent.keys() & set(tracks)}
 
     def describe(
         self, positions: Array, covariances: Array, tracks: list[int], frame: int, aim: Aim, pointing_error: float

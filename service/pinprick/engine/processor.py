@@ -1,7 +1,7 @@
 """The engine for one stream, whether live, from a file or in the library."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from pinprick.arrays import PLAIN, Array, Origin
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification.classifier import Classifier
 from pinprick.engine.clock import ASSUMED_FPS, Clock
 from pinprick.engine.faults import Fault
 from pinprick.engine.kernels.thread_pool import ThreadPool
@@ -38,7 +37,7 @@ class Processor:
         faults: Counter[str] | None = None,
         track_ids: Iterator[int] | None = None,
         fps: float = ASSUMED_FPS,
-        classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier,
+        for_later_tracking: bool = False,
     ) -> None:
         self.config = config
         self.in_effect = config
@@ -47,7 +46,7 @@ class Processor:
         self.faults = Counter() if faults is None else faults
         clock = Clock(fps)
         self._stream = StreamState(
-            self.pool, self.faults, clock, Mount(clock), track_ids or count(1), detect, classifier_for
+            self.pool, self.faults, clock, Mount(clock), track_ids or count(1), detect, for_later_tracking
         )
         self._stages: Stages | None = None
         self._layout: object = None

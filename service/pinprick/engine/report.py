@@ -12,7 +12,6 @@ from pinprick.engine.bearings import Bearings
 from pinprick.engine.kernels.matched_filter import spot_gains
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.track import Track
-from pinprick.engine.tracking.tracker import Assignments, Tracker
 from pinprick.engine.view import View
 from pinprick_proto import Detection
 
@@ -21,36 +20,34 @@ class Reporter:
     """Goes from the view's pixels and pictures to the sensor's pixels and frames."""
 
     def __init__(self, view: View) -> None:
-        self.positions = np.empty((0, 2))
-        """Of the last detections, as rows of x and y in the view."""
         self._view = view
         self._bearings = Bearings()
 
     def configure(self, config: StreamConfig) -> None:
         self._config = config
 
-    def findings(self, scan: Scan, assignments: Assignments, tracker: Tracker) -> dict[str, Any]:
-        """Fields of a `ProcessedFrame`."""
-        snr, repeat = assignments.snr, self._view.repeat
+    def findings(self, scan: Scan, snr: Array, tracks: list[Track], scene_velocity: complex) -> dict[str, Any]:
+        """Fields of a `ProcessedFrame`. `snr` is that of each measurement, with what its track adds."""
+        table, repeat = scan.measurements.table, self._view.repeat
         order = (-snr).argsort(kind="stable")[: np.count_nonzero(snr >= self._config.threshold)]
-        positions = np.column_stack([scan.measurements["position"].real, scan.measurements["position"].imag])
-        self.positions = positions[order]
+        positions = np.column_stack([table["position"].real, table["position"].imag])
         kept = order[: self._config.max_detections]
-        tracks = [assignments.tracks.get(row) for row in kept.tolist()]
-        shift = tracker.scene.velocity * scan.moment.pictures * repeat
-        self._bearings.keep_only(tracker.open_ids)
+        owners = {track.row: track for track in tracks if track.is_seen}
+        theirs = [owners.get(row) for row in kept.tolist()]
+        shift = scene_velocity * scan.moment.pictures * repeat
+        self._bearings.keep_only(track.id for track in tracks)
         return {
-            "detections": self._detections(scan, kept, positions[kept], snr[kept], tracks) if len(kept) else [],
+            "detections": self._detections(scan, kept, positions[kept], snr[kept], theirs) if len(kept) else [],
             "capped": len(kept) < len(order),
             "scene_shift": (shift.real, shift.imag),
             "peaks": partial(_peaks, positions, snr, self._view),
-            "sizes": _sizes([track for track in tracks if track], repeat),
+            "sizes": _sizes([track for track in theirs if track], repeat),
         }
 
     def _detections(
         self, scan: Scan, rows: Array, positions: Array, snr: Array, tracks: list[Track | None]
     ) -> list[Detection]:
-        config, view, measurements = self._config, self._view, scan.measurements[rows]
+        config, view, measurements = self._config, self._view, scan.measurements.table[rows]
         positions = view.to_sensor(positions)
         amplitudes = measurements["amplitude"] / spot_gains(config.psf_sigma).amplitude
         covariances = _covariances(measurements, tracks) * view.repeat**2
@@ -59,7 +56,8 @@ class Reporter:
         angles = self._bearings.describe(positions, covariances, ids, frame, aim, config.pointing_error)
         pace, detections = float(np.float32(view.repeat / scan.moment.period)), []
         for i, ((x, y), track) in enumerate(zip(positions.tolist(), tracks, strict=True)):
-            measured = {"snr": snr.item(i), "amplitude": amplitudes.item(i), "covariance": covariances[i].tolist()}
+            measured = {"snr": snr.item(i), "measured_snr": measurements["measured_snr"].item(i)}
+            measured |= {"amplitude": amplitudes.item(i), "covariance": covariances[i].tolist()}
             tracked = _of_a_track(track, pace) if track and track.id else {}
             detections.append(Detection(x=x, y=y, **measured, **angles[i], **tracked))
         return detections
@@ -70,7 +68,7 @@ def _covariances(measurements: Array, tracks: list[Track | None]) -> Array:
     xx, xy, yy = measurements["xx"], measurements["xy"], measurements["yy"]
     scatter = np.array([track.measurement_noise if track else 0.0 for track in tracks])
     more = np.maximum(scatter - (xx + yy) / 2, 0)
-    return np.array([xx + more, xy + 0.0, xy + 0.0, yy + more]).T.reshape(-1, 2, 2)
+    return np.array([xx + more, xy, xy, yy + more]).T.reshape(-1, 2, 2)
 
 
 def _of_a_track(track: Track, pace: float) -> dict[str, Any]:

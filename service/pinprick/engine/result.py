@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.pose import Pose
 from pinprick.engine.view import View
 from pinprick_proto import Detection, Pointing
+
+if TYPE_CHECKING:  # It would load Numba.
+    from pinprick.engine.tracking.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,12 @@ class Result:
         with np.errstate(over="ignore", invalid="ignore"):
             return (self.raw - self.whitened).astype(np.float32)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickling. What is made on demand is made now, since the functions that make it cannot be sent."""
+        made = {name: getattr(self, name) for name in ("whitened", "mask", "velocity", "pattern")}
+        pattern = None if self.pattern is None else partial(np.asarray, self.pattern)
+        return vars(self) | made | {"_velocity": partial(np.asarray, self.velocity), "_pattern": pattern}
+
 
 class _OnDemand:
     """A field that may be given a function, which is called when the field is first read."""
@@ -98,6 +107,7 @@ class ProcessedFrame(Result):
     pose: Pose | None = None
     mounted: bool = False  # Whether the pose rests on a mount's readings.
     mount_trouble: str | None = None  # How those contradict the picture, if they do.
+    scan: "Scan | None" = None  # What the tracker was given, if the picture was searched.
     residual: Floats | None = None  # `whitened`, in the view's pixels.
     peaks: Callable[[], Array] | None = None  # Rows of x, y and SNR, of those under the threshold too.
     sizes: Mapping[int, float] = field(default_factory=dict)  # Of the tracks in view, in pixels across.

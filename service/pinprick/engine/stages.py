@@ -9,7 +9,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification.classifier import Classifier
+from pinprick.engine.classification.classifier import Classifier, Models
 from pinprick.engine.clock import Clock, Moment
 from pinprick.engine.detection.detector import Detector
 from pinprick.engine.faults import Fault
@@ -47,7 +47,7 @@ class StreamState(NamedTuple):
     mount: Mount
     track_ids: Iterator[int]
     detects: bool = True  # Otherwise it only whitens.
-    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier  # Takes the view's size.
+    for_later_tracking: bool = False  # Whether scans are whole even with `tracking` off, as for saving them.
 
 
 class _Picture(NamedTuple):
@@ -67,15 +67,18 @@ class Stages:
     def __init__(self, config: StreamConfig, shape: tuple[int, ...], stream: StreamState) -> None:
         self.overlap = False
         self.results = ResultQueue[ProcessedFrame]()
+        self._config = config
         self._stream = stream
         self._view = view = View(config, shape)
         self._search_pool = ThreadPool()
         self._sensor = Corrector(config, view, stream.faults, checks=stream.detects)
         self.filter = _FILTERS.get(config.preset, BlockFilter)(config, view.size, stream.pool)
-        self._detector = Detector(config, view, self._search_pool) if stream.detects else None
+        self._detector = (
+            Detector(config, view, self._search_pool, stream.for_later_tracking) if stream.detects else None
+        )
         self._ego_motion = EgoMotionEstimator(view, stream.mount)
-        self._tracker = Tracker(view.size, stream.track_ids)
-        self._classifier = stream.classifier_for(view.size)
+        self._tracker = Tracker(config, view.size, stream.track_ids)
+        self._classifier = Classifier(view, Models.load())
         self._reporter = Reporter(view)
         self._health = Health()
         self._waiting: deque[_Picture] = deque()  # For the filter's output.
@@ -97,20 +100,24 @@ class Stages:
 
     def _search(self, detector: Detector, picture: _Picture, whitened: Whitened, moment: Moment) -> dict[str, Any]:
         """The rest of its way, from the residual to its detections. Returns fields of its result."""
-        search = detector.search(whitened, picture.corrected, picture.raw, moment.pictures)
+        search = detector.search(whitened, picture.corrected, picture.raw, moment)
         ego_motion = self._ego_motion.estimate(search.flow, search.images.image, search.images.noise, moment)
-        peaks = self._tracker.guide(search, moment)
-        scan = Scan(moment, detector.measure(search, peaks), ego_motion)
-        assignments = self._tracker.update(scan, search.images)
-        self._classifier.update(self._tracker, scan, search, self._view)
-        findings = self._reporter.findings(scan, assignments, self._tracker)
-        if max(map(abs, findings["scene_shift"])) > min(self._view.shape):  # The picture may not show such a slew.
-            detector.forget(paths=False)
-        return findings | {"sensitivity": search.sensitivity, "state": self._state(search.noise / search.images.gain)}
+        if abs(ego_motion.velocity) * moment.pictures > min(self._view.size):  # The picture may not show such a slew.
+            detector.forget()
+        scan = Scan(moment, search.measurements, ego_motion)
+        snr, velocity = scan.measurements.table["snr"], ego_motion.velocity
+        if self._config.tracking:
+            snr, velocity = self._tracker.update(scan), self._tracker.scene.velocity
+            self._classifier.update(self._tracker, scan)
+        findings = self._reporter.findings(scan, snr, self._tracker.tracks, velocity)
+        return findings | {"scan": scan, "sensitivity": search.sensitivity, "state": self._state(search.noise)}
 
     def configure(self, config: StreamConfig) -> None:
         """Take settings that keep the filter's history."""
         self.results.wait()
+        if config.tracking != self._config.tracking:
+            self._tracker.end_tracks()
+            self._classifier = Classifier(self._view, Models.load())
         self._config = config
         for stage in (self._sensor, self._detector, self._ego_motion, self._tracker, self._reporter):
             if stage:
@@ -124,7 +131,7 @@ class Stages:
 
     def end_tracks(self) -> None:
         self.results.wait()
-        self._classifier.note_ended(self._tracker.end_tracks(), self._tracker.seconds)
+        self._tracker.end_tracks()
 
     def _restart_if_stale(self, missed: int) -> None:
         if missed > LONGEST_GAP:
@@ -145,9 +152,7 @@ class Stages:
         """What follows is another scene."""
         if self._detector:
             self._detector.forget()
-            self._classifier.note_ended(self._tracker.cut(), self._tracker.seconds)
-            self._classifier.cut()
-            self._stream.mount.lose_track()
+            self._ego_motion.cut()
 
     def _pass_over(self, kind: FrameKind, index: int, raw: Array) -> None:
         """A frame that holds no new picture of the scene."""
@@ -200,7 +205,8 @@ class Stages:
 
     def _start_search(self, picture: _Picture, whitened: Whitened) -> None:
         corrected, threads = picture.corrected, self._stream.pool.size
-        self._sensor.learn(whitened.prediction, corrected, whitened.errors(), self._reporter.positions)
+        targets = self._detector.targets() if self._detector else np.empty((0, 2))
+        self._sensor.learn(whitened.prediction, corrected, whitened.errors(), targets)
         for plane in (whitened.residual, *whitened.errors()) if len(corrected.unknown) else ():
             plane[np.unravel_index(corrected.unknown, self._view.size)] = np.nan
         seconds = self._stream.clock.seconds_at(picture.frame)
@@ -244,8 +250,7 @@ class Stages:
     def _report_blind(self, index: int, raw: Array, marks: Array, state: State) -> None:
         self._stream.mount.pass_by(index, self._config, self._view)
         seconds, nothing = self._stream.clock.seconds_at(index), partial(np.full, fill_value=np.nan, dtype=np.float32)
-        if self._tracker.has_waited_too_long(seconds):
-            self.end_tracks()
+        self._tracker.wait_until(seconds)
         arrays = {"whitened": nothing(raw.shape), "mask": self._view.place(marks, 0)}
         velocity = partial(nothing, (*raw.shape, 2))
         self.results.add(partial(self._result, index, raw, seconds, state=state.value, _velocity=velocity, **arrays))

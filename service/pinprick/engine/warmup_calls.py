@@ -13,12 +13,13 @@ from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.classification import wingbeat
 from pinprick.engine.clock import Moment
-from pinprick.engine.detection import appearance, peaks
-from pinprick.engine.detection.blobs import BlobFinder, Images, have_halos, is_bridged
+from pinprick.engine.detection import peaks
+from pinprick.engine.detection.blobs import BlobFinder, Images
 from pinprick.engine.detection.dim_search import DimSearch
-from pinprick.engine.detection.measurements import MEASUREMENT
+from pinprick.engine.detection.measurements import MEASUREMENT, Measurements, Responses, measure
 from pinprick.engine.detection.merge import add_path_snr, merge
 from pinprick.engine.detection.scale import Scale
+from pinprick.engine.detection.shape import SHAPE
 from pinprick.engine.detection.track_before_detect import TrackBeforeDetect
 from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
@@ -44,7 +45,7 @@ _NOWHERE = np.empty(0, np.intp)
 def parts_for(config: StreamConfig) -> set[str]:
     """The names in `PARTS` of those that some settings need."""
     of_the_filter = {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")
-    parts = {"frames", "peaks", "tracks", "wings", of_the_filter}
+    parts = {"frames", "peaks", "measurements", "tracks", of_the_filter}
     if config.preset == "adaptive" or config.learn_mask or config.destripe or config.scene_map:
         parts.add("sensor")
     if config.preset == "adaptive":
@@ -105,27 +106,19 @@ def _peaks() -> None:
     typical_measured(scale.power[peaks.CHANGE])
 
 
-def _tracks() -> None:
+def _measurements() -> None:
     image, table = next(_planes()), np.full((1, peaks.COLUMNS), 20.0)
-    images, positions, amplitudes = Images(image, image, _SIZE, 1.0, 1.0), np.array([20 + 20j]), np.ones(1)
-    tracker, ego_motion = Tracker(_SIZE, count(1)), EgoMotion(STILL, 0j, "image", Aim())
-    tracker.configure(StreamConfig(threshold=1))
     merge(table, 1)
+    images = Images(image, image, _SIZE, 1.0, 1.0)
+    measure(table, Responses(image, image, image, 1.0), images, BlobFinder(_SIZE), 1.0, described=True)
+
+
+def _tracks() -> None:
+    tracker, ego_motion = Tracker(StreamConfig(threshold=1), _SIZE, count(1)), EgoMotion(STILL, 0j, "image", Aim())
+    measurements = Measurements(np.ones(1, MEASUREMENT), np.empty(0), np.empty(0))
     for frame in range(2):
-        tracker.update(Scan(Moment(frame, frame / 25, 1, 1.0), np.ones(1, MEASUREMENT), ego_motion), images)
-    appearance.describe(
-        images, positions, amplitudes, BlobFinder(_SIZE).at(images, positions, amplitudes, np.ones(1, bool))
-    )
-    appearance.surroundings(image, _SIZE, 1, 20 + 20j, 1.0, np.zeros(appearance.AROUND))
-    have_halos(images, positions, amplitudes)
-    is_bridged(images, 0j, 1j, 1.0)
-
-
-def _wings() -> None:
-    shapes = np.zeros(10, wingbeat.SHAPE)
-    for slot, image in enumerate(_planes()):
-        wingbeat.measure(image, _SIZE, 20 + 20j, 1.0, shapes, slot)
-    wingbeat.features_of(shapes, 25.0)
+        tracker.update(Scan(Moment(frame, frame / 25, 1, 1.0), measurements, ego_motion))
+    wingbeat.features_of(np.ones(10, SHAPE), 25.0)
 
 
 def _pan() -> None:
@@ -146,7 +139,7 @@ def _paths() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    "tracks": _tracks,
+    "measurements": _measurements,
     "adaptive": lambda: _whiten(AdaptiveFilter(StreamConfig(), _SIZE, ThreadPool())),
     "blocks": lambda: _whiten(BlockFilter(StreamConfig(preset="3d-sat"), _SIZE, ThreadPool())),
     "recursive": lambda: _whiten(RecursiveFilter(StreamConfig(preset="3d-iir"), _SIZE, ThreadPool())),
@@ -154,7 +147,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "peaks": _peaks,
     "dim": _dim,
     "paths": _paths,
-    "wings": _wings,
+    "tracks": _tracks,
     "pan": _pan,
     "frames": _frames,
 }

@@ -15,6 +15,7 @@ from pinprick_proto.sightings import Reason
 
 KIND_SECONDS = 2.0
 """For which a sighting waits, if it may yet prove to be of a quiet kind."""
+WITHOUT_TRACKING = "tracking is off, so it gives detections but no sightings"
 _ROUNDING = 1e-4
 """Seconds, by which a sum of frames' periods may fall short."""
 
@@ -35,9 +36,13 @@ def is_confident(config: StreamConfig, confidence: float) -> bool:
     return confidence >= config.min_confidence
 
 
+def is_armed(config: StreamConfig) -> bool:
+    return config.armed and config.tracking
+
+
 def off_duty(config: StreamConfig, now_ns: int | None) -> Reason | None:
     """Why a stream wakes nobody now, if it does not."""
-    if not config.armed:
+    if not is_armed(config):
         return "disarmed"
     if now_ns is not None and not within(config.hours, config.time_zone, now_ns):
         return "outside_hours"

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from pinprick.config.stream import StreamConfig
 from pinprick.errors import InputError
 from pinprick.files.readers.recording import open_recording
 from pinprick.files.writers.report import Entry, write_index
@@ -22,6 +23,8 @@ from pinprick.study.processing import Job, process_one
 
 _RECEIPT, _FORMAT = "finished.json", 1
 """Written last in a recording's folder. It says what the results there were made from."""
+_LATER_SETTINGS = ("tracking",)
+"""Those that are newer than the format. They count only if they are changed, so that older results can be resumed."""
 _WORK_TO_LISTING = 10
 """The lists are written again after each recording, unless that would take over a tenth of the time."""
 
@@ -63,7 +66,9 @@ def _process(job: Job, out: Path, pair: tuple[str, str]) -> Tally:
 
 def _origin(name: str, job: Job) -> dict[str, object]:
     path = Path(name)
-    how = job.settings_for({}).model_dump_json(), job.hints, job.arrays, job.video, job.start
+    settings = job.settings_for({})
+    unused = {name for name in _LATER_SETTINGS if name not in settings.differences(StreamConfig())}
+    how = settings.model_dump_json(exclude=unused), job.hints, job.arrays, job.video, job.start
     return {
         "recording": os.path.realpath(path),
         "size": len(os.listdir(path)) if path.is_dir() else path.stat().st_size,

@@ -17,6 +17,7 @@ from pinprick.files.readers.stamps import start_of
 from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
 from pinprick.files.writers.tally import Tally
+from pinprick.sightings.rules import WITHOUT_TRACKING
 from pinprick.study.replay import follow
 from pinprick_proto.messages import LOOKING
 
@@ -73,6 +74,8 @@ def process_one(
                     writer.write_sighting(draft.account("", "", ongoing=False))
         except (InputError, FrameError) as error:
             writer.tally.fault = f"{recording.name}: {error}" if isinstance(error, FrameError) else str(error)
+        if not settings.tracking:
+            writer.tally.hints.append(WITHOUT_TRACKING)
         behind = (time.monotonic() - started) / (last.seconds + 1) if last else 0.0
         if last and behind > 1 and last.raw.size > _LARGE * settings.pixel_repeat**2:
             writer.tally.hints.append(f"live, it would not keep up; {too_slow(settings, behind)}")

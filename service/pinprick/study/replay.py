@@ -3,7 +3,7 @@
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from numbers import Real
 from typing import Any
@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinprick.config.stream import StreamConfig, stream_config
-from pinprick.engine.classification.classifier import Classifier
 from pinprick.engine.clock import ASSUMED_FPS, FASTEST_FPS, SLOWEST_FPS
 from pinprick.engine.processor import Processor
 from pinprick.engine.result import ProcessedFrame
@@ -61,10 +60,9 @@ def follow(
     frames: Iterable[Frame],
     config: StreamConfig,
     threads: int = 1,
-    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier,
 ) -> Iterator[tuple[ProcessedFrame | None, Changes]]:
     """Each frame's result, and lastly None with the sightings still open. A fault is raised after all that."""
-    processor = Processor(config, threads=threads, classifier_for=classifier_for)
+    processor = Processor(config, threads=threads)
     collector, times, numbers = Collector(), deque[int](), count()
     fault = None
 

@@ -26,7 +26,7 @@ _BEGINS, _LASTS = 14, 4
 _FLAKES, _FLAKE_SHARE = 6, 0.75
 """It snows when so many things have been falling, and they are this share of all that moved."""
 _FLAKE_DOUBT = 12.0
-USUAL_LOOKS = 12
+USUAL_EVALUATIONS = 12
 _LEAST_JERK, _CREEPING = 0.1, 0.1
 """Pixels a picture."""
 _NEAR = 32.0
@@ -55,12 +55,10 @@ class Context:
 
     def note_ended(self, tracks: list[Track], seconds: float) -> None:
         for track in tracks:
-            if track.id or (track.detections and track.mean_snr >= CLEAR_SNR):
-                self._ended.append(
-                    _EndedTrack(
-                        seconds, track.last_position, track.detections <= _FLASH, abs(track.scene_position) > _NEAR / 4
-                    )
-                )
+            is_speck = track.measurement.has_halo and not track.has_left
+            if (track.id or (track.detections and track.mean_snr >= CLEAR_SNR)) and not is_speck:
+                travelled = abs(track.scene_position) > _NEAR / 4
+                self._ended.append(_EndedTrack(seconds, track.last_position, track.detections <= _FLASH, travelled))
 
     def update(self, tracks: list[Track], states: list[FeatureState], seconds: float) -> None:
         """`tracks` are those with an id that are in view."""
@@ -69,7 +67,7 @@ class Context:
         for track, state in zip(tracks, states, strict=True):
             if abs(track.recent_travel) > 2 * TRAVEL and state.is_loose:
                 self._movers[track.id] = seconds, track.kalman.course
-        self._movers = {id: last for id, last in self._movers.items() if seconds - last[0] < _MEMORY_SECONDS}
+        self._movers = {key: last for key, last in self._movers.items() if seconds - last[0] < _MEMORY_SECONDS}
         falling = [abs(course) for _, course in self._movers.values() if _falls(course)]
         snows = len(falling) >= max(_FLAKES / 2 if self._fall else _FLAKES, _FLAKE_SHARE * len(self._movers))
         self._fall = statistics.median(falling) if snows else 0.0
@@ -84,7 +82,7 @@ class Context:
         course = track.kalman.course
         return _FLAKE_DOUBT if _falls(course, 0.7) and self._fall / 3 < abs(course) < 3 * self._fall else 0.0
 
-    def company(self, chosen: list[int], tracks: list[Track], states: list[FeatureState]) -> Array:
+    def features(self, chosen: list[int], tracks: list[Track], states: list[FeatureState]) -> Array:
         """A row of `NAMES` for each of the `chosen` among the tracks in view."""
         rows = [(t.kalman.position, d.jerk, d.drift) for t, d in zip(tracks, states, strict=True)]
         everyone = np.array(rows).T
@@ -96,7 +94,7 @@ class Context:
         near, still = distance < _NEAR, abs(drifts) < 2 * TRAVEL
         in_step = np.maximum((by_jerk < abs(jerk) / 2 - _LEAST_JERK).sum(1) - 1, 0) / (len(tracks) + 1)
         for i, share in zip(chosen, in_step.tolist(), strict=True):
-            states[i].in_step += (share - states[i].in_step) / min(states[i].looks, USUAL_LOOKS)
+            states[i].in_step += (share - states[i].in_step) / min(states[i].evaluations, USUAL_EVALUATIONS)
         stayers = np.array([ended.position for ended in self._ended if not ended.travelled], complex)
         return np.column_stack(
             [

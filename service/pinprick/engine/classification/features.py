@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.detection import appearance
-from pinprick.engine.detection.blobs import Images
+from pinprick.engine.detection.appearance import NAMES as APPEARANCE
 from pinprick.engine.detection.measurements import Measurement
 from pinprick.engine.tracking.track import Track
 
 _SPAN_SECONDS = (0.4, 1.6, 6.5, 30.0)
 """Over which places and amplitudes are averaged."""
 _BRIEF, _SOME, _LONG, _LONGEST = range(4)
-_CLOSED = appearance.NAMES.index("closed")
+_CLOSED = APPEARANCE.index("closed")
 _NOW, _USUAL = 3, 24
 """Peaks over which the present place, and the habits, are averaged."""
 
@@ -31,7 +30,7 @@ class TrackFeatures(NamedTuple):
     detected_share: float
     duty: float
     returns: float
-    evidence_a_hit: float
+    score_a_hit: float
     moved_briefly: float
     moved: float
     moved_long: float
@@ -59,35 +58,21 @@ class TrackFeatures(NamedTuple):
     rise: float
     slow_share: float
     flicker: float
-    moves: float
-    left_behind: float
-    vacated: float
-    last_vacated: float
-
-
-@dataclass(slots=True)
-class Anchor:
-    """Where a track was when its surroundings were last noted, and what was there."""
-
-    scene_position: complex
-    radius: float
-    amplitude: float
-    around: Array
 
 
 @dataclass(slots=True)
 class FeatureState:
     """The running means behind a track's features."""
 
-    odds: float  # Their logarithm, averaged over a few looks.
+    odds: float  # Their logarithm, averaged over a few evaluations.
     seconds: float  # When the last peak came.
     pictures_old: int  # The track's age then.
     scene_position: complex
     on_sensor: complex
     best: float = 0.0  # The highest confidence so far.
     seen: int = 0  # Peaks.
-    looks: int = 0
-    looked: int = 0  # The classifier's turn at the last.
+    evaluations: int = 0
+    evaluated: int = 0  # The classifier's turn at the last.
     seconds_followed: float = 0.0
     now: complex = 0j
     usual_on_sensor: complex = 0j
@@ -112,13 +97,8 @@ class FeatureState:
     wide: float = 0.0
     freshness: float = 0.0
     flicker: float = 0.0
-    look: Array = field(default_factory=lambda: np.zeros(len(appearance.NAMES)))
-    anchor: Anchor | None = None
+    appearance: Array = field(default_factory=lambda: np.zeros(len(APPEARANCE)))
     in_step: float = 0.0  # The usual share of the others that were jerked as it was, as by a hand.
-    moves: int = 0  # Times that it has left its anchor.
-    left_behind: float = 0.0
-    vacated: float = 0.0
-    last_vacated: float = 0.0
 
     @classmethod
     def of(cls, track: Track, odds: float, seconds: float) -> "FeatureState":
@@ -191,7 +171,7 @@ class FeatureState:
     @property
     def is_loose(self) -> bool:
         """Whether it has at times shown an outline all round, which a twig does not."""
-        return bool(self.look[_CLOSED] > 0.25)
+        return bool(self.appearance[_CLOSED] > 0.25)
 
     @property
     def drift(self) -> complex:
@@ -216,26 +196,6 @@ class FeatureState:
         self.along_pan += rate * ((velocity * pan.conjugate()).real - self.along_pan)
         self.pan += rate * (abs(pan) ** 2 - self.pan)
 
-    def compare_surroundings(self, track: Track, radius: float, images: Images) -> None:
-        """Once a track has moved off its anchor: did its surroundings stay behind, and is its old place empty?"""
-        anchor, position = self.anchor, track.measurement.position
-        planes = images.image, images.size, 1 if track.amplitude > 0 else -1
-        if anchor:
-            way = track.scene_position - anchor.scene_position
-            if abs(way) < 1.5 + anchor.radius:
-                return
-            with_it, _ = appearance.surroundings(*planes, position, anchor.radius, anchor.around.copy())
-            with_the_scene, left = appearance.surroundings(*planes, position - way, anchor.radius, anchor.around)
-            if math.isfinite(with_it + with_the_scene + left):
-                self.moves += 1
-                rate, noise = max(1 / self.moves, 1 / 6), 0.3 * images.noise
-                self.left_behind += rate * (math.log((with_it + noise) / (with_the_scene + noise)) - self.left_behind)
-                self.last_vacated = min(max(1 - left / anchor.amplitude, -1.0), 2.0)
-                self.vacated += rate * (self.last_vacated - self.vacated)
-        around = np.zeros(appearance.AROUND)
-        _, amplitude = appearance.surroundings(*planes, position, radius, around)
-        self.anchor = Anchor(track.scene_position, radius, max(images.noise, amplitude), around)
-
     def features(self, track: Track) -> TrackFeatures:
         moved, moved_long = abs(self.now - self.positions[_SOME]), abs(self.drift)
         scene_moved = abs(self.on_sensor - self.scene_position - self.usual_scene)
@@ -245,7 +205,7 @@ class FeatureState:
             detected_share=self.detected_share,
             duty=self.duty,
             returns=min(track.returns, 6),
-            evidence_a_hit=track.score / track.hits,
+            score_a_hit=track.score / track.hits,
             moved_briefly=abs(self.now - self.positions[_BRIEF]),
             moved=moved,
             moved_long=moved_long,
@@ -273,8 +233,4 @@ class FeatureState:
             rise=track.rise,
             slow_share=track.slow_share,
             flicker=self.flicker,
-            moves=min(self.moves, 12),
-            left_behind=self.left_behind,
-            vacated=self.vacated,
-            last_vacated=self.last_vacated,
         )

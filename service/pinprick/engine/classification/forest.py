@@ -1,17 +1,26 @@
 """A sum of small decision trees, kept as plain data."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pinprick.arrays import Array
+from pinprick.engine.tracking.track import Track
 
 FORMAT = 1
-FILE = Path(__file__).with_name("confidence.json")
+Model: TypeAlias = Callable[[Array], Array]
+"""Gives the logarithm of the odds for each row of features."""
+
+
+class Evaluated(NamedTuple):
+    """What a model was asked in one picture."""
+
+    tracks: list[Track]
+    features: Array  # A row for each.
 
 
 class Forest:
@@ -51,6 +60,10 @@ class Forest:
         return np.minimum(odds, features @ self._ceiling[0] + self._ceiling[1]) if self._ceiling else odds
 
 
+def log_odds(path: Path, names: tuple[str, ...], features: Array) -> Array:
+    return _load(path, names).log_odds(features)
+
+
 @cache
-def load(path: Path, names: tuple[str, ...]) -> Forest:
+def _load(path: Path, names: tuple[str, ...]) -> Forest:
     return Forest(json.loads(path.read_text("utf-8")), names)

@@ -1,4 +1,4 @@
-"""What the pixels round a track show: how it stands out, and whether it leaves its surroundings behind."""
+"""What the pixels round a measurement show: how it stands out, and how busy its surroundings are."""
 
 import numpy as np
 
@@ -12,8 +12,6 @@ NAMES = (
     *("highest_near", "highest", "highest_far", "rough_near", "rough", "rough_far", "texture", "stir_near", "stir"),
 )
 _LOOK = np.dtype([(name, np.float64) for name in NAMES])
-AROUND = 3 * RING
-"""Samples of a track's surroundings."""
 
 
 @large_stage
@@ -82,36 +80,3 @@ def describe(images: Images, positions: Array, amplitudes: Array, blobs: Array) 
     looks = np.empty(len(positions), _LOOK)
     _describe_all(images.image, images.error, images.size, positions, amplitudes, blobs, images.noise, looks)
     return looks.view(np.float64).reshape(-1, len(NAMES)).clip(-9, 9)
-
-
-@large_stage
-def _between(planes: Planes, spot: complex) -> float:
-    """The image by bilinear interpolation, times the target's sign. NaN outside the frame."""
-    if not (0 <= spot.real < planes.width - 1 and 0 <= spot.imag < planes.height - 1):
-        return np.nan
-    image, x, y = planes.image, int(spot.real), int(spot.imag)
-    upper = image[y, x] + (spot.real - x) * (image[y, x + 1] - image[y, x])
-    lower = image[y + 1, x] + (spot.real - x) * (image[y + 1, x + 1] - image[y + 1, x])
-    return planes.sign * (upper + (spot.imag - y) * (lower - upper))
-
-
-@kernel
-def surroundings(
-    image: Floats, size: tuple[int, int], sign: int, spot: complex, radius: float, around: Array
-) -> tuple[float, float]:
-    """Replace `around` by three rings of samples, clear of a blob and of where it will be at the next comparison.
-
-    Returns the mean size of their change, level aside, and the height of the place itself.
-    """
-    planes, misses = Planes(image, image, size[0], size[1], sign, np.empty(2 * RING)), np.empty(AROUND)
-    level = change = count = 0.0
-    for i in range(AROUND):
-        value = _between(planes, spot + (1.3 * radius + 5.5 + i // RING * (3.5 + 0.2 * radius)) * spoke(i % RING))
-        misses[i], around[i] = value - around[i], value
-        if not np.isnan(misses[i]):
-            level += misses[i]
-            count += 1
-    for miss in misses:
-        if not np.isnan(miss):
-            change += abs(miss - level / count)
-    return change / count, _between(planes, spot) - ring_median(planes, spot, 1.4 * radius + 5)

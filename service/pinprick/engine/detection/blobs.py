@@ -1,4 +1,4 @@
-"""The blob that a peak belongs to, in one picture."""
+"""The blob that a peak belongs to in one picture, found by region growing."""
 
 from typing import NamedTuple
 
@@ -17,8 +17,8 @@ _LEVEL = 0.4
 """A blob's outline, as a share of its contrast."""
 _STEEP, _STEEP_ROUND_A_POINT = 0.05, 0.17
 """The least mean fall across a wide blob's outline, as a share of its contrast a pixel. A cloud's is gentler."""
-_POINTED, _SURELY_POINTED = 0.45, 0.7
-"""A smooth dome has less `_pointedness`."""
+_POINTED, SURELY_POINTED = 0.45, 0.7
+"""A smooth dome has less `pointedness`."""
 _HALO_DEPTH = 0.04
 """The least, as a share of its point's height."""
 _CHANGE, STIRRING = 0.15, 0.3
@@ -35,10 +35,7 @@ BLOB = np.dtype(
         ("size", np.float64),  # The greater of those, whole.
         ("contrast", np.float64),
         ("area", np.int64),
-        (
-            "closed",
-            np.bool_,
-        ),  # Otherwise it runs on, like a twig or a mast, and is described as far as it was followed.
+        ("closed", np.bool_),  # Otherwise it runs on, like a twig, and is described as far as it was followed.
         ("steepness", np.float64),
         ("stir", np.float64),  # The share of its outline at which the picture has changed.
         ("changed", np.float64),  # Likewise of its pixels, by most of their height.
@@ -80,19 +77,9 @@ class BlobFinder:
         return blobs
 
 
-def is_bridged(images: Images, one: complex, other: complex, height: float) -> bool:
-    """Whether something that is no point stands out between two peaks and moves, as a drone's blob between motors."""
-    return _is_bridged(images.image, images.error, images.size, one, other, height / images.gain, images.noise)
-
-
 def have_halos(images: Images, positions: Array, amplitudes: Array) -> Array:
     """Whether each peak stands on plain sky and is ringed by the other sign, as sharpening leaves a point."""
     return _have_halos(images.image, images.size, positions, np.sign(amplitudes), images.noise)
-
-
-@stage
-def length(vector: complex) -> float:
-    return np.sqrt(vector.real**2 + vector.imag**2)
 
 
 @stage
@@ -136,7 +123,7 @@ def summit(planes: Planes, spot: complex) -> tuple[complex, float]:
 
 
 @large_stage
-def _pointedness(planes: Planes, spot: complex) -> float:
+def pointedness(planes: Planes, spot: complex) -> float:
     """How much of its fall within five pixels a summit makes within two."""
     top = pixel(planes.image, planes, spot)
     return (top - ring_median(planes, spot, 2.3)) / max(top - ring_median(planes, spot, _RADII[0]), 1e-30)
@@ -226,8 +213,8 @@ def _find_blobs(
         blob.centre, blob.contrast = positions[i], abs(least[i])
         start, top = summit(planes, positions[i])
         point = top - ring_median(planes, start, 2.3)
-        pointedness = _pointedness(planes, start)
-        budget = _BUDGET_OF_POINTS if pointedness > _SURELY_POINTED else _BUDGET
+        sharpness = pointedness(planes, start)
+        budget = _BUDGET_OF_POINTS if sharpness > SURELY_POINTED else _BUDGET
         for radius in _RADII:
             contrast = top - ring_median(planes, positions[i], radius)
             settled = blob.closed and contrast < 1.3 * tried and (blob.size < radius / 3 or blob.roughness < SMOOTH)
@@ -235,7 +222,7 @@ def _find_blobs(
                 continue
             _flood(planes, start, contrast, int(min(3 * radius, 0.45 * max(height, width))), marks, queue, wider)
             spent += wider.area
-            own = wider.steepness > (_STEEP_ROUND_A_POINT if pointedness > _POINTED else _STEEP)
+            own = wider.steepness > (_STEEP_ROUND_A_POINT if sharpness > _POINTED else _STEEP)
             own = own and not (moving[i] and wider.area > _POINT_AREA and wider.stir < STIRRING)
             if not tried and wider.closed and not own:  # A point on a wisp of cloud.
                 _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, marks, queue, wider)
@@ -255,27 +242,3 @@ def _have_halos(image: Floats, size: tuple[int, int], positions: Array, signs: A
         is_alone = _roughness(planes, far) < SMOOTH * (top - far)
         found[i] = is_alone and far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
     return found
-
-
-@kernel
-def _is_bridged(
-    image: Floats, error: Floats, size: tuple[int, int], one: complex, other: complex, height: float, noise: float
-) -> bool:
-    planes = Planes(image, error, size[0], size[1], 1 if height > 0 else -1, np.empty(2 * RING))
-    way = other - one
-    distance = length(way)
-    needed = max(0.2 * distance, 4.0)
-    if not needed + 4 < distance < 0.4 * max(size[0], size[1]):
-        return False
-    background, run = ring_median(planes, one + way * 0.5, 0.5 * distance + 5), 0.0
-    for step in range(2, int(distance) - 1):
-        spot = one + way * (step / distance)
-        moves = abs(pixel(error, planes, spot)) > max(0.05 * abs(height), 5 * noise)
-        # The error changes sign in the middle of a blob, so a few pixels without it are forgiven.
-        run = max(run + (1 if moves else -0.5), 0.0)
-        raised = pixel(image, planes, spot) - background > 0.15 * abs(height)
-        if run and (not raised or _pointedness(planes, summit(planes, spot)[0]) > _SURELY_POINTED):
-            run = 0.0  # A point between them is only another of a formation.
-        if run >= needed:
-            return True
-    return False

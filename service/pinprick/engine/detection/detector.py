@@ -8,13 +8,16 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.clock import Moment
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.blobs import BlobFinder, Images
 from pinprick.engine.detection.dim_search import DimSearch
-from pinprick.engine.detection.measurements import MOST_MEASUREMENTS, Responses, measure
+from pinprick.engine.detection.measurements import MEASUREMENT, MOST_MEASUREMENTS, Measurements, Responses, measure
 from pinprick.engine.detection.merge import merge
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.detection.snr import QUANTISATION
+from pinprick.engine.detection.specks import SpeckMap
+from pinprick.engine.detection.wide_targets import Outlines
 from pinprick.engine.kernels.cells import typical_measured
 from pinprick.engine.kernels.matched_filter import spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
@@ -34,19 +37,18 @@ _PLENTY, _HIGHEST_LEAST = 600, 0.75
 class Search(NamedTuple):
     """What was found in one picture. Its planes last until the next is searched."""
 
-    peaks: Array  # In no order, and several may be one target.
+    measurements: Measurements
     images: Images
-    blobs: BlobFinder
-    responses: Responses
     flow: Floats  # The scene's velocity in each cell, or the whole frame's for a filter that follows none.
-    noise: float  # The matched filter's response that has an SNR of 1.
+    noise: float  # The amplitude that has an SNR of 1 in this picture alone.
     sensitivity: float | None
 
 
 class Detector:
     """Searches frames of one size, at the size of the point-spread function and at twice that."""
 
-    def __init__(self, config: StreamConfig, view: View, pool: ThreadPool) -> None:
+    def __init__(self, config: StreamConfig, view: View, pool: ThreadPool, for_later_tracking: bool = False) -> None:
+        self._for_later_tracking = for_later_tracking
         self._view = view
         self._pool = pool
         self._adaptive = config.preset == "adaptive"
@@ -57,6 +59,9 @@ class Detector:
         self._plain = NO_PLANE if self._adaptive else plane(view.size)
         self._no_flow = np.zeros((2, *self._scales[0].power.shape[1:]), np.float32)
         self._blobs = BlobFinder(view.size)
+        self._specks = SpeckMap(view.size)
+        self._outlines = Outlines(self._blobs)
+        self._last = np.empty(0, MEASUREMENT)
         self._dim: DimSearch | None = None
         self._least = _LEAST
         self._config = config
@@ -69,46 +74,54 @@ class Detector:
             self._dim = DimSearch(self._view.size, config.signs(), self._adaptive, self._pool)
         self._config = config
 
-    def forget(self, paths: bool = True) -> None:
+    def forget(self) -> None:
         """The scene is another."""
+        self._outlines = Outlines(self._blobs)
         if self._dim:
-            self._dim.forget(paths)
+            self._dim.forget()
 
     def distrust(self, pixels: Array) -> None:
         """These pixels, given as flat indices, have turned out to be bad."""
         if self._dim and len(pixels):
             self._dim.distrust(pixels)
 
-    def search(self, whitened: Whitened, corrected: Corrected, raw: Array, elapsed: int) -> Search:
-        """`elapsed` pictures have passed since the last."""
+    def search(self, whitened: Whitened, corrected: Corrected, raw: Array, moment: Moment) -> Search:
         self.distrust(corrected.newly_bad)
         config, full_size, step = self._config, self._scales[0], float(corrected.step)
         evidence = whitened.evidence or self._as_evidence(whitened.residual)
         flow = self._no_flow if evidence.flow is None else evidence.flow
-        table = self._peaks(evidence, flow, elapsed, step)
+        table = self._peaks(evidence, flow, moment.pictures, step)
         noise = math.sqrt(1.2 * typical_measured(full_size.power[peaks.CHANGE]) + (QUANTISATION * step) ** 2)
         gain, least = spot_gains(config.psf_sigma).amplitude, noise * config.threshold
         if self._dim:
-            table = self._dim.add_paths(table, flow, elapsed, float(config.threshold))
+            table = self._dim.add_paths(table, flow, moment.pictures, float(config.threshold))
             least = min(least, self._dim.least_amplitude(config.threshold))
-        images = Images(
-            self._image(evidence, raw), evidence.error, self._view.size, max(0.5 * noise / gain, 1e-30), gain
-        )
-        contrast = full_size.change if evidence.image is None else full_size.contrast
+        image, contrast = self._image(evidence, raw), full_size.change if evidence.image is None else full_size.contrast
+        images = Images(image, evidence.error, self._view.size, max(0.5 * noise / gain, 1e-30), gain)
         responses = Responses(full_size.change, contrast, self._dim.long_residual if self._dim else NO_PLANE, noise)
+        table = self._distinct(table, images, moment.seconds)
+        described = config.tracking or self._for_later_tracking
+        measurements = measure(table, responses, images, self._blobs, config.threshold, described)
+        self._last = measurements.table
+        self._outlines.remember(self._last, config.threshold)
         scene = flow if whitened.drift is None else self._no_flow + whitened.drift()[:, None, None]
-        return Search(
-            table, images, self._blobs, responses, scene, noise, least / gain if 0 < least < math.inf else None
-        )
+        return Search(measurements, images, scene, noise / gain, least / gain if 0 < least < math.inf else None)
 
-    def measure(self, search: Search, table: Array) -> Array:
-        """One measurement for each target among a table of peaks, strongest first."""
+    def targets(self) -> Array:
+        """Of the last picture's measurements over the threshold, as rows of x and y."""
+        positions = self._last["position"][self._last["snr"] >= self._config.threshold]
+        return np.column_stack([positions.real, positions.imag])
+
+    def _distinct(self, table: Array, images: Images, seconds: float) -> Array:
+        """The peaks that may be targets, strongest first, and no two of one point."""
         config = self._config
+        if config.conditions(config.learn_mask):
+            table = self._specks.remove_specks(table, images, seconds)
+        table = np.concatenate([table, self._outlines.peaks(table, images, config.threshold)])
         if config.ignore or config.ignore_polygons:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[(-table[:, peaks.SNR]).argsort(kind="stable")]
-        table = table[merge(table, max(config.max_detections + 1, MOST_MEASUREMENTS))]
-        return measure(table, search.responses, search.images, self._blobs, config.threshold)
+        return table[merge(table, max(config.max_detections + 1, MOST_MEASUREMENTS))]
 
     def _image(self, evidence: Evidence, raw: Array) -> Floats:
         if evidence.image is not None:

@@ -35,8 +35,8 @@ class DimSearch:
     def variance_map(self) -> Floats:
         return self._normalised.variance_map
 
-    def forget(self, paths: bool) -> None:
-        for part in (self._background, self._normalised, *(self._paths if paths else ())):
+    def forget(self) -> None:
+        for part in (self._background, self._normalised, *self._paths):
             if part:
                 part.forget()
 

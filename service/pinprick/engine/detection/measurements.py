@@ -1,27 +1,27 @@
-"""Makes a picture's peaks into one measurement for each target, however wide or smeared that is."""
+"""Makes a picture's peaks into one measurement for each target. Later stages see these, and no pixels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.blobs import SMOOTH, STIRRING, BlobFinder, Images
+from pinprick.engine.detection import appearance, shape, wide_targets
+from pinprick.engine.detection.blobs import BlobFinder, Images, have_halos
 from pinprick.engine.detection.peaks import AMPLITUDE, MEASURED_SNR, SCALE, SNR, XX, XY, YY, X, Y
 from pinprick.engine.kernels.records import dtype_of
 
 MOST_MEASUREMENTS = 512
 """That are tracked in one picture."""
-LEAST_CONTRAST = 0.3
-"""Of a blob, as a share of its peak's height."""
-_WIDE, TOO_WIDE_FOR_A_PEAK = 6.0, 10.0
-"""Pixels across."""
+_LEAST_CONTRAST = 0.3
+"""Of a blob, as a share of its peak's amplitude."""
 _RAISABLE = 0.7
-"""The share of the threshold from which a track can raise a peak to a detection."""
-_MOSTLY = 0.7
+"""The share of the threshold from which a track can raise a measurement to a detection."""
 _ARRIVING = 0.5
 """The freshness of a peak that is on the move."""
 _SLOW, _NOVEL = 2.5, 0.3
 """A slow peak's long-term residual is so many times its change and the noise, and this share of its contrast."""
+_SHAPE_SNR, _MOST_SHAPES = 6.0, 64
+"""A dimmer thing's shape is that of the noise."""
 
 
 class Measurement(NamedTuple):
@@ -29,8 +29,6 @@ class Measurement(NamedTuple):
 
     position: complex
     position_variance: float  # Of one axis.
-    velocity: complex
-    speed_variance: float  # Infinite if the velocity is not known.
     amplitude: float  # The matched filter's response, and signed.
     contrast: float  # Its response to the picture itself, which shows growth best.
     long_residual: float  # The part of that which the slow background does not hold.
@@ -40,13 +38,22 @@ class Measurement(NamedTuple):
     size: float  # Of its blob, in pixels across. 0 if that is not known.
     freshness: float  # The share of its amplitude that the background does not hold.
     is_slow: bool  # Whether it is new to the slow background, and yet hardly a change from the last frames.
-    clutter_density: float  # New things as strong, for each pixel and picture.
+    has_halo: bool = False  # As a speck has.
+    group: int = 0  # Shared by those in this picture that one body joins. 0 if that is not known.
     xx: float = 0.0  # The position's covariance.
     xy: float = 0.0
     yy: float = 0.0
 
 
 MEASUREMENT = dtype_of(Measurement)
+
+
+class Measurements(NamedTuple):
+    """Of one picture, strongest first. Each array has a row for each, with NaN for what is too faint to measure."""
+
+    table: Array  # Of `MEASUREMENT`.
+    appearance: Array  # With a column for each of `appearance.NAMES`.
+    shapes: Array  # Of `shape.SHAPE`.
 
 
 class Responses(NamedTuple):
@@ -58,59 +65,48 @@ class Responses(NamedTuple):
     noise: float  # The response that has an SNR of 1.
 
 
-def measure(table: Array, responses: Responses, images: Images, blobs: BlobFinder, threshold: float) -> Array:
-    """An array of `MEASUREMENT` from a table of peaks. Those of a wide mover are made one, at its centre."""
-    peaks = _as_measurements(table, responses)
-    strong = (peaks["measured_snr"] >= _RAISABLE * threshold).nonzero()[0]
-    if not len(strong):
-        return peaks
-    some = peaks[strong]
-    moving = some["freshness"] > _ARRIVING
-    found = blobs.at(images, some["position"], some["amplitude"] * (LEAST_CONTRAST / images.gain), moving)
-    sizes = found["size"] * _is_solid(found)
-    peaks["size"][strong] = sizes
-    wide = sizes >= np.where(found["stir"] >= STIRRING, _WIDE, TOO_WIDE_FOR_A_PEAK)
-    if not wide.any():
-        return peaks
-    kept = np.ones(len(table), bool)
-    for row, (centre, reach) in zip(strong[wide].tolist(), found[wide][["centre", "reach"]].tolist(), strict=True):
-        if kept[row]:
-            away = peaks["position"] - centre
-            on_it = (abs(away.real) <= reach.real + 1) & (abs(away.imag) <= reach.imag + 1)
-            peaks["snr"][row] = peaks["snr"][on_it & kept].max(initial=peaks["snr"][row])
-            kept &= ~on_it
-            kept[row] = True
-            peaks["position"][row] = centre
-    return peaks[kept]
+def measure(
+    peaks: Array, responses: Responses, images: Images, finder: BlobFinder, threshold: float, described: bool
+) -> Measurements:
+    """From a table of peaks, strongest first. Unless `described`, it leaves out what only tracks need."""
+    table = _as_measurements(peaks, responses)
+    rows = ((table["snr"] >= _RAISABLE * threshold) | table["is_slow"]).nonzero()[0]
+    looks, shapes = np.full((len(table), len(appearance.NAMES)), np.nan, np.float32), shape.unknown(len(table))
+    if not len(rows):
+        return Measurements(table, looks, shapes)
+    amplitudes, snr = table["amplitude"][rows], table["measured_snr"][rows]
+    least, moving = amplitudes * (_LEAST_CONTRAST / images.gain), table["freshness"][rows] > _ARRIVING
+    blobs, is_clear = finder.at(images, table["position"][rows], least, moving), snr >= _RAISABLE * threshold
+    kept = wide_targets.merge_into_blobs(table, rows[is_clear], blobs[is_clear])
+    if described:
+        rows, blobs = rows[kept[rows]], blobs[kept[rows]]
+        positions, amplitudes = table["position"][rows], table["amplitude"][rows]
+        table["has_halo"][rows] = have_halos(images, positions, amplitudes)
+        table["group"][rows] = wide_targets.groups(images, positions, amplitudes)
+        looks[rows] = appearance.describe(images, positions, amplitudes, blobs)
+        some = (table["measured_snr"][rows] >= _SHAPE_SNR).nonzero()[0][:_MOST_SHAPES]
+        shapes[rows[some]] = shape.measure(images, positions[some], blobs[some])
+    return Measurements(table[kept], looks[kept], shapes[kept])
 
 
-def _is_solid(blobs: Array) -> Array:
-    """Whether each is its peak's own, and not scenery under that: it is new, or stands clear, or some of both."""
-    roughest = np.where(blobs["stir"] >= _MOSTLY, 3 * SMOOTH, SMOOTH)
-    return blobs["closed"] & ((blobs["changed"] >= _MOSTLY) | (blobs["roughness"] <= roughest))
-
-
-def _as_measurements(table: Array, responses: Responses) -> Array:
-    peaks = np.zeros(len(table), MEASUREMENT)
-    peaks["position"] = table[:, X] + 1j * table[:, Y]
-    peaks["position_variance"] = np.minimum((table[:, XX] + table[:, YY]) / 2, 1.0)
-    peaks["speed_variance"] = np.inf
+def _as_measurements(peaks: Array, responses: Responses) -> Array:
+    table = np.zeros(len(peaks), MEASUREMENT)
+    table["position"] = peaks[:, X] + 1j * peaks[:, Y]
+    table["position_variance"] = np.minimum((peaks[:, XX] + peaks[:, YY]) / 2, 1.0)
     for name, column in (("amplitude", AMPLITUDE), ("snr", SNR), ("measured_snr", MEASURED_SNR), ("scale", SCALE)):
-        peaks[name] = table[:, column]
-    peaks["xx"], peaks["xy"], peaks["yy"] = table[:, XX], table[:, XY], table[:, YY]
-    columns, rows = (table[:, :2] + 0.5).astype(np.intp).T
-    signs = np.sign(table[:, AMPLITUDE])
+        table[name] = peaks[:, column]
+    table["xx"], table["xy"], table["yy"] = peaks[:, XX], peaks[:, XY], peaks[:, YY]
+    columns, rows = (peaks[:, :2] + 0.5).astype(np.intp).T
+    signs = np.sign(peaks[:, AMPLITUDE])
 
     def at_peaks(plane: Floats) -> Array:
         return np.fmax(plane[rows, columns] * signs, 0.0)
 
     new = at_peaks(responses.change)
-    peaks["contrast"] = at_peaks(responses.contrast)
+    table["contrast"] = contrast = at_peaks(responses.contrast)
     if len(responses.long_residual):
-        peaks["long_residual"] = long_residual = at_peaks(responses.long_residual)
-        peaks["is_slow"] = long_residual > np.maximum(
-            _SLOW * np.maximum(new, responses.noise), _NOVEL * peaks["contrast"]
-        )
-        new = np.maximum(new, long_residual)
-    peaks["freshness"] = (new + 1e-30) / (np.minimum(peaks["contrast"], abs(table[:, AMPLITUDE])).clip(new) + 1e-30)
-    return peaks
+        table["long_residual"] = lasting = at_peaks(responses.long_residual)
+        table["is_slow"] = lasting > np.maximum(_SLOW * np.maximum(new, responses.noise), _NOVEL * contrast)
+        new = np.maximum(new, lasting)
+    table["freshness"] = (new + 1e-30) / (np.minimum(contrast, abs(peaks[:, AMPLITUDE])).clip(new) + 1e-30)
+    return table

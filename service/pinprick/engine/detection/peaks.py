@@ -6,8 +6,8 @@ from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.compiler import stage
 
 X, Y, SNR, AMPLITUDE, XX, XY, YY, SCALE, MEASURED_SNR = range(9)
-"""Columns of a table of peaks. HEIGHT is the matched filter's, and signed; XX to YY are the covariance; SCALE is
-1, or 2 for the half-size search; OWN_SNR is the frame's alone, without what a path vouches for."""
+"""Columns of a table of peaks. AMPLITUDE is the matched filter's, and signed; XX to YY are the covariance; SCALE is
+1, or 2 for the half-size search; MEASURED_SNR is the frame's alone, without what a path adds."""
 COLUMNS = 9
 CHANGE, CONTRAST, LONG_RESIDUAL = range(3)
 """The maps, in the order of their powers and gates."""

@@ -229,7 +229,7 @@ def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, ow
 
 @kernel
 def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, int], sign: int, least: float) -> Array:
-    """The frame's own peak at each path's place. The path vouches for it, and does not move it."""
+    """The frame's own peak at each path's place. The path raises its SNR, and does not move it."""
     found, count = np.empty((len(paths), peaks.COLUMNS)), 0
     for path in paths:
         if _SQUARED_SNR_A_NAT * path.evidence < least**2 or path.slump > _DOUBTFUL_SLUMP:
@@ -245,9 +245,10 @@ def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, 
             continue
         peak = found[count]
         peaks.locate(scores, y, x, sign, 0.0, 0.0, peak)
+        peak[peaks.MEASURED_SNR] = abs(peak[peaks.AMPLITUDE])
         peak[peaks.AMPLITUDE] *= deviations[y // CELL, x // CELL]
         peak[peaks.XX] = peak[peaks.YY] = _SCATTER / min(max(path.level, 1.5), _BRIGHTEST) ** 2
-        peak[peaks.XY], peak[peaks.SCALE], peak[peaks.MEASURED_SNR] = 0, 1, 0
-        peak[peaks.SNR] = np.sqrt(_SQUARED_SNR_A_NAT * path.evidence)
+        peak[peaks.XY], peak[peaks.SCALE] = 0, 1
+        peak[peaks.SNR] = max(np.sqrt(_SQUARED_SNR_A_NAT * path.evidence), peak[peaks.MEASURED_SNR])
         count += 1
     return found[:count]

@@ -27,18 +27,24 @@ class EgoMotion(NamedTuple):
     velocity: complex  # At the frame's centre, as vx + i vy.
     source: Literal["image", "mount", "none"]  # With none, the sky is blank, and the camera may move unseen.
     aim: Aim
+    is_cut: bool = False  # Whether the view has changed since the last picture, in a way that could not be measured.
 
 
 class EgoMotionEstimator:
     def __init__(self, view: View, mount: Mount) -> None:
         self._view = view
         self._mount = mount
+        self._is_cut = False
         self._is_blank = False
         self._usual = 0j  # The measured velocity, lately.
         self._pictures = 0
 
     def configure(self, config: StreamConfig) -> None:
         self._config = config
+
+    def cut(self) -> None:
+        self._is_cut = True
+        self._mount.lose_track()
 
     def estimate(self, flow: Floats, image: Floats, noise: float, moment: Moment) -> EgoMotion:
         """`flow` is what registration has measured in `image`, whose pixels have a deviation of `noise`."""
@@ -50,11 +56,12 @@ class EgoMotionEstimator:
         self._pictures += 1
         velocity = _at_the_centre(flow)
         self._usual += (velocity - self._usual) / min(self._pictures, _USUAL_PICTURES)
+        is_cut, self._is_cut = self._is_cut, False
         if aim.mounted or not self._is_blank:
-            return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim)
+            return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim, is_cut)
         if abs(self._usual) < _CHANCE_FLOW:
-            return EgoMotion(STILL, 0j, "none", aim)
-        return EgoMotion(flow, velocity, "none", aim)
+            return EgoMotion(STILL, 0j, "none", aim, is_cut)
+        return EgoMotion(flow, velocity, "none", aim, is_cut)
 
 
 def _at_the_centre(flow: Floats) -> complex:

@@ -1,7 +1,7 @@
-"""The one answer to "is this the same thing?": for the next frame, a leap, a jump of the mount and a return.
+"""Data association: whether a measurement is a track's own, in the next picture or after a leap, a jump or a gap.
 
-A measurement is a peak, or a young track whose velocity is known too. The cost of its being an expected thing is the
-logarithm of how much likelier it is to be something new. So a pair is worth making if its cost is negative.
+The cost of a pair is the logarithm of how much likelier the measurement is to be clutter or something new. So a pair
+is worth making if its cost is negative.
 """
 
 from typing import NamedTuple
@@ -29,8 +29,6 @@ class Prediction(NamedTuple):
 
     position: complex
     position_variance: float
-    velocity: complex
-    speed_variance: float
     amplitude: float
     amplitude_variance: float  # Of the logarithm of the amplitude.
     size: float
@@ -62,7 +60,7 @@ def _by_position(old: Record, new: Record) -> float:
         density += old.far_chance / (np.pi * old.far_reach**2)
     if new.freshness < _FRESH and _squared(new.position - old.last_position) > (_OWN_POSITION + size) ** 2:
         density *= _STALE_CHANCE ** (1 - new.freshness / _FRESH)
-    return density / new.clutter_density
+    return density
 
 
 @stage
@@ -72,35 +70,38 @@ def _by_amplitude(old: Record, new: Record) -> float:
     return chance * _SPREAD_OF_AMPLITUDES * 0.375 / np.sqrt(old.amplitude_variance) / (1 + prediction / 4) ** 2.5
 
 
-@stage
-def _by_velocity(old: Record, new: Record) -> float:
-    """Against new things. Half of those are scenery, and most others go under a pixel or two a picture."""
-    if new.speed_variance == np.inf:
-        return 1.0
-    among_movers = 1 / (2 * np.pi * (1 + _squared(new.velocity)) ** 1.5)
-    among_new = (among_movers + _density(new.velocity, new.speed_variance)) / 2
-    return _density(new.velocity - old.velocity, old.speed_variance + new.speed_variance) / among_new
+def by_velocity(expected: complex, expected_variance: float, velocity: complex, variance: float) -> float:
+    """How much likelier a young track's velocity is for a thing that is expected than for a new one.
+
+    Half of new things are scenery, and most others go under a pixel or two a picture.
+    """
+    among_movers = 1 / (2 * np.pi * (1 + _squared(velocity)) ** 1.5)
+    among_new = (among_movers + _density(velocity, variance)) / 2
+    return _density(velocity - expected, expected_variance + variance) / among_new
 
 
 @kernel
-def _costs(expected: Array, measurements: Array) -> Array:
+def _costs(predictions: Array, measurements: Array, clutter_densities: Array) -> Array:
     """Of each pair. Infinite for one that is out of the question."""
-    costs = np.empty((len(expected), len(measurements)))
-    for i in range(len(expected)):
+    costs = np.empty((len(predictions), len(measurements)))
+    for i in range(len(predictions)):
         for j in range(len(measurements)):
-            old, new = expected[i], measurements[j]
-            odds = old.chance * _by_position(old, new)
+            old, new = predictions[i], measurements[j]
+            odds = old.chance * _by_position(old, new) / clutter_densities[j]
             costs[i, j] = np.inf
-            if odds > 1e-3:  # Neither look nor velocity makes up for less.
-                costs[i, j] = -np.log(odds * _by_amplitude(old, new) * _by_velocity(old, new))
+            if odds > 1e-3:  # No likeness of amplitude makes up for less.
+                costs[i, j] = -np.log(odds * _by_amplitude(old, new))
     return costs
 
 
-def best_pairs(expected: list[Prediction], measurements: Array) -> list[tuple[int, int, float]]:
-    """Each is an index into both, and the cost. The cheapest are settled first, and nothing is paired twice."""
-    if not expected or not len(measurements):
+def best_pairs(predictions: list[Prediction], measurements: Array, densities: Array) -> list[tuple[int, int, float]]:
+    """Each is an index into both, and the cost. The cheapest are settled first, and nothing is paired twice.
+
+    `densities` are those of the clutter at each measurement, for each pixel and picture.
+    """
+    if not predictions or not len(measurements):
         return []
-    costs = _costs(np.array(expected, PREDICTION), measurements).ravel()
+    costs = _costs(np.array(predictions, PREDICTION), measurements, densities).ravel()
     worthwhile = (costs < 0).nonzero()[0]
     pairs, olds, news = [], set(), set()
     for cost, pair in sorted(zip(costs[worthwhile].tolist(), worthwhile.tolist(), strict=True)):

@@ -32,11 +32,11 @@ class ClutterDensity:
         fewest = _FEWEST_A_SECOND * interval.seconds / interval.pictures
         return np.maximum(as_strong / self._pixels, here) / max(self._looks, 2) + fewest / self._pixels
 
-    def learn(self, measurements: Array, explained: list[int], interval: Interval) -> None:
+    def learn(self, measurements: Array, snr: Array, explained: list[int], interval: Interval) -> None:
         """`explained` are the rows of those peaks that continue a track."""
         is_new = np.ones(len(measurements), bool)
         is_new[explained] = False
-        classes = _CLASSES.searchsorted(measurements["snr"][is_new])
+        classes = _CLASSES.searchsorted(snr[is_new])
         patches = self._patches(measurements)[is_new][classes > 0]
         kept = max(1 - interval.seconds / _MEMORY_SECONDS, 0.5)
         self._by_class = (

@@ -24,7 +24,7 @@ CLEAR_SNR = 12.0
 """Too strong to be an error of alignment."""
 _FLASH_SECONDS = 0.4
 """What shows itself for less at a time is a flashing light."""
-_BLINK = 3
+BLINK = 3
 """Pictures that a track may miss and still be in view."""
 _LONGEST_FADE = 12
 """Pictures that a track without an id may miss, unless it is a flash."""
@@ -49,7 +49,7 @@ _FADING = 0.95
 
 
 class Interval(NamedTuple):
-    """From one look to the next."""
+    """From one scan to the next."""
 
     pictures: int
     seconds: float
@@ -61,7 +61,9 @@ class Interval(NamedTuple):
 class Track:
     kalman: KalmanFilter
     measurement: Measurement  # The last that it took.
+    row: int  # Of that, in its scan.
     first: Measurement
+    clutter_density: float  # Where and when it was initiated.
     last_position: complex  # That measurement's, carried along with the scene since.
     mean_snr: float  # The usual SNR.
     amplitude: float
@@ -90,7 +92,6 @@ class Track:
     most_seconds_in_view: float = 0.0
     held_amplitude: float = 0.0  # Its amplitude when it was last a clear mover.
     seconds_since_clear: float = math.inf
-    seconds_since_moving: float = math.inf
     has_left: bool = False  # Its first position on the sensor.
     id: int = 0
     parent: "Track | None" = None  # The track on whose blob it lies.
@@ -99,12 +100,14 @@ class Track:
     kind: Kind = "unknown"
 
     @classmethod
-    def initiate(cls, measurement: Measurement, scene: complex) -> "Track":
+    def initiate(cls, measurement: Measurement, row: int, clutter_density: float, scene: complex) -> "Track":
         kalman = KalmanFilter(measurement.position, measurement.position_variance + _LEAST_NOISE)
         return cls(
             kalman,
             measurement=measurement,
+            row=row,
             first=measurement,
+            clutter_density=clutter_density,
             last_position=measurement.position,
             mean_snr=measurement.snr,
             amplitude=measurement.amplitude,
@@ -126,7 +129,7 @@ class Track:
 
     @property
     def is_in_view(self) -> bool:
-        return self.pictures_unseen <= _BLINK
+        return self.pictures_unseen <= BLINK
 
     @property
     def is_moving(self) -> bool:
@@ -155,7 +158,7 @@ class Track:
     def has_expired(self) -> bool:
         """By time alone. Without an id, it is awaited about as long as it was seen, unless it is a flash."""
         if self.id:
-            return self.seconds_undetected > LOST_SECONDS and self.pictures_undetected > _BLINK
+            return self.seconds_undetected > LOST_SECONDS and self.pictures_undetected > BLINK
         if self.is_flashing:
             return self.seconds_unseen > LOST_SECONDS and not self.is_in_view
         return self.pictures_unseen >= min(2 * self.hits - 1, _LONGEST_FADE)
@@ -173,7 +176,6 @@ class Track:
         self.seconds_unseen += interval.seconds
         self.seconds_undetected += interval.seconds
         self.seconds_since_clear += interval.seconds
-        self.seconds_since_moving += interval.seconds
 
     def shift(self, by: complex) -> None:
         """The scene has moved by this much more than was thought."""
@@ -187,8 +189,6 @@ class Track:
         return Prediction(
             kalman.position,
             kalman.position_variance + max(self.measurement_noise, _LEAST_NOISE),
-            kalman.course,
-            kalman.speed_variance + kalman.course_variance,
             self.amplitude,
             self.amplitude_variance + _LEAST_AMPLITUDE_VARIANCE,
             self.size,
@@ -203,13 +203,11 @@ class Track:
         return self.first._replace(
             position=kalman.position,
             position_variance=kalman.position_variance,
-            velocity=kalman.velocity,
-            speed_variance=kalman.speed_variance,
             amplitude=self.amplitude,
             size=self.size,
         )
 
-    def update(self, measurement: Measurement, cost: float, interval: Interval) -> None:
+    def update(self, measurement: Measurement, row: int, cost: float, interval: Interval) -> None:
         """One that is far weaker than usual steers little. It may be noise, or a ghost that a codec has left."""
         way = measurement.position - self.last_position
         self.amplitude = math.copysign(self.amplitude, measurement.amplitude)
@@ -226,6 +224,7 @@ class Track:
         self._measure_noise(way, in_a_row=self.pictures_unseen == 1)
         self.score -= cost
         self.hits += 1
+        self.row = row
         rate = 0.3 if weakness < _WEAK else 0.1
         self.mean_snr += rate * (measurement.snr - self.mean_snr)
         self.mean_contrast += (measurement.contrast - self.mean_contrast) / self.hits
@@ -238,7 +237,7 @@ class Track:
         self.amplitude += rate * (measurement.amplitude - self.amplitude)
         if measurement.size:
             self.size += (measurement.size - self.size) * (0.3 if self.size else 1.0)
-        self._arrive(measurement, way, came_back=self.pictures_unseen > interval.pictures + _BLINK)
+        self._arrive(measurement, way, came_back=self.pictures_unseen > interval.pictures + BLINK)
 
     def count_detection(self) -> None:
         self.detections += 1
@@ -250,6 +249,7 @@ class Track:
         way = self.kalman.course * self.pictures_unseen if jumped else young.measurement.position - self.last_position
         self.kalman = young.kalman
         self.amplitude = young.amplitude
+        self.row = young.row
         self.steps = []
         self.hits += young.hits
         self.detections += young.detections - 1
@@ -266,8 +266,6 @@ class Track:
             self.seconds_in_view += self.seconds_unseen
             self.most_seconds_in_view = max(self.most_seconds_in_view, self.seconds_in_view)
         self.recent_travel = _FADING * self.recent_travel + way
-        if self.is_moving:
-            self.seconds_since_moving = 0.0
         self.scene_position += way
         self.has_left |= (
             abs(measurement.position - self.first.position) > _LEFT and measurement.amplitude * self.first.amplitude > 0

@@ -35,7 +35,7 @@ _DETECTION_COLUMNS = (
     *("track", "vx", "vy", "azimuth", "elevation"),
     *("sighting", "confidence", "relative_vx", "relative_vy"),
     *("cov_azimuth", "cov_azimuth_elevation", "cov_elevation", "azimuth_rate", "elevation_rate"),
-    "kind_number",
+    *("kind_number", "measured_snr"),
 )
 _FRAME_COLUMNS = (
     *("frame", "state", "detections", "capped", "sensitivity", "repeated"),
@@ -156,6 +156,7 @@ def _cells(found: Detection) -> list[float]:
         *(found.sighting, found.confidence, *(found.relative_velocity or (None, None))),
         *(across, both, up, *(found.angular_velocity or (None, None))),
         get_args(Kind).index(found.kind) if found.kind else None,
+        found.measured_snr,
     )
     known = [math.nan if value is None else value for value in optional]
     return [found.x, found.y, found.snr, found.amplitude, xx, xy, yy, *known]

@@ -29,7 +29,7 @@ from pinprick.live.streams.runner import Runner
 from pinprick.live.streams.settings import SettingsBook
 from pinprick.live.traffic.adsb_matcher import AdsbMatcher
 from pinprick.live.traffic.feed import Feed
-from pinprick.sightings.rules import off_duty
+from pinprick.sightings.rules import WITHOUT_TRACKING, is_armed, off_duty
 from pinprick_proto import State, StreamStatus
 from pinprick_proto.status import CameraStatus
 
@@ -211,7 +211,7 @@ class Stream:
                 "warnings": self._journal.warnings() + (self._feed.warnings() if self._feed else []),
                 "aircraft_offset": self._matcher.offset() if self._matcher else None,
                 "armed_now": off_duty(config, now_ns) is None,
-                "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if config.armed else None,
+                "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if is_armed(config) else None,
             }
         fields |= _of_the_sensor(snapshot.result) if snapshot else {}
         fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]
@@ -222,6 +222,8 @@ class Stream:
             yield _clock_hint(self._clock_ahead)
         if lost := self.meter.share_dropped(time.monotonic()):
             yield f"it cannot keep up, and drops {lost:.0%} of its frames: {too_slow(config, 1 / (1 - lost))}"
+        if not config.tracking:
+            yield WITHOUT_TRACKING
         if "known_aircraft" in config.quiet_kinds and (self._feed is None or config.latitude is None):
             yield "it can name no aircraft without the service's adsb, and its own latitude, longitude and aim"
 

@@ -1,14 +1,13 @@
 """What an operator would be told, against labels: objects announced, how soon, how often, and false alerts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification.classifier import Classifier
 from pinprick.engine.clock import ASSUMED_FPS
 from pinprick.files.readers.labels import BIRD, CRAFT, FRAME, HEIGHT, KIND, WIDTH, X, Y
 from pinprick.files.readers.reading import Frame
@@ -27,10 +26,10 @@ _NEAR = 8.0
 class Told(NamedTuple):
     """One sighting."""
 
-    sighting: Sighting
     detections: Array  # Rows of frame, x and y.
     claims: list[Claim]  # At each of those.
-    picture: bytes | None  # If it was announced.
+    sighting: Sighting | None = None  # None if it was tracked from saved measurements.
+    picture: bytes | None = None  # If it was announced.
 
 
 class Watch(NamedTuple):
@@ -75,7 +74,6 @@ def watch(
     frames: Iterable[Frame],
     config: StreamConfig,
     truth: Truth,
-    classifier_for: Callable[[tuple[int, int]], Classifier] = Classifier,
 ) -> Watch:
     peaks, sightings = list[Array](), []
     claims: dict[int, dict[int, Claim]] = defaultdict(dict)  # By sighting and frame.
@@ -90,7 +88,7 @@ def watch(
     def boxes_at(frame: int) -> list[list[float]]:
         return [box for own in truth.objects for box in own[own[:, FRAME] == frame, X : HEIGHT + 1].tolist()]
 
-    for result, changes in follow(map(noted, frames), config, classifier_for=classifier_for):
+    for result, changes in follow(map(noted, frames), config):
         if result:
             now = len(peaks)
             for draft in changes.seen:
@@ -107,8 +105,8 @@ def watch(
                 frame, scene = scenes.pop(draft.track, (max(own), None))
                 path = detections[:, 1:].tolist()
                 picture = path_over(scene, account.sighting.shape, path, thumbnail(account), boxes_at(frame))
-            sightings.append(Told(account.sighting, detections, list(own.values()), picture))
-    owners = [_owner(told.detections, truth) for told in sightings]
+            sightings.append(Told(detections, list(own.values()), account.sighting, picture))
+    owners = [owner_of(told.detections, truth) for told in sightings]
     return Watch(peaks, np.array(times), sightings, owners, portraits, config)
 
 
@@ -124,7 +122,7 @@ def share_on(detections: Array, labels: Array, frames: int = 0) -> float:
     return sum(on) / len(detections)
 
 
-def _owner(detections: Array, truth: Truth) -> int | None:
+def owner_of(detections: Array, truth: Truth) -> int | None:
     """The object on which half of them lie. Labels that were filled in count only where there are no others."""
     labelled = detections[~np.isin(detections[:, 0], truth.unlabelled)]
     shares = [share_on(labelled if len(labelled) else detections, own) for own in truth.objects]
@@ -177,8 +175,8 @@ def why_missed(watched: Watch, truth: Truth, number: int) -> str:
     """In words, of an object that was not announced."""
     own = truth.objects[number]
     ours = [told.sighting for told, owner in zip(watched.sightings, watched.owners, strict=True) if owner == number]
-    if ours:
-        best = max(ours, key=lambda sighting: sighting.confidence or 0)
+    if any(ours):
+        best = max(filter(None, ours), key=lambda sighting: sighting.confidence or 0)
         return f"tracked with confidence {best.confidence:.2f}, and held back: {str(best.reason).replace('_', ' ')}"
     peaks = [(frame, x, y) for frame in np.unique(own[:, FRAME]).astype(int) for x, y, _ in watched.peaks[frame]]
     if peaks and (count := round(share_on(np.array(peaks), own) * len(peaks))):

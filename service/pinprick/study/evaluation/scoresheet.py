@@ -63,6 +63,7 @@ def _min_confidences(scores: list[Score]) -> list[str]:
 
 def _when(told: alerts.Told) -> str:
     sighting = told.sighting
+    assert sighting
     return f"frame {sighting.announced_seq}, from {sighting.start_ns / 1e9:.1f} s, confidence {sighting.confidence:.2f}"
 
 

@@ -1,5 +1,3 @@
-from itertools import count
-
 import numpy as np
 import pytest
 
@@ -12,25 +10,23 @@ from pinprick.engine.motion.mount import Aim
 from pinprick.engine.report import Reporter
 from pinprick.engine.sensor.corrector import Corrected
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.tracker import Assignments, Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.base import Whitened
 from pinprick.study.simulation.scene import spot
 from scenes import drifting, path, run, score, sky, with_target
 
 SIZE = (64, 96)
+MOMENT = Moment(0, 0.0, 1, 1.0)
 
 
 def detect(image, **settings):
     """What the detector alone finds in a residual."""
     config, nowhere = StreamConfig(preset="3d-sat", threshold=9.5, **settings), np.empty(0, np.intp)
     view, corrected = View(config, SIZE), Corrected(1, 0.0, 0.0, nowhere, np.zeros(SIZE, np.uint8), nowhere, nowhere)
-    detector, reporter = Detector(config, view, ThreadPool()), Reporter(view)
-    search = detector.search(Whitened(np.float32(image), None), corrected, image, 1)
-    measurements = detector.measure(search, search.peaks)
+    search = Detector(config, view, ThreadPool()).search(Whitened(np.float32(image), None), corrected, image, MOMENT)
+    scan, reporter = Scan(MOMENT, search.measurements, EgoMotion(STILL, 0j, "image", Aim())), Reporter(view)
     reporter.configure(config)
-    scan = Scan(Moment(0, 0.0, 1, 1.0), measurements, EgoMotion(STILL, 0j, "image", Aim()))
-    findings = reporter.findings(scan, Assignments(measurements["snr"], {}), Tracker(SIZE, count(1)))
+    findings = reporter.findings(scan, search.measurements.table["snr"], [], 0j)
     return findings["detections"], findings["capped"]
 
 

@@ -11,7 +11,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from pinprick import engine
 from pinprick.engine.classification.classifier import NAMES
 from pinprick.engine.classification.forest import Forest
-from pinprick.engine.detection import blobs, track_before_detect
+from pinprick.engine.detection import blobs, shape, track_before_detect
 from pinprick.engine.detection.measurements import MEASUREMENT, Measurement
 from pinprick.engine.tracking import association
 from pinprick.engine.tracking.kalman import KalmanFilter
@@ -40,18 +40,39 @@ def test_motion_is_a_textbook_kalman_filter_given_its_agility():
 
 
 def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
-    old = association.Prediction(10 + 10j, 0.5, 1 + 0j, 0.2, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
-    near = Measurement(11 + 9.5j, 0.1, 1.2 + 0.1j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False, 1e-5)
-    by_place = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
-    by_look = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
-    among_new = sum(stats.multivariate_t((0, 0), *kind).pdf((1.2, 0.1)) for kind in ((1, 1), (0.1, 4))) / 2
-    by_velocity = stats.multivariate_t((1, 0), 0.3, df=4).pdf((1.2, 0.1)) / among_new
+    def best_pairs(*measurements):
+        return association.best_pairs(
+            [old], np.array(list(measurements), MEASUREMENT), np.full(len(measurements), 1e-5)
+        )
+
+    old = association.Prediction(10 + 10j, 0.5, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
+    near = Measurement(11 + 9.5j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False)
+    by_position = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
+    by_amplitude = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
     others = near._replace(position=13 + 10j), near._replace(amplitude=-50), near._replace(position=90 + 10j)
-    pairs = association.best_pairs([old], np.array([*others, near], MEASUREMENT))
-    assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_place * by_look * by_velocity)))]
-    assert association.best_pairs([old], np.array(list(others[2:]), MEASUREMENT)) == []
-    flipped = association.best_pairs([old], np.array(list(others[1:]), MEASUREMENT))
-    assert flipped == [(0, 0, pytest.approx(pairs[0][2] + np.log(20)))]
+    pairs = best_pairs(*others, near)
+    assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_position * by_amplitude)))]
+    assert best_pairs(*others[2:]) == []
+    assert best_pairs(*others[1:]) == [(0, 0, pytest.approx(pairs[0][2] + np.log(20)))]
+
+
+def test_a_young_tracks_velocity_is_weighed_against_that_of_new_things():
+    among_new = sum(stats.multivariate_t((0, 0), *kind).pdf((1.2, 0.1)) for kind in ((1, 1), (0.1, 4))) / 2
+    expected = stats.multivariate_t((1, 0), 0.3, df=4).pdf((1.2, 0.1)) / among_new
+    assert association.by_velocity(1 + 0j, 0.2, 1.2 + 0.1j, 0.1) == pytest.approx(expected)
+
+
+def test_adaptive_moments_give_a_gaussians_centre_width_and_stretch():
+    rows, columns = np.indices((64, 64))
+    image = np.float32(
+        5 + 0.3 * columns + 100 * np.exp(-0.5 * (((columns - 30.3) / 3) ** 2 + ((rows - 28.6) / 2) ** 2))
+    )
+    images, start = blobs.Images(image, image, (64, 64), 1.0, 1.0), np.array([31 + 28j])
+    (found,) = shape.measure(images, start, blobs.BlobFinder((64, 64)).at(images, start, np.ones(1), np.zeros(1, bool)))
+    across, down = (1 / (2 / sigma**2 + 1 / (2.5 * found["width"]) ** 2) for sigma in (3, 2))  # Under the window.
+    assert found["position"] == pytest.approx(30.3 + 28.6j, abs=0.02)
+    assert found["width"] == pytest.approx(np.sqrt((across + down) / 2), rel=0.01)
+    assert found["stretch"] == pytest.approx((across - down) / (across + down), abs=0.01)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -103,9 +124,7 @@ def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
 
 
 def test_the_parts_of_kernels_can_be_called_from_python():
-    association.best_pairs(
-        [association.Prediction(*[1] * 11)], np.ones(1, MEASUREMENT)
-    )  # So that they have machine code.
+    association.best_pairs([association.Prediction(*[1] * 9)], np.ones(1, MEASUREMENT), np.ones(1))  # For machine code.
     assert association._density(0j, 1.0) == pytest.approx(1 / (2 * np.pi))
     modules = [importlib.import_module(one.name) for one in pkgutil.walk_packages(engine.__path__, "pinprick.engine.")]
     parts = [one for module in modules for one in vars(module).values() if hasattr(one, "py_func")]

@@ -74,10 +74,10 @@ def test_each_track_is_said_to_have_ended_once_and_never_comes_again():
 
 
 @pytest.mark.parametrize("wander", [0, 0.3, 0.8])
-def test_the_covariance_holds_for_a_target_whose_centre_wanders(measurement_noise):
+def test_the_covariance_holds_for_a_target_whose_centre_wanders(wander):
     places = path(200, (15, 20), (0.45, 0.25))
-    shown = places + np.random.default_rng(0).normal(0, measurement_noise, places.shape)
+    shown = places + np.random.default_rng(0).normal(0, wander, places.shape)
     found = [(r.index, r.detections[0]) for r in run(with_target(drifting(200, (0, 0), contrast=15), shown))[20:]]
     misses = [(places[index] - (one.x, one.y), one.covariance) for index, one in found]
     assert np.mean([miss @ np.linalg.solve(covariance, miss) < 5.99 for miss, covariance in misses]) > 0.85
-    assert np.median([covariance[0][0] for _, covariance in misses]) < 2 * measurement_noise**2 + 0.02
+    assert np.median([covariance[0][0] for _, covariance in misses]) < 2 * wander**2 + 0.02

@@ -130,3 +130,20 @@ def test_process_and_evaluate_take_a_streams_settings(tmp_path):
     )
     assert float(found[-1]["amplitude"]) < 0
     assert [(row["preset"], row["pd"]) for row in scores] == [("adaptive", "1.0")]
+
+
+def test_a_stream_without_tracking_feeds_trackers_and_says_that_it_is_not_armed(serve):
+    live = serve(streams={"North": {"tracking": False}})
+    with (
+        DetectionSubscriber("North", live.detections, timeout=30) as tracker,
+        FramePublisher("North", live.ingest) as camera,
+    ):
+        for frame in VIDEO:
+            camera.send(frame)
+            message = tracker.receive()
+    (found,) = message.detections
+    assert (found.track, found.measured_snr > 20) == (None, True)
+    status = live.control.status("North")
+    assert not status.armed_now
+    assert "tracking is off" in status.hints[0]
+    assert live.api.get("/v1/sightings").json()["sightings"] == []
