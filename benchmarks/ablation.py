@@ -1,0 +1,144 @@
+"""Leaves out each of the engine's mechanisms in turn, and prints what that costs. Run `make judge` first.
+
+The parts are `detection`, `tracking` and `features`. A row takes some minutes, so --only takes a pattern of names.
+"""
+
+import contextlib
+import re
+import sys
+import time
+from collections import Counter
+from functools import partial
+from itertools import islice
+from multiprocessing import get_context
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+import mechanisms
+import shared_cases
+from common import arguments, reference_tool, run_parts
+from pinprick.config.stream import StreamConfig
+from pinprick.engine.classification.classifier import NAMES
+from pinprick.engine.warmup import compile_kernels
+from pinprick.files.readers.labels import FRAME, HEIGHT, WIDTH, X, Y
+from pinprick.files.readers.recording import open_recording
+from pinprick.study.evaluation import alerts
+from training import fit, scans, validate
+from training.examples import FALSE, REAL
+from training.scenes import Recipe
+
+WHOLE = "(nothing)"
+_EVERY = {"field": 4, "nearer": 4, "day": 12, "sky": 4, "overlaid": 1, "elsewhere": 1}
+_FIRST_FRAMES = 320
+"""What lies before tracking needs the video, so it is tried on one in so many clips, and on their first frames."""
+_LEAD_IN, _MARGIN = 20, 2
+"""Frames that are not scored, and pixels round a label's box."""
+
+
+def clips_of(shared, sample):
+    folders = ((sorted(shared.glob(f"data/{part}/*.mp4")), every) for part, every in _EVERY.items())
+    return [clip for clips, every in folders for clip in clips[:: every if sample else 1]]
+
+
+def on_labels(watched, truth):
+    """The share of labels that have a detection on them, and the other detections for each frame."""
+    labels, found, strays = (
+        np.vstack([np.empty((0, HEIGHT + 1)), *(own[:, : HEIGHT + 1] for own in truth.objects)]),
+        [],
+        0,
+    )
+    for frame, peaks in islice(enumerate(watched.peaks), _LEAD_IN, None):
+        boxes = labels[labels[:, FRAME] == frame, None]
+        on = (abs(peaks[:, :2] - boxes[..., [X, Y]]) <= boxes[..., [WIDTH, HEIGHT]] / 2 + _MARGIN).all(-1)
+        found += on.any(1).tolist()
+        strays += np.count_nonzero(~on.any(0))
+    return np.mean(found or np.nan), strays / len(watched.peaks)
+
+
+def score_clip(clip, from_video):
+    frames = list(islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)) if from_video else None
+    saved = None if from_video else scans.load(Recipe(clip, None))
+    truth, start = validate.truth_for(clip), time.process_time()
+    measured = saved or scans.measure(frames, {})
+    objects = [own[own[:, FRAME] < len(measured.seconds)] for own in truth.objects]
+    truth = truth._replace(objects=[own for own in objects if len(own)])
+    watched = validate.watch(measured, validate.models_for(clip), truth)
+    seconds = time.process_time() - start
+    return validate.score_of(clip, watched, truth).excused, *on_labels(watched, truth), seconds
+
+
+def measure(shared, from_video, name):
+    """In a process of its own."""
+    cv2.setNumThreads(1)
+    compile_kernels(StreamConfig())
+    with (mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING).get(name, contextlib.nullcontext()):
+        scores, pd, strays, seconds = zip(
+            *(score_clip(c, from_video) for c in clips_of(shared, from_video)), strict=True
+        )
+        figures = alerts.figures(scores)
+        missed = sum(delay is None for score in scores for delay in score.delays)
+        typical_strays = np.exp(np.mean(np.log(np.array(strays) + 0.02)))
+        cells = [missed, figures.false, f"{figures.sightings:.2f}", f"{np.nanmean(pd):.3f}", f"{typical_strays:.3f}"]
+        return [*cells, f"{shared_cases.dim_pd(shared):.2f}"], sum(seconds), Counter(shared_cases.failures(shared))
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_header(*titles):
+    print_row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def chosen(options, names):
+    return [WHOLE, *(name for name in names if re.search(options.only, name, re.IGNORECASE))]
+
+
+def leave_out(options, names, from_video):
+    names = chosen(options, names)
+    print_header("Without", "Missed", "Other alerts", "Sightings each", "Pd", "Strays", "Dim Pd", "Time", "Cases lost")
+    with get_context("spawn").Pool(maxtasksperchild=1) as pool:
+        rows = pool.imap(partial(measure, options.shared, from_video), names)
+        for name, (cells, seconds, failed) in zip(names, rows, strict=True):
+            if name == WHOLE:
+                usual_seconds, usually_failed = seconds, failed
+            lost = failed if name == WHOLE else failed - usually_failed
+            cases = ", ".join(case if times == 1 else f"{case} ({times})" for case, times in lost.items())
+            print_row(name, *cells, f"{seconds / usual_seconds:.2f}", cases)
+    print()
+
+
+def detection(options):
+    leave_out(options, mechanisms.BEFORE_TRACKING, from_video=True)
+
+
+def tracking(options):
+    leave_out(options, mechanisms.IN_TRACKING, from_video=False)
+
+
+def features(options):
+    """The classifier is fitted again without each group, and scored on the films that each fit left out."""
+    films = fit.recipes(options.shared)
+    examples, _ = fit.collect(films)
+    labels, weights = fit.labels_of(examples), fit.weights_of(examples, films)
+    tracks = np.cumsum(fit.track_starts(examples)) - 1
+    print_header("Without", "Log loss", "Real tracks announced", "False tracks announced")
+    for name in chosen(options, mechanisms.FEATURES):
+        rows = examples["features"].copy()
+        rows[:, [NAMES.index(feature) for feature in mechanisms.FEATURES.get(name, ())]] = 0
+        confidences = fit.cross_validate(examples, rows, films).confidences.clip(1e-6, 1 - 1e-6)
+        known, told = np.isin(labels, (FALSE, REAL)), confidences >= StreamConfig().min_confidence
+        losses = -np.log(np.where(labels == REAL, confidences, 1 - confidences))
+        counts = (len(set(tracks[told & (labels == label)])) for label in (REAL, FALSE))
+        print_row(name, f"{np.average(losses[known], weights=weights[known]):.4f}", *counts)
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, parts="", only="")
+    reference_tool(given.shared, "baselines")
+    compile_kernels()
+    run_parts(given, [detection, tracking, features])

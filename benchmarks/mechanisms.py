@@ -1,0 +1,128 @@
+"""How `ablation.py` leaves out each of the engine's mechanisms. Each entry gives the patches that do so."""
+
+import math
+from unittest.mock import patch
+
+import numpy as np
+
+from pinprick.engine.classification import clutter_map, context
+from pinprick.engine.detection import detector, dim_search, specks, wide_targets
+from pinprick.engine.motion import cut_detection, registration
+from pinprick.engine.sensor import (
+    corrector,
+    defect_map,
+    frame_check,
+    non_uniformity,
+    overlays,
+    repeated_frames,
+    stripes,
+    temporal_stripes,
+    validity_mask,
+)
+from pinprick.engine.tracking import (
+    clutter_density,
+    extended_targets,
+    guided_threshold,
+    kalman,
+    scene_motion,
+    tracker,
+)
+from pinprick.engine.whitening import adaptive, history
+
+
+def gives(owner, name, value=None):
+    """The function does nothing, and gives `value`."""
+    return patch.object(owner, name, lambda *_: value)
+
+
+def then(owner, name, change):
+    """`change` takes the function's result and its arguments, and gives another result."""
+    original = getattr(owner, name)
+    return patch.object(owner, name, lambda *given: change(original(*given), *given))
+
+
+def _one_shift(moved, texture, sums, frames, shift, stillness):
+    shift[:] = np.median(shift, (1, 2), keepdims=True)
+    return moved
+
+
+def _evidence(**changes):
+    def change(output, whitener):
+        if isinstance(output, str):
+            return output
+        return output._replace(evidence=output.evidence._replace(**{k: f(whitener) for k, f in changes.items()}))
+
+    return then(adaptive.AdaptiveFilter, "_complete", change)
+
+
+def _one_scale(_, self, *given):
+    del self._scales[1:]
+
+
+def _no_slow_background(_, self, *given):
+    self._background = None
+
+
+BEFORE_TRACKING = {
+    "Bad pixels: spikes": gives(defect_map.DefectMap, "learn"),
+    "Bad pixels: clusters": gives(defect_map.DefectMap, "learn_clusters"),
+    "Bad pixels: stuck values": gives(defect_map.DefectMap, "learn_stuck"),
+    "Bad pixels: replacement by prediction": gives(corrector, "replace_by_prediction"),
+    "Specks": patch.object(specks.SpeckMap, "remove_specks", lambda self, table, *_: table),
+    "Non-uniformity correction": gives(non_uniformity.FixedPattern, "learn"),
+    "Stripes: steady": gives(stripes.Stripes, "learn"),
+    "Stripes: new in each frame": gives(temporal_stripes.Flicker, "learn", False),
+    "Stripes: on the stored frame": patch.object(adaptive, "_FLICKER", math.inf),
+    "Stripes: on the residual": patch.object(adaptive, "_CHANCE_STRIPES", math.inf),
+    "Overlays": gives(overlays.Overlays, "survey"),
+    "Bars and telemetry": gives(validity_mask.ValidityMask, "_bars", [0, 0]),
+    "Flat areas": gives(validity_mask, "_void_part"),
+    "Recoded copies": gives(repeated_frames.RepeatCheck, "_recoded", False),
+    "Shutter steps": gives(frame_check.FrameCheck, "_jumped", False),
+    "Damaged bands": then(cut_detection.CutDetector, "check", lambda match, *_: match._replace(damaged=None)),
+    "Coarse shift": gives(registration.CoarseShift, "between"),
+    "Global shift": gives(registration.GlobalShiftEstimator, "between"),
+    "Local flow": then(registration, "improve", _one_shift),
+    "Gain and offset": gives(registration, "fit_photometry", 0.0),
+    "Old references": patch.object(history, "LAGS", (3, 4, 5, 6, 7)),
+    "Lower ranks": _evidence(error=lambda whitener: whitener._errors.temporal),
+    "Contrast map": _evidence(image=lambda _: None),
+    "Half-size search": then(detector.Detector, "__init__", _one_scale),
+    "Slow background": then(dim_search.DimSearch, "__init__", _no_slow_background),
+    "Track-before-detect": patch.object(dim_search.DimSearch, "add_paths", lambda self, table, *_: table),
+    "Variance map": patch.object(dim_search.DimSearch, "variance_map", detector.NO_PLANE),
+    "Outlines": gives(wide_targets.Outlines, "remember"),
+}
+
+IN_TRACKING = {
+    "Guided threshold: moving": gives(guided_threshold, "_moving", 0.0),
+    "Guided threshold: fading": gives(guided_threshold, "_fading", 0.0),
+    "Guided threshold: growing": gives(guided_threshold, "_growing", 0.0),
+    "Guided threshold: hovering": gives(guided_threshold, "_hovering", 0.0),
+    "Local clutter density": patch.object(clutter_density, "_CHANCE_BIRTHS", math.inf),
+    "Stitching": gives(tracker, "_likeliest"),
+    "Jumps of the mount": gives(scene_motion.SceneMotion, "may_have_jumped", False),
+    "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),
+    "Parts": gives(extended_targets, "_is_on", False),
+    "Parts: second checks": gives(extended_targets, "merge_parts"),
+    "Calming while unseen": gives(kalman.KalmanFilter, "coast"),
+    "Penalty by place": gives(clutter_map.ClutterMap, "doubt", 0.0),
+    "Penalty for snow": gives(context.Context, "doubt", 0.0),
+}
+
+FEATURES = {
+    "Track quality": ("detections", "detected_share", "duty", "returns", "score_a_hit"),
+    "Ego-motion": ("moved_on_sensor", "scene_moved", "moved_over_scene", "sticks_to_sensor"),
+    "Smoothness": ("straightness", "persistence", "kept_away"),
+    "Jitter": ("jitter", "moved_over_jitter", "jitter_over_scatter", "jitter_over_speed"),
+    "Strength": ("measured_snr", "by_path", "wide", "freshness"),
+    "Growth": ("growth", "long_growth", "longest_growth", "growth_over_flicker", "rise", "slow_share", "flicker"),
+    "Blob": ("size", "closed", "fill", "steepness", "sharpness", "change", "border"),
+    "Surroundings": ("highest_near", "highest", "rough_near", "rough", "texture", "stir_near"),
+    "Far surroundings": ("highest_far", "rough_far", "stir"),
+    "Neighbours": ("neighbours", "still_ones"),
+    "Common motion": ("rigid", "in_step"),
+    "Ended tracks": ("passed_near", "flashes"),
+    "Parallax": ("unlike_the_ground",),
+}
+"""The classifier's, in groups that are left out together."""
