@@ -7,7 +7,7 @@ import numpy as np
 
 from pinprick.engine.classification import clutter_map, context
 from pinprick.engine.detection import detector, dim_search, specks, wide_targets
-from pinprick.engine.motion import cut_detection, registration
+from pinprick.engine.motion import registration
 from pinprick.engine.sensor import (
     corrector,
     defect_map,
@@ -16,7 +16,6 @@ from pinprick.engine.sensor import (
     overlays,
     repeated_frames,
     stripes,
-    temporal_stripes,
     validity_mask,
 )
 from pinprick.engine.tracking import (
@@ -70,16 +69,13 @@ BEFORE_TRACKING = {
     "Bad pixels: replacement by prediction": gives(corrector, "replace_by_prediction"),
     "Specks": patch.object(specks.SpeckMap, "remove_specks", lambda self, table, *_: table),
     "Non-uniformity correction": gives(non_uniformity.FixedPattern, "learn"),
-    "Stripes: steady": gives(stripes.Stripes, "learn"),
-    "Stripes: new in each frame": gives(temporal_stripes.Flicker, "learn", False),
-    "Stripes: on the stored frame": patch.object(adaptive, "_FLICKER", math.inf),
+    "Stripes: before registration": gives(stripes, "column_offsets"),
     "Stripes: on the residual": patch.object(adaptive, "_CHANCE_STRIPES", math.inf),
     "Overlays": gives(overlays.Overlays, "survey"),
     "Bars and telemetry": gives(validity_mask.ValidityMask, "_bars", [0, 0]),
     "Flat areas": gives(validity_mask, "_void_part"),
     "Recoded copies": gives(repeated_frames.RepeatCheck, "_recoded", False),
     "Shutter steps": gives(frame_check.FrameCheck, "_jumped", False),
-    "Damaged bands": then(cut_detection.CutDetector, "check", lambda match, *_: match._replace(damaged=None)),
     "Coarse shift": gives(registration.CoarseShift, "between"),
     "Global shift": gives(registration.GlobalShiftEstimator, "between"),
     "Local flow": then(registration, "improve", _one_shift),

@@ -25,7 +25,7 @@ from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
-from pinprick.engine.whitening.base import Admission, Filter, Output, Whitened
+from pinprick.engine.whitening.base import Filter, Output, Whitened
 from pinprick.engine.whitening.kennedy.block import BlockFilter
 from pinprick.engine.whitening.kennedy.recursive import RecursiveFilter
 from pinprick_proto import State
@@ -89,7 +89,8 @@ class Stages:
 
     def push(self, raw: Array, index: int, missed: int) -> None:
         """A frame's way to its residual. A filter with a delay completes earlier pictures, none or several."""
-        self._restart_if_stale(missed)
+        if missed > LONGEST_GAP:
+            self._restart()
         loaded = self._sensor.load(raw, self.filter.canvas(), missed, may_repeat=missed <= LONGEST_GAP)
         if loaded.kind != FrameKind.PICTURE:
             self._pass_over(loaded.kind, index, raw)
@@ -133,13 +134,6 @@ class Stages:
         self.results.wait()
         self._tracker.end_tracks()
 
-    def _restart_if_stale(self, missed: int) -> None:
-        if missed > LONGEST_GAP:
-            self._restart()
-        elif self._detector and self._sensor.was_misled:  # Or the detector would remember the flicker for long.
-            self._restart()
-            self._cut()
-
     def _restart(self, shutter: bool = False) -> None:
         """Tracks and the slow background are kept, since the scene may be the same."""
         self.settle()
@@ -171,19 +165,19 @@ class Stages:
         """Give a picture to the filter. One that does not follow from the last was damaged; two in a row are a cut."""
         if len(picture.corrected.newly_bad):
             self.results.wait()  # The filter will mend its stored frames.
-        admission = self.filter.admit(picture.corrected)
-        if admission == Admission.REFUSED and not self._refused:
+        follows = self.filter.admit(picture.corrected)
+        if not follows and not self._refused:
             self._refused = True
             self.settle()
             self._report_unsearched(picture, State.DISRUPTED)
             return False
-        if admission == Admission.REFUSED:
+        if not follows:
             self._stream.faults[Fault.CUT] += 1
             self.settle()
             self._cut()
             self.filter.forget()
             self.filter.admit(picture.corrected)
-        elif self._refused or admission == Admission.IN_PART:
+        elif self._refused:
             self._stream.faults[Fault.DAMAGED] += 1
         self._refused = False
         self._waiting.append(picture)

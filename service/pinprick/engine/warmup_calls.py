@@ -21,7 +21,7 @@ from pinprick.engine.detection.merge import add_path_snr, merge
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.detection.shape import SHAPE
 from pinprick.engine.detection.track_before_detect import TrackBeforeDetect
-from pinprick.engine.kernels.cells import typical_measured
+from pinprick.engine.kernels.cells import typical, typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.thread_pool import ThreadPool
 from pinprick.engine.motion.ego_motion import STILL, EgoMotion
@@ -85,7 +85,7 @@ def _sensor() -> None:
         image = plane(_SIZE)
         frame[40] = 0  # A dead line.
         clean = corrector.correct(corrector.load(frame, image, 0, may_repeat=True))
-        prediction = PredictionError(image, error, 1.0, np.ones(_GRID, np.float32), 0, (error[0], error[:, 0]))
+        prediction = PredictionError(image, error, 1.0, np.ones(_GRID, np.float32), 0)
         corrector.learn(prediction, clean, [error], np.empty((0, 2)))
     hard_edges.outline(error, *_SIZE, 0.0, 1.0)
 
@@ -104,6 +104,7 @@ def _peaks() -> None:
     scale.match(image, image, 0.9, (NO_PLANE, NO_PLANE))
     scale.find(1, 4.0, 1.0, 0.9, True, NO_PLANE, NO_PLANE)
     typical_measured(scale.power[peaks.CHANGE])
+    typical(image)
 
 
 def _measurements() -> None:

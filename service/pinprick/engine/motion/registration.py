@@ -70,7 +70,6 @@ class Registered:
     texture: Floats
     transform: Transform
     gap: int
-    damaged: bool = False  # Whether bands of it were, and have been made unknown.
 
 
 class Registration:
@@ -110,15 +109,11 @@ class Registration:
         )
         if self._before is not None:
             sums, pan = self._align(registered, self._before)
-            follows, damaged = self._cuts.check(texture, sums, step)
+            follows = self._cuts.follows(texture, sums, step)
             # Under a gentle pan, it is the fixed pattern that does not match.
             if not follows and not (pan and pan.is_sure() and np.hypot(*pan.shift) < _GENTLE):
                 self._count += 1  # So that the pan finder does not take it for the last picture.
                 return None
-            if damaged is not None:
-                image[damaged.repeat(CELL, 0).repeat(CELL, 1)] = np.nan
-                current.pixels[damaged] = 0
-                registered.damaged = True
         self._slopes.append(self._slopes.pop(0))
         self._coarse.accept()
         self._before = registered

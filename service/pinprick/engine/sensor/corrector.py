@@ -15,8 +15,7 @@ from pinprick.engine.sensor.defect_map import OUTSIDE, DefectMap
 from pinprick.engine.sensor.frame_check import FrameCheck, FrameKind
 from pinprick.engine.sensor.non_uniformity import FixedPattern
 from pinprick.engine.sensor.replacement import blank_ends, replace_by_prediction, replace_pixels
-from pinprick.engine.sensor.stripes import Stripes
-from pinprick.engine.sensor.temporal_stripes import Flicker
+from pinprick.engine.sensor.stripes import Destriper
 from pinprick.engine.sensor.validity_mask import NOTHING_OUTSIDE, Outside, ValidityMask
 from pinprick.engine.view import View
 
@@ -58,7 +57,6 @@ class PredictionError(NamedTuple):
     noise: float
     moved: Floats  # For each cell, the pixels that the scene has moved since the frames it was predicted from.
     age: int  # Pictures that have come since.
-    line_means: tuple[Floats, Floats]  # Of the error's columns and rows.
 
 
 class Corrector:
@@ -74,12 +72,9 @@ class Corrector:
         self._size = view.size
         self._mask = DefectMap(view.size)
         self._scene = ValidityMask(view)
-        self._stripes = [Stripes(view.size, axis) for axis in (0, 1)]
-        self._flickers = [Flicker(view.size, axis) for axis in (0, 1)]
+        self._destripers = [Destriper(view.size, axis) for axis in (0, 1)]
         self._pattern = FixedPattern(view.size) if config.learns_pattern() else None
         self._merged = self._mask.marks, NOTHING_OUTSIDE, self._mask.marks
-        self.was_misled = False
-        """Whether flicker has been found since the pattern was last forgotten, so that what was learned is wrong."""
         self.configure(config)
 
     def configure(self, config: StreamConfig) -> None:
@@ -93,9 +88,6 @@ class Corrector:
         self._mask.configure(self._view.pixels_of(config.mask), limit)
 
     def forget_pattern(self) -> None:
-        self.was_misled = False
-        for stripes in self._stripes:
-            stripes.forget()
         if self._pattern:
             self._pattern.forget()
 
@@ -144,10 +136,7 @@ class Corrector:
             self._mask.tick()
             self._mask.learn_clusters(canvas, max(noise, step), level)
             self._mask.learn_stuck(canvas, max(step, noise / 4), level)
-        if self._destripe:
-            columns, rows = (flicker.offsets(canvas) for flicker in self._flickers)
-            subtract_offsets(canvas, columns, rows, None)
-        columns, rows = (stripes.learn(canvas) if self._destripe else None for stripes in self._stripes)
+        columns, rows = (destriper.offsets(canvas) if self._destripe else None for destriper in self._destripers)
         subtract_offsets(canvas, columns, rows, self.pattern())
         if self._learning:
             self._mask.learn(canvas, max(noise, step), level)
@@ -165,8 +154,6 @@ class Corrector:
         if prediction is None:
             return
         noise = max(prediction.noise, frame.step)
-        for flicker, means in zip(self._flickers, prediction.line_means, strict=True):
-            self.was_misled |= flicker.learn(means, noise)
         # In textured scenes a blinking pixel shows only here.
         self._mask.learn(prediction.error, noise, np.nan, prediction.age)
         if self._pattern:

@@ -48,7 +48,7 @@ class Survey(NamedTuple):
 
 
 @routine
-def sample_lines(canvas: Floats, height: int, width: int, axis: int, places: Array) -> Floats:
+def _sample_lines(canvas: Floats, height: int, width: int, axis: int, places: Array) -> Floats:
     """The rows at `places`, or with `axis` 1 the columns, as rows padded to whole lanes."""
     lines = scratch(len(places), -(-(height if axis else width) // LANES) * LANES)
     if axis:
@@ -81,7 +81,7 @@ def survey(canvas: Floats, height: int, width: int) -> Survey:
 
 @kernel
 def _survey(canvas: Floats, height: int, width: int, ys: Array, xs: Array, values: Floats) -> tuple[Any, ...]:
-    rows, columns = sample_lines(canvas, height, width, 0, ys), sample_lines(canvas, height, width, 1, xs)
+    rows, columns = _sample_lines(canvas, height, width, 0, ys), _sample_lines(canvas, height, width, 1, xs)
     sharp = _SHARP * max(_usual_step(rows, width), _usual_step(columns, height))
     return sharp, _examine(columns, height, sharp, values), _examine(rows, width, sharp, values)
 

@@ -1,97 +1,78 @@
-"""Stripes along columns or rows: offsets that stay with the sensor while the scene moves."""
+"""Destriping before registration, which would take stripes for the scene.
+
+Each frame's stripes are estimated from that frame alone, so it does not matter whether they stay or flicker. Weak
+ones are left to `whitening.residual`.
+"""
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.access import get, load, put, store_first
-from pinprick.engine.kernels.compiler import kernel, scratch
-from pinprick.engine.kernels.lanes import LANES, known, larger, smaller, splat, where
-from pinprick.engine.sensor.hard_edges import sample_lines
 
-_FRAMES = 16
-"""Stripes drift over seconds, so this many frames can be averaged."""
-_LINES = 16
-"""Sampled in each half of each frame, moving on by one every frame."""
-_RENEW = 4
+_LINES = 64
+"""The fewest that are sampled in each half of a frame, if it has so many."""
 _WHILE_CLEAN = 6
-"""A sensor that has shown no stripes is sampled in one picture of this many."""
+"""A sensor that shows no stripes is tested in one picture of this many."""
 _WILD = 4.0
-"""Times the typical step. A damaged frame or a horizon counts for no more."""
+"""Times the usual step between pixels. A hot target or a horizon counts for no more."""
+_WEAK = 0.3
+"""Deviations of the pixels' noise."""
+_OVERSUBTRACTION = 50.0
+"""Of the spectral subtraction. A remnant of flicker looks like motion, and what the scene loses moves with it."""
 
 
-@kernel
-def _typical_steps(canvas: Floats, size: tuple[int, int], axis: int, places: Array, out: Floats) -> None:
-    """For each half of the lines at `places`, the mean of the middle half of their steps from pixel to pixel."""
-    lines, ranked = sample_lines(canvas, size[0], size[1], axis, places), scratch(_LINES, LANES)
-    for part in range(2):
-        for x in range(0, out.shape[1], LANES):
-            for i in range(_LINES):
-                step = load(lines, (part * _LINES + i, x + 1)) - load(lines, (part * _LINES + i, x))
-                step = where(known(step), step, np.inf if i % 2 else -np.inf)  # Unknown ones fall off both ends.
-                for rank in range(i):  # An insertion sort in every lane.
-                    other = get(ranked, rank)
-                    put(ranked, rank, smaller(step, other))
-                    step = larger(step, other)
-                put(ranked, i, step)
-            middle = splat(0)
-            for rank in range(_LINES // 4, 3 * _LINES // 4):
-                middle += get(ranked, rank) * (2 / _LINES)
-            store_first(out, (part, x), out.shape[1] - x, where(abs(middle) < np.inf, middle, 0))
+class Destriper:
+    """For stripes along columns, or with `axis` 1 along rows."""
 
-
-class Stripes:
-    """Estimates stripes from the typical step between neighbouring columns, or with `axis` 1 rows.
-
-    Upright things in the scene make steps too. Stripes differ in two ways: they run through both halves of
-    the frame, and they are as strong at the finest detail, which the optics take out of the scene. Their
-    power is measured there, and a Wiener filter takes that much off at every frequency.
-    """
-
-    def __init__(self, size: tuple[int, int], axis: int = 0) -> None:
+    def __init__(self, size: tuple[int, int], axis: int) -> None:
         self._size = size
         self._axis = axis
-        self._steps = np.zeros((_FRAMES, 2, size[1 - axis] - 1), np.float32)
-        half = size[axis] // 2
-        upper = (np.arange(_LINES) * half // _LINES + np.arange(_FRAMES)[:, None]) % half
-        self._places = np.hstack([upper, upper + half])
-        self._offsets: Floats | None = None
-        self._count = self._pictures = 0
+        self._wait = 0  # Pictures.
 
-    def forget(self) -> None:
-        """Start again, as after a shutter."""
-        self._count = 0
-
-    def learn(self, canvas: Floats) -> Floats | None:
-        """Learn from a plane, and return the offsets of its lines, if they have any. NaN is passed over."""
-        self._pictures += 1
-        if self._offsets is None and self._count >= _FRAMES and self._pictures % _WHILE_CLEAN:
+    def offsets(self, canvas: Floats) -> Floats | None:
+        """Of each line of a plane, if it has stripes. NaN is passed over."""
+        if self._wait:
+            self._wait -= 1
             return None
-        turn = self._count % _FRAMES
-        _typical_steps(canvas, self._size, self._axis, self._places[turn], self._steps[turn])
-        self._count += 1
-        if self._count <= _RENEW or self._count % _RENEW == 2 * self._axis:
-            self._offsets = _offsets(_robust_mean(self._steps[: self._count]))
-        return self._offsets
+        image = canvas[: self._size[0], : self._size[1]]
+        offsets = column_offsets(image.T if self._axis else image)
+        if offsets is None:
+            self._wait = _WHILE_CLEAN - 1
+        return offsets
 
 
-def _robust_mean(steps: Floats) -> Array:
-    """Over frames, without the highest and the lowest."""
-    total = steps.sum(0, dtype=np.float64)
-    return total / len(steps) if len(steps) < 3 else (total - steps.max(0) - steps.min(0)) / (len(steps) - 2)
+def column_offsets(image: Floats) -> Floats | None:
+    """Upright things in the scene look like stripes, but differ in three ways.
 
-
-def _offsets(steps: Array) -> Floats | None:
-    sizes = np.abs(steps).ravel()
-    limit = _WILD * np.partition(sizes, sizes.size * 3 // 4)[sizes.size * 3 // 4]
-    profiles = np.zeros((2, steps.shape[1] + 1))
-    steps.clip(-limit, limit).cumsum(1, out=profiles[:, 1:])
-    length = profiles.shape[1]
-    upper, lower = np.fft.rfft(np.hstack([profiles, profiles[:, ::-1]]))[:, :length]  # Mirrored, so the ends meet.
-    fine = (upper * lower.conj()).real[length * 2 // 3 :]
-    shared, chance = fine.mean(), fine.std() / np.sqrt(length / 3)
-    if not shared > 2 * chance:
+    Stripes run through both halves of the frame, touch most columns, and are as strong at the finest detail, which the
+    optics take out of the scene. Their power is measured there, and taken off at every frequency.
+    """
+    lines = image[:: max(len(image) // (2 * _LINES), 1)]
+    upper, lower = _profiles(lines)
+    shared, unshared = _white_variance((upper + lower) / 2), _white_variance((upper - lower) / 2)
+    # From zero at the limit, so that stripes which waver about it do not make the scene flicker.
+    excess = shared - unshared - _WEAK**2 * unshared * len(lines)
+    if not excess > 0:
         return None
-    both = (upper + lower) / 2
-    power = np.convolve(np.pad(abs(both) ** 2, 7, "symmetric"), np.full(15, 1 / 15), "valid")
-    both[0] = 0
-    return np.fft.irfft(both * shared / np.maximum(power, shared), 2 * length)[:length].astype(np.float32)
+    profile, length = (upper + lower) / 2, len(upper)
+    spectrum = np.fft.rfft(np.r_[profile, profile[::-1]] - profile.mean(), norm="ortho")  # Mirrored, so the ends meet.
+    power = np.convolve(np.pad(abs(spectrum) ** 2, 7, "symmetric"), np.full(15, 1 / 15), "valid")
+    share = _OVERSUBTRACTION * excess / np.maximum(power, _OVERSUBTRACTION * excess)
+    return np.fft.irfft(spectrum * share, norm="ortho")[:length].astype(np.float32)
+
+
+def _white_variance(profile: Array) -> float:
+    """From the median of its squared third differences, which is 9.1 times that for white noise."""
+    return float(np.median(np.diff(profile, 3) ** 2)) / 9.1
+
+
+def _profiles(image: Floats) -> Array:
+    """The mean row of each half of an image, from its clipped steps."""
+    steps = np.diff(image)
+    known = np.isfinite(steps)
+    steps[~known] = 0
+    limit = _WILD * np.abs(steps).mean()
+    steps.clip(-limit, limit, out=steps)
+    profiles = np.zeros((2, image.shape[1]))
+    for profile, half in zip(profiles, (np.s_[: len(steps) // 2], np.s_[len(steps) // 2 :]), strict=True):
+        profile[1:] = (steps[half].sum(0) / np.maximum(known[half].sum(0), 1)).cumsum()
+    return profiles

@@ -27,7 +27,7 @@ from pinprick.engine.whitening.adaptive_kernel import (
     References,
     predict,
 )
-from pinprick.engine.whitening.base import Admission, Evidence, Output, Whitened
+from pinprick.engine.whitening.base import Evidence, Output, Whitened
 from pinprick.engine.whitening.history import MOST_KEPT, History
 from pinprick.engine.whitening.residual import blend, line_means
 from pinprick_proto import State
@@ -38,9 +38,6 @@ _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _CHANCE_STRIPES = 0.1
 """Deviations of the error. Noise alone gives line means this large, and the detector is better off without them."""
-_FLICKER, _FLICKER_TAKEN = 0.4, 0.9
-"""Stripes this strong against the noise, which the corrector has left, are taken off the stored frame too. Not
-quite wholly, or the first frame's would be handed on for ever."""
 
 
 class _Waiting(NamedTuple):
@@ -92,16 +89,16 @@ class AdaptiveFilter:
         self._slot = min(set(range(len(self._store))) - self._used())
         return self._store[self._slot]
 
-    def admit(self, frame: Corrected) -> Admission:
+    def admit(self, frame: Corrected) -> bool:
         if len(frame.newly_bad):  # Or they would stay in the predictions.
             for slot in self._used():
                 replace_pixels(self._store[slot], frame.newly_bad, frame.marks)
         registered = self._registration.push(self._store[self._slot], max(frame.time - self._time, 1), frame.step)
         if registered is None:
-            return Admission.REFUSED
+            return False
         self._time = frame.time
         self._waiting.append(_Waiting(self._slot, frame.time, registered))
-        return Admission.IN_PART if registered.damaged else Admission.WHOLE
+        return True
 
     def advance(self) -> list[Output]:
         return [self._complete()] if len(self._waiting) > self._delay else []
@@ -142,21 +139,16 @@ class AdaptiveFilter:
         residual = self._residual(self._store[slot], stripes, noise)
         flow = registered.transform.shift / np.float32(-registered.gap)
         evidence = Evidence(self._errors.searched, self._store[slot], flow, float(registered.transform.photometry[0]))
-        prediction = PredictionError(
-            self._store[slot], self._errors.temporal, noise, moved, len(self._waiting), stripes
-        )
+        prediction = PredictionError(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
         return Whitened(residual, self._velocity(flow), evidence, prediction)
 
     def _residual(self, image: Floats, stripes: tuple[Floats, Floats], noise: float) -> Floats:
         residual = np.empty_like(self._errors.temporal)
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
-        sizes, errors = [mean_square(means) ** 0.5 for means in stripes], self._errors
-        if max(sizes) <= _CHANCE_STRIPES * noise:
+        errors = self._errors
+        if max(map(mean_square, stripes)) ** 0.5 <= _CHANCE_STRIPES * noise:
             errors = errors._replace(searched=NO_PLANE)
         self._pool.run(blend, self._grid[0], image, errors, powers, stripes, residual)
-        for means, size in zip(stripes, sizes, strict=True):
-            if size > _FLICKER * noise:
-                image -= _FLICKER_TAKEN * means
         return residual[: self._size[0], : self._size[1]]
 
     def _velocity(self, velocity: Floats) -> Callable[[], Floats]:

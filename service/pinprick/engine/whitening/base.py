@@ -1,7 +1,6 @@
 """What every filter takes and gives."""
 
 from collections.abc import Callable, Iterator
-from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeAlias
 
 from pinprick.arrays import Floats
@@ -36,12 +35,6 @@ Output: TypeAlias = Whitened | State
 """A frame's outcome, or the reason that it has none."""
 
 
-class Admission(Enum):
-    WHOLE = auto()
-    IN_PART = auto()  # Bands of it were damaged.
-    REFUSED = auto()  # It does not follow from the last picture.
-
-
 class Filter(Protocol):
     """A streaming background predictor for frames of one size.
 
@@ -60,8 +53,8 @@ class Filter(Protocol):
     def canvas(self) -> Floats:
         """The plane in which to condition the next frame, which saves copying it in."""
 
-    def admit(self, frame: Corrected) -> Admission:
-        """Take the picture that is on the canvas, unless it is refused."""
+    def admit(self, frame: Corrected) -> bool:
+        """Take the picture that is on the canvas. False if it does not follow from the last, and so is refused."""
 
     def advance(self) -> list[Output]:
         """The outputs that the picture just admitted has completed."""

@@ -6,7 +6,6 @@ import pytest
 from scipy import ndimage
 
 from pinprick.engine.kernels import access, cells, lanes
-from pinprick.engine.sensor.stripes import _typical_steps
 from scenes import noise_plane
 
 IMAGE = noise_plane()
@@ -31,18 +30,6 @@ def test_typical_is_the_median_even_among_ties(count):
 def test_typical_measured_leaves_out_empty_cells():
     assert cells.typical_measured(np.float32([[0, 7, 0, 0], [2, 0, 5, 0]])) == 5
     assert cells.typical_measured(np.zeros((2, 2), np.float32)) == 0
-
-
-@pytest.mark.parametrize("axis", [0, 1])
-def test_typical_steps_between_lines(axis):
-    image, out = noise_plane((48, 48)), np.empty((2, 47), np.float32)
-    lines = image.T if axis else image
-    lines[2, 7] = lines[16:, 20] = np.nan
-    _typical_steps(image, (48, 48), axis, np.arange(32), out)
-    steps = np.diff(lines[:32])
-    steps[2, 6:8] = -np.inf
-    expected = np.sort(steps.reshape(2, 16, -1), 1)[:, 4:12].mean(1)
-    np.testing.assert_allclose(out, np.nan_to_num(expected), atol=1e-5)
 
 
 @pytest.mark.parametrize("shuffles", [False, True])

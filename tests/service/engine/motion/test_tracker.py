@@ -57,5 +57,5 @@ def test_another_view_is_refused_twice_and_a_lasting_change_is_then_accepted():
     for variance in (1, 1, 30, 30, 30):
         sums = np.zeros((SUMS, 4, 4), np.float32)
         sums[PIXELS], sums[VARIANCE] = 256, variance
-        follows.append(continuity.check(texture, sums, 0.0).follows)
+        follows.append(continuity.follows(texture, sums, 0.0))
     assert follows == [True, True, False, False, True]

@@ -62,6 +62,14 @@ def test_telemetry_and_bars_are_outside_the_scene(widths):
     assert score(results[15:], TRUTH + np.array(widths)[::-1, 0]) == (1, 0)
 
 
+def test_black_corners_give_no_detections_as_the_scene_slides_behind_them():
+    rows, columns = np.indices((96, 128))
+    corners = np.hypot(columns - 64, rows - 48) > 66
+    results = run(VIDEO * ~corners)
+    assert score(results[15:], TRUTH) == (1, 0)
+    assert (results[-1].mask[corners] == 3).mean() > 0.95
+
+
 def test_a_running_counter_does_not_hide_a_frozen_picture():
     video = np.pad(VIDEO, ((0, 0), (0, 2), (0, 0)))
     video[30:] = video[29]

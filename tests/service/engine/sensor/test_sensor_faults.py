@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from pinprick.engine.sensor.conversion import subtract_offsets
-from pinprick.engine.sensor.stripes import Stripes
+from pinprick.engine.sensor.stripes import column_offsets
 from scenes import drifting, path, run, score, sky, stack, with_target
 
 PRESETS = ["adaptive", "3d-sat", "2d-div"]
@@ -65,13 +64,22 @@ def test_masked_hot_pixel_does_not_hide_a_target_beside_it():
 
 
 def test_stripes_are_removed_and_a_clean_scene_is_left_alone():
-    pattern = np.random.default_rng(0).normal(0, 10, 128)
-    for added, most_left in ((pattern, 0.35 * np.diff(pattern).std()), (0 * pattern, 0.5)):
-        stripes = Stripes((96, 128))
-        for frame in drifting(20):
-            image = np.float32(frame + added)
-            subtract_offsets(image, stripes.learn(image), None, None)
-        assert np.diff((image - frame).mean(0)).std() < most_left
+    frame, patterns = np.float32(drifting(1)[0]), np.random.default_rng(0).normal(0, 10, (2, 128)).astype(np.float32)
+    one, other = (pattern - column_offsets(frame + pattern) for pattern in patterns)
+    assert np.diff(one - other).std() < 0.35 * np.diff(patterns[0] - patterns[1]).std()
+    assert column_offsets(frame) is None
+
+
+def test_a_sharp_horizon_is_no_stripe():
+    frame = np.float32(sky(1)[0])
+    frame[60:] += 500
+    assert column_offsets(frame.T) is None
+
+
+def test_the_papers_filters_are_destriped_on_request():
+    video = drifting(24, (0.5, 0), contrast=10) + np.random.default_rng(0).normal(0, 30, (24, 1, 128))
+    cleaned, left = (run(video, preset="3d-sat", destripe=on)[12].whitened for on in (True, None))
+    assert np.nanstd(cleaned) < np.nanstd(left) / 5
 
 
 @pytest.mark.parametrize("preset", PRESETS)

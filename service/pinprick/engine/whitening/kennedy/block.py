@@ -12,7 +12,7 @@ from pinprick.arrays import Floats
 from pinprick.config.stream import LUCAS_KANADE_FRAMES, StreamConfig
 from pinprick.engine.kernels.thread_pool import ThreadPool
 from pinprick.engine.sensor.corrector import Corrected
-from pinprick.engine.whitening.base import Admission, Output
+from pinprick.engine.whitening.base import Output
 from pinprick.engine.whitening.kennedy import spectra
 from pinprick.engine.whitening.kennedy.block_kernel import Window, whiten_blocks
 from pinprick.engine.whitening.kennedy.block_layout import BlockLayout, commonest_gap
@@ -57,13 +57,13 @@ class BlockFilter:
     def canvas(self) -> Floats:
         return self._images[self._count % len(self._images)]
 
-    def admit(self, frame: Corrected) -> Admission:
+    def admit(self, frame: Corrected) -> bool:
         slot = self._count % len(self._images)
         self._layout.extend(self._images[slot])
         self._fresh.append(slot)
         self._held.append(_Held(slot, frame.time, frame.level))
         self._count += 1
-        return Admission.WHOLE
+        return True
 
     def advance(self) -> list[Output]:
         shape = self._shape

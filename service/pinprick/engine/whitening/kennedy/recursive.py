@@ -13,7 +13,7 @@ from pinprick.arrays import Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.kernels.thread_pool import ThreadPool
 from pinprick.engine.sensor.corrector import Corrected
-from pinprick.engine.whitening.base import Admission, Output
+from pinprick.engine.whitening.base import Output
 from pinprick.engine.whitening.kennedy.block_layout import BlockLayout, commonest_gap
 from pinprick.engine.whitening.kennedy.recursive_kernel import SLOTS, Step, recurse_blocks
 from pinprick_proto import State
@@ -48,7 +48,7 @@ class RecursiveFilter:
     def canvas(self) -> Floats:
         return self._layout.images[0]
 
-    def admit(self, frame: Corrected) -> Admission:
+    def admit(self, frame: Corrected) -> bool:
         self._layout.extend(self.canvas())
         if self._frames:
             self._gaps.append(max(frame.time - self._time, 1))
@@ -56,7 +56,7 @@ class RecursiveFilter:
         self._time = frame.time
         self._rise = frame.level - self._level
         self._level = frame.level
-        return Admission.WHOLE
+        return True
 
     def advance(self) -> list[Output]:
         layout, step, planes = self._layout, self._step(), self._layout.planes([0])
