@@ -5,8 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pinprick.engine.classification import clutter_map, context
-from pinprick.engine.detection import detector, dim_search, specks, wide_targets
+from pinprick.engine.detection import appearance, detector, dim_search, specks, wide_targets
 from pinprick.engine.motion import registration
 from pinprick.engine.sensor import (
     corrector,
@@ -19,7 +18,7 @@ from pinprick.engine.sensor import (
     validity_mask,
 )
 from pinprick.engine.tracking import (
-    clutter_density,
+    clutter_map,
     extended_targets,
     guided_threshold,
     kalman,
@@ -95,30 +94,23 @@ IN_TRACKING = {
     "Guided threshold: fading": gives(guided_threshold, "_fading", 0.0),
     "Guided threshold: growing": gives(guided_threshold, "_growing", 0.0),
     "Guided threshold: hovering": gives(guided_threshold, "_hovering", 0.0),
-    "Local clutter density": patch.object(clutter_density, "_CHANCE_BIRTHS", math.inf),
+    "Clutter map, in association": patch.object(clutter_map, "_CHANCE_BIRTHS", math.inf),
     "Stitching": gives(tracker, "_likeliest"),
     "Jumps of the mount": gives(scene_motion.SceneMotion, "may_have_jumped", False),
     "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),
     "Parts": gives(extended_targets, "_is_on", False),
     "Parts: second checks": gives(extended_targets, "merge_parts"),
     "Calming while unseen": gives(kalman.KalmanFilter, "coast"),
-    "Penalty by place": gives(clutter_map.ClutterMap, "doubt", 0.0),
-    "Penalty for snow": gives(context.Context, "doubt", 0.0),
 }
 
 FEATURES = {
-    "Track quality": ("detections", "detected_share", "duty", "returns", "score_a_hit"),
-    "Ego-motion": ("moved_on_sensor", "scene_moved", "moved_over_scene", "sticks_to_sensor"),
-    "Smoothness": ("straightness", "persistence", "kept_away"),
-    "Jitter": ("jitter", "moved_over_jitter", "jitter_over_scatter", "jitter_over_speed"),
-    "Strength": ("measured_snr", "by_path", "wide", "freshness"),
-    "Growth": ("growth", "long_growth", "longest_growth", "growth_over_flicker", "rise", "slow_share", "flicker"),
-    "Blob": ("size", "closed", "fill", "steepness", "sharpness", "change", "border"),
-    "Surroundings": ("highest_near", "highest", "rough_near", "rough", "texture", "stir_near"),
-    "Far surroundings": ("highest_far", "rough_far", "stir"),
-    "Neighbours": ("neighbours", "still_ones"),
-    "Common motion": ("rigid", "in_step"),
-    "Ended tracks": ("passed_near", "flashes"),
-    "Parallax": ("unlike_the_ground",),
+    "Track quality": ("detections", "duty", "returns", "score_a_hit", "measured_snr", "by_path"),
+    "Motion on the sensor": ("moved_on_sensor", "moved_over_scene", "sticks_to_sensor", "unlike_the_ground", "blank"),
+    "Jitter": ("straightness", "jitter", "moved_over_jitter", "jitter_over_speed"),
+    "Growth and flicker": ("long_growth", "longest_growth", "rise", "slow_share", "flicker"),
+    "Appearance": appearance.NAMES,
+    "Other tracks": ("in_step", "comoving", "rigid", "still_ones"),
+    "Clutter map": ("births", "birth_density"),
+    "Snow": ("falls_like_snow",),
 }
 """The classifier's, in groups that are left out together."""

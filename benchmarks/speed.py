@@ -108,7 +108,7 @@ def threads(options):
     print_table(["Against one thread", *times], rows)
 
 
-def context(options):
+def crowd(options):
     """The same cloud, empty and with targets that move every way. The judge's share is of a frame's time."""
     empty, random = reference_tool(options.shared, "baselines").drifting_scene(64), np.random.default_rng(0)
     rows = []
@@ -222,4 +222,4 @@ def clocked(function, label, spent):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     with threadpool_limits(1):
-        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, context, sizes, presets, stages, limits])
+        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, crowd, sizes, presets, stages, limits])

@@ -25,16 +25,17 @@ from training.trees import LEFT_OUT, as_data, save
 
 _VARIED, _GENERATED = 140, 520
 _TREES, _DEPTH = 240, 6
+_EVERY = 3
+"""One in so many examples is fitted. Those that follow each other on a track are nearly alike."""
 _SCARCE = ("faint", "approaching", "strobe")
 """Kinds of target that count double. They give few looks, and are what the detector is for."""
 _BENEFIT_OF_THE_DOUBT = 2.0
 """Times the true odds. Silence about a real thing is the worse fault."""
 _RISING = (
-    *("moved", "moved_long", "moved_over_jitter", "moved_over_scene", "kept_away", "straightness", "persistence"),
-    *("closed", "moved_longest", "longest_growth"),
-    *("growth_over_flicker", "rise", "unlike_the_ground"),
+    *("moved", "moved_long", "moved_longest", "moved_over_jitter", "moved_over_scene", "straightness"),
+    *("closed", "longest_growth", "rise", "unlike_the_ground"),
 )
-_FALLING = ("neighbours", "passed_near", "flashes", "highest_near", "highest", "rough_near")
+_FALLING = ("highest", "births", "falls_like_snow")
 """Features that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
 
 
@@ -77,7 +78,8 @@ def labels_of(examples: Array) -> Array:
     """What cannot be known is not held against the classifier.
 
     A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across the sky, where
-    neither a pan nor the ground is seen to go with it, is a flyer for all that can be told.
+    neither a pan nor the ground is seen to go with it, is a flyer for all that can be told. So is a snowflake,
+    until enough have fallen to show that it snows.
     """
     feature = dict(zip(NAMES, examples["features"].T, strict=True))
     dormant = (feature["moved_longest"] < 0.4) & (feature["long_growth"] < 0.2) & (feature["longest_growth"] < 0.15)
@@ -88,7 +90,8 @@ def labels_of(examples: Array) -> Array:
     adrift = (feature["blank"] > 0) | ((feature["unlike_the_ground"] > 0.4) & (feature["sticks_to_sensor"] < 0.3))
     adrift &= (feature["moved_long"] > 3) & (feature["straightness"] > 0.8) & (feature["in_step"] < 0.1)
     adrift &= (feature["closed"] > 0.9) & (feature["highest"] < -1.5)
-    return np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
+    labels = np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
+    return np.where((examples["kind"] == "flake") & (feature["falls_like_snow"] > 0), FALSE, labels)
 
 
 def weights_of(examples: Array, films: list[Recipe]) -> Array:
@@ -105,13 +108,13 @@ def weights_of(examples: Array, films: list[Recipe]) -> Array:
 
 
 def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
-    known = labels != UNKNOWN
+    known = np.flatnonzero(labels != UNKNOWN)[::_EVERY]
     model = HistGradientBoostingClassifier(
         max_iter=_TREES,
         max_depth=_DEPTH,
         max_leaf_nodes=None,
         learning_rate=0.08,
-        min_samples_leaf=150,
+        min_samples_leaf=150 // _EVERY,
         l2_regularization=30,
         max_features=0.12,
         max_bins=63,
@@ -119,7 +122,7 @@ def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingC
         monotonic_cst=[int(name in _RISING) - int(name in _FALLING) for name in NAMES],
         random_state=0,
     )
-    return model.fit(features[known], labels[known], sample_weight=weights[known])
+    return model.fit(features[known], labels[known], sample_weight=_EVERY * weights[known])
 
 
 def averaged(examples: Array, odds: Array) -> Array:

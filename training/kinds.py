@@ -100,10 +100,10 @@ def fit_kinds(looks: Array, films: list[Recipe]) -> None:
         save(model, left_out(fold))
     save(fitted_on(folds >= 0), kinds.FILE)
     print(f"\nBirds kept quiet, and clips of craft lost\n| Level | {' | '.join(map(str, _LEVELS))} |")
-    for name, other, photometry in (("Thermal", "daylight", by_day == 0), ("Daylight", "thermal", by_day == 1)):
-        tried = photometry & (as_filmed == 1)
+    for name, other, light in (("Thermal", "daylight", by_day == 0), ("Daylight", "thermal", by_day == 1)):
+        tried = light & (as_filmed == 1)
         _print_curve(name, looks[tried], is_bird[tried], odds[tried])
-        across = _odds(fitted_on(~photometry | is_added), looks[tried])
+        across = _odds(fitted_on(~light | is_added), looks[tried])
         _print_curve(f"{name}, fitted on {other}", looks[tried], is_bird[tried], across)
     apart = looks[is_added]
     apart["film"] = apart["film"] * 1000 + apart["thing"]  # A film has several, and each counts as a clip.

@@ -10,7 +10,7 @@ from training.film import Film, Random, heading, spread, wobble
 
 
 def snow(film: Film, random: Random) -> None:
-    """Each flake is a real thing that moves. The crowd tells them from flyers, so the judge is not asked to."""
+    """Each flake is a real thing that moves. Only their number tells them from flyers."""
     speed, rate = spread(random, 1, 5), spread(random, 0.12, 1.2) * film.size.real / 160
     wind, sway, height = random.normal(0, 0.3) + 1j, random.uniform(0, 3), spread(random, 10, 50)
     crossing, begins = film.size.imag / speed * 1.6, random.choice([0, 0, 0, len(film.frames) // 3])

@@ -51,7 +51,7 @@ class Measured(NamedTuple):
     settings: dict[str, object]
     shape: tuple[int, ...]
     seconds: Array  # Of every frame.
-    scans: list[Scan]  # Of those that were searched.
+    scans: list[Scan]  # Of those that were searched. Their frames are numbered as labels are, without the lost.
     things: Sequence[Thing] = ()
 
 
@@ -74,15 +74,15 @@ def measure(frames: Iterable[Frame], settings: dict[str, object], fps: float = 2
             seconds.append(result.seconds)
             shape = result.raw.shape
             if result.scan and not result.repeated:
-                scans.append(result.scan)
+                scans.append(result.scan._replace(moment=result.scan.moment._replace(frame=len(seconds) - 1)))
     return Measured(settings, shape, np.array(seconds), scans)
 
 
 def track(measured: Measured, models: Models) -> Iterator[Tracked]:
     """As the engine does with each scan."""
     config = stream_config(measured.settings)
-    view = View(config, measured.shape)
-    tracker, classifier = Tracker(config, view.size, count(1)), Classifier(view, models)
+    size = View(config, measured.shape).size
+    tracker, classifier = Tracker(config, size, count(1)), Classifier(size, models)
     for scan in measured.scans:
         snr = tracker.update(scan)
         evaluated = classifier.update(tracker, scan)

@@ -11,7 +11,7 @@ leaves out those on the real things that `others.csv` lists, which is model-labe
 import argparse
 import csv
 from collections import defaultdict
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +44,7 @@ class Score(NamedTuple):
     faint: list[bool]  # Whether each faint flyer was announced.
 
 
+@cache
 def _others(clip: Path) -> dict[tuple[str, str], Array]:
     """The real things that a clip's labels leave out, by name and role."""
     paths, table = defaultdict(list), clip.with_name("others.csv")

@@ -78,7 +78,7 @@ class Stages:
         )
         self._ego_motion = EgoMotionEstimator(view, stream.mount)
         self._tracker = Tracker(config, view.size, stream.track_ids)
-        self._classifier = Classifier(view, Models.load())
+        self._classifier = Classifier(view.size, Models.load())
         self._reporter = Reporter(view)
         self._health = Health()
         self._waiting: deque[_Picture] = deque()  # For the filter's output.
@@ -118,7 +118,7 @@ class Stages:
         self.results.wait()
         if config.tracking != self._config.tracking:
             self._tracker.end_tracks()
-            self._classifier = Classifier(self._view, Models.load())
+            self._classifier = Classifier(self._view.size, Models.load())
         self._config = config
         for stage in (self._sensor, self._detector, self._ego_motion, self._tracker, self._reporter):
             if stage:

@@ -116,7 +116,7 @@ def _measurements() -> None:
 
 def _tracks() -> None:
     tracker, ego_motion = Tracker(StreamConfig(threshold=1), _SIZE, count(1)), EgoMotion(STILL, 0j, "image", Aim())
-    measurements = Measurements(np.ones(1, MEASUREMENT), np.empty(0), np.empty(0))
+    measurements = Measurements(np.ones(1, MEASUREMENT), *np.empty((2, 0)))
     for frame in range(2):
         tracker.update(Scan(Moment(frame, frame / 25, 1, 1.0), measurements, ego_motion))
     wingbeat.features_of(np.ones(10, SHAPE), 25.0)

@@ -9,18 +9,19 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.engine.classification import context, forest, kinds, wingbeat
-from pinprick.engine.classification.clutter_map import ClutterMap
-from pinprick.engine.classification.context import Context
 from pinprick.engine.classification.features import FeatureState, TrackFeatures
 from pinprick.engine.classification.forest import Evaluated, Model
+from pinprick.engine.classification.weather import WeatherDetector
 from pinprick.engine.detection import appearance
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.track import Track
 from pinprick.engine.tracking.tracker import Tracker
-from pinprick.engine.view import View
 
 FILE = Path(__file__).with_name("confidence.json")
-NAMES = (*TrackFeatures._fields, *appearance.NAMES, *context.NAMES, "unlike_the_ground", "blank")
+_AVERAGED = (*appearance.NAMES, *context.MOMENTARY)
+NAMES = (*TrackFeatures._fields, *_AVERAGED, *context.STEADY, "falls_like_snow")
+_USUAL = 12
+"""Evaluations over which those are averaged."""
 FIRST_ODDS, ODDS_RATE = -3.0, 0.25
 """The logarithm of the odds is averaged over a few evaluations, so that one lucky one announces nothing."""
 _MOST_EVALUATED = 24
@@ -40,36 +41,24 @@ class Models(NamedTuple):
 
 
 class Classifier:
-    def __init__(self, view: View, models: Models) -> None:
-        self._view = view
+    def __init__(self, size: tuple[int, int], models: Models) -> None:
         self._model = models.confidence
         self._kinds = kinds.KindClassifier(models.kind)
-        self._context = Context(view.size)
-        self._clutter_map = ClutterMap()
+        self._weather = WeatherDetector(size)
         self._states: dict[Track, FeatureState] = {}
         self._turn = 0
 
     @property
     def weather(self) -> bool:
-        return self._context.weather
+        return self._weather.is_weather
 
     def update(self, tracker: Tracker, scan: Scan) -> tuple[Evaluated, Evaluated]:
         """Bring the `confidence` and `kind` of the tracks up to date. Returns what each model was asked."""
-        aim, seconds = scan.ego_motion.aim, scan.moment.seconds
         self._turn += 1
-        if aim.mounted and aim.pose:
-            self._clutter_map.turn_to(aim.pose, self._view)
-        self._context.note_ended(tracker.ended, seconds)
-        for track in tracker.ended:
-            if track.id and (state := self._states.get(track)):
-                self._clutter_map.learn(track.last_position - state.strayed, state, seconds)
-        if scan.ego_motion.is_cut:
-            self._context.forget()
-            if not aim.mounted:
-                self._clutter_map.forget()
+        self._weather.note_ended(tracker.ended, scan.moment.seconds)
         if tracker.scene.was_misjudged:  # What the young have done so far was the camera's doing.
             self._states = {track: one for track, one in self._states.items() if one.evaluations > _YOUNG}
-        self._observe(tracker.tracks, seconds)
+        self._observe(tracker.tracks, scan.moment.seconds)
         return self._evaluate(tracker, scan), self._kinds.update(tracker.tracks, scan)
 
     def _observe(self, tracks: list[Track], seconds: float) -> None:
@@ -80,51 +69,50 @@ class Classifier:
                 if track.is_seen:
                     state.observe(track, seconds)
             elif track.detections:
-                self._states[track] = FeatureState.of(track, FIRST_ODDS, seconds)
+                self._states[track] = FeatureState.of(track, FIRST_ODDS, seconds, np.zeros(len(_AVERAGED)))
 
     def _evaluate(self, tracker: Tracker, scan: Scan) -> Evaluated:
-        in_view, seconds = [track for track in tracker.tracks if track.id and track.is_in_view], scan.moment.seconds
-        states = [self._states[track] for track in in_view]
-        chosen = self._choose(in_view, states)
+        in_view = {track: self._states[track] for track in tracker.tracks if track.id and track.is_in_view}
+        chosen = self._choose(in_view)
         if chosen or self._turn % _EVERY == 0:
-            self._context.update(in_view, states, seconds)
+            self._weather.update(in_view, scan.moment.seconds)
         if not chosen:
             return Evaluated([], np.empty(0))
-        of_context = self._context.features(chosen, in_view, states)
-        tracks, states = [in_view[i] for i in chosen], [states[i] for i in chosen]
-        usual = _usual_appearance(states, scan.measurements.appearance[[track.row for track in tracks]])
-        own = [state.features(track) for track, state in zip(tracks, states, strict=True)]
-        paces = np.array([(state.slow_pace, track.scene_velocity) for track, state in zip(tracks, states, strict=True)])
-        unlike_the_ground = tracker.scene.like_the_ground(paces.sum(1)) / (abs(paces[:, 0]) + 0.02)
-        blank = np.full(len(tracks), float(tracker.scene.is_unknown))
-        features = np.column_stack([own, usual, of_context, unlike_the_ground, blank])
-        for track, state, odds in zip(tracks, states, self._model(features).tolist(), strict=True):
-            odds -= self._clutter_map.doubt(track.measurement.position, state, seconds) + self._context.doubt(track)
+        states, appearances = [in_view[track] for track in chosen], scan.measurements.appearance
+        newest = appearances[[track.row for track in chosen]], context.momentary(chosen, in_view, tracker.tracks)
+        features = np.column_stack(
+            [
+                [in_view[track].features(track) for track in chosen],
+                _average(states, np.hstack(newest)),
+                context.steady(chosen, in_view, tracker),
+                [self._weather.falls_like_snow(track.kalman.course) for track in chosen],
+            ]
+        )
+        for track, state, odds in zip(chosen, states, self._model(features).tolist(), strict=True):
             state.odds += ODDS_RATE * (odds - state.odds)
             track.confidence = 1 / (1 + math.exp(-state.odds))
-            state.best = max(state.best, track.confidence)
-        return Evaluated(tracks, features)
+        return Evaluated(chosen, features)
 
-    def _choose(self, tracks: list[Track], states: list[FeatureState]) -> list[int]:
+    def _choose(self, in_view: dict[Track, FeatureState]) -> list[Track]:
         """Those that have waited longest come first. The mature are evaluated together, which is quicker."""
         wait = _EVERY if self._turn % _EVERY == 0 else 2 * _EVERY
         due = [
-            i
-            for i, state in enumerate(states)
-            if tracks[i].is_detected and (state.evaluations < _YOUNG or self._turn - state.evaluated >= wait)
+            track
+            for track, state in in_view.items()
+            if track.is_detected and (state.evaluations < _YOUNG or self._turn - state.evaluated >= wait)
         ]
-        chosen = sorted(due, key=lambda i: states[i].evaluated)[:_MOST_EVALUATED]
-        for i in chosen:
-            states[i].evaluations += 1
-            states[i].evaluated = self._turn
+        chosen = sorted(due, key=lambda track: in_view[track].evaluated)[:_MOST_EVALUATED]
+        for track in chosen:
+            in_view[track].evaluations += 1
+            in_view[track].evaluated = self._turn
         return chosen
 
 
-def _usual_appearance(states: list[FeatureState], newest: Array) -> Array:
-    """Take a row into each track's running mean, and return those."""
-    usual = np.array([state.appearance for state in states])
-    rates = np.array([[1 / min(state.evaluations, context.USUAL_EVALUATIONS)] for state in states])
+def _average(states: list[FeatureState], newest: Array) -> Array:
+    """Take a row into each track's running mean, and return those. NaN leaves a mean as it was."""
+    usual = np.array([state.averaged for state in states])
+    rates = np.array([[1 / min(state.evaluations, _USUAL)] for state in states])
     usual += np.where(np.isnan(newest), 0, newest - usual) * rates
     for state, row in zip(states, usual, strict=True):
-        state.appearance = row
+        state.averaged = row
     return usual

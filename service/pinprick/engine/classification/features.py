@@ -8,8 +8,6 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from pinprick.arrays import Array
 from pinprick.engine.detection.appearance import NAMES as APPEARANCE
 from pinprick.engine.detection.measurements import Measurement
@@ -27,36 +25,26 @@ class TrackFeatures(NamedTuple):
     """Those that come from a track's own past. Motion is against the scene, unless it says otherwise."""
 
     detections: float
-    detected_share: float
-    duty: float
-    returns: float
+    duty: float  # The mean logarithm of the pictures from one measurement to the next.
+    returns: float  # From out of view.
     score_a_hit: float
-    moved_briefly: float
-    moved: float
-    moved_long: float
-    moved_longest: float
+    measured_snr: float  # Its mean logarithm.
+    by_path: float  # The share of its measurements that rested on track-before-detect.
+    moved: float  # Pixels from its mean position over the second of `_SPAN_SECONDS`.
+    moved_long: float  # Over the third.
+    moved_longest: float  # Over the last.
     moved_on_sensor: float
-    scene_moved: float
-    moved_over_scene: float
-    kept_away: float
+    moved_over_scene: float  # Against the distance that the scene has moved.
+    sticks_to_sensor: float  # 1 if it cancels the scene's motion, as a defect or a followed target does.
     speed: float
     straightness: float
-    persistence: float
-    jitter: float
+    jitter: float  # The deviation of its steps from its pace.
     moved_over_jitter: float
-    jitter_over_scatter: float
     jitter_over_speed: float
-    sticks_to_sensor: float
-    measured_snr: float
-    by_path: float
-    wide: float
-    freshness: float
-    growth: float
-    long_growth: float
-    longest_growth: float
-    growth_over_flicker: float
-    rise: float
-    slow_share: float
+    long_growth: float  # The logarithm of its contrast now over that of the last seconds.
+    longest_growth: float  # Likewise of the last half minute.
+    rise: float  # As `Track.rise`.
+    slow_share: float  # Of its measurements that only the slow background shows.
     flicker: float
 
 
@@ -69,43 +57,33 @@ class FeatureState:
     pictures_old: int  # The track's age then.
     scene_position: complex
     on_sensor: complex
-    best: float = 0.0  # The highest confidence so far.
+    averaged: Array  # The features that the classifier averages. Those of appearance come first.
     seen: int = 0  # Peaks.
     evaluations: int = 0
     evaluated: int = 0  # The classifier's turn at the last.
-    seconds_followed: float = 0.0
     now: complex = 0j
     usual_on_sensor: complex = 0j
     usual_scene: complex = 0j
     positions: list[complex] = field(default_factory=lambda: [0j] * len(_SPAN_SECONDS))
     contrasts: list[float] = field(default_factory=lambda: [0.0] * len(_SPAN_SECONDS))
-    excursion: float = 0.0  # The furthest that it has lately been from its usual place.
-    roamed: float = 0.0  # The furthest that it has ever been.
     jerk: complex = 0j  # By how much its last step differed from its pace.
     pace: complex = 0j
     slow_pace: complex = 0j
     way: float = 0.0  # The mean length of a step.
     shake: float = 0.0
-    persistence: float = 0.0
     along_pan: float = 0.0
     pan: float = 0.0
-    scatter: float = 0.0
     duty: float = 0.0
-    detected_share: float = 0.0
     measured_snr: float = 0.0
     by_path: float = 0.0
-    wide: float = 0.0
-    freshness: float = 0.0
     flicker: float = 0.0
-    appearance: Array = field(default_factory=lambda: np.zeros(len(APPEARANCE)))
-    in_step: float = 0.0  # The usual share of the others that were jerked as it was, as by a hand.
 
     @classmethod
-    def of(cls, track: Track, odds: float, seconds: float) -> "FeatureState":
+    def of(cls, track: Track, odds: float, seconds: float, averaged: Array) -> "FeatureState":
         """At a track's first detection. What it showed before, too weakly, tells whether it has grown."""
-        state = cls(odds, seconds, track.pictures_old, track.scene_position, track.measurement.position)
+        state = cls(odds, seconds, track.pictures_old, track.scene_position, track.measurement.position, averaged)
         state.contrasts = [track.mean_contrast] * len(_SPAN_SECONDS)
-        state._take_measurement(track.measurement, 1, detected=True)
+        state._take_measurement(track.measurement, 1)
         state._average(track, 0.0)
         return state
 
@@ -113,7 +91,7 @@ class FeatureState:
         """Take in the peak that a track has in this picture."""
         measurement, pictures = track.measurement, max(track.pictures_old - self.pictures_old, 1)
         step, usual = track.scene_position - self.scene_position, self.contrasts[_BRIEF]
-        self._take_measurement(measurement, pictures, track.is_detected)
+        self._take_measurement(measurement, pictures)
         self._take_step(step, measurement.position - self.on_sensor - step, pictures)
         flicker = abs(measurement.contrast - usual) / (measurement.contrast + usual + 1e-30)
         self.flicker += (flicker - self.flicker) / min(self.seen - 1, _USUAL)
@@ -123,55 +101,29 @@ class FeatureState:
         self._average(track, seconds - self.seconds)
         self.seconds = seconds
 
-    def _take_measurement(self, measurement: Measurement, pictures: int, detected: bool) -> None:
+    def _take_measurement(self, measurement: Measurement, pictures: int) -> None:
         self.seen += 1
         rate = 1 / min(self.seen, _USUAL)
-        self.scatter += rate * (measurement.position_variance - self.scatter)
         self.duty += rate * (math.log(pictures) - self.duty)
-        self.detected_share += rate * (float(detected) - self.detected_share)
         self.measured_snr += rate * (math.log1p(measurement.measured_snr) - self.measured_snr)
         self.by_path += rate * (float(measurement.snr > 1.5 * measurement.measured_snr) - self.by_path)
-        self.wide += rate * (measurement.scale - 1 - self.wide)
-        self.freshness += rate * (measurement.freshness - self.freshness)
 
     def _average(self, track: Track, waited: float) -> None:
         least, least_of_contrast, contrast = 1 / self.seen, 1 / track.hits, track.measurement.contrast
-        self.seconds_followed += waited
         self.now += (self.scene_position - self.now) * max(least, min(waited / _SPAN_SECONDS[_BRIEF], 1.0), 1 / _NOW)
         for i, span in enumerate(_SPAN_SECONDS):
-            share = waited / span if waited < span / 2 else 0.5
-            rate = share if share > least else least
+            share = min(waited / span, 0.5)
+            rate = max(share, least)
             self.positions[i] += rate * (self.scene_position - self.positions[i])
-            self.contrasts[i] += (share if share > least_of_contrast else least_of_contrast) * (
-                contrast - self.contrasts[i]
-            )
+            self.contrasts[i] += max(share, least_of_contrast) * (contrast - self.contrasts[i])
             if i == _SOME:
                 self.usual_on_sensor += rate * (self.on_sensor - self.usual_on_sensor)
                 self.usual_scene += rate * (self.on_sensor - self.scene_position - self.usual_scene)
-        fading = 1 - min(waited / _SPAN_SECONDS[_LONG], 1.0)
-        self.excursion = max(fading * self.excursion, abs(self.now - self.positions[_LONG]))
-        if not track.pictures_missing:  # Noise can lead a track on, after its thing has gone.
-            self.roamed = max(self.roamed, self.away)
-
-    @property
-    def away(self) -> float:
-        """Pixels from where it has been for the last half minute."""
-        return abs(self.now - self.positions[_LONGEST])
-
-    @property
-    def strayed(self) -> complex:
-        """From there to its last peak, which may have been noise that led it on."""
-        return self.scene_position - self.positions[_LONGEST]
-
-    @property
-    def growth(self) -> float:
-        """The logarithm of its contrast now over that of the last half minute."""
-        return self._growth(_SOME, _LONGEST)
 
     @property
     def is_loose(self) -> bool:
         """Whether it has at times shown an outline all round, which a twig does not."""
-        return bool(self.appearance[_CLOSED] > 0.25)
+        return bool(self.averaged[_CLOSED] > 0.25)
 
     @property
     def drift(self) -> complex:
@@ -186,8 +138,6 @@ class FeatureState:
         if self.seen > 2:
             innovation = min(abs(step - self.pace * pictures) ** 2 / pictures, 25.0 + abs(self.pace) ** 2)
             self.shake += max(1 / (self.seen - 2), 1 / _USUAL) * (innovation - self.shake)
-            agreement = self.pace * self.slow_pace.conjugate()
-            self.persistence += rate * (agreement.real / (abs(agreement) + 1e-9) - self.persistence)
         velocity, pan = step / pictures, carried / pictures
         self.jerk = velocity - self.pace if self.seen > 2 else 0j
         self.pace += min(max(rate, pictures / 8), 1.0) * (velocity - self.pace)
@@ -202,34 +152,24 @@ class FeatureState:
         jitter, speed = math.sqrt(self.shake) + 0.005, abs(self.slow_pace)
         return TrackFeatures(
             detections=min(track.detections, 150),
-            detected_share=self.detected_share,
             duty=self.duty,
             returns=min(track.returns, 6),
             score_a_hit=track.score / track.hits,
-            moved_briefly=abs(self.now - self.positions[_BRIEF]),
-            moved=moved,
-            moved_long=moved_long,
-            moved_longest=self.away,
-            moved_on_sensor=abs(self.on_sensor - self.usual_on_sensor),
-            scene_moved=scene_moved,
-            moved_over_scene=moved / (scene_moved + 0.05),
-            kept_away=moved_long / (self.excursion + 0.05),
-            speed=speed,
-            straightness=speed / (self.way + 1e-6),
-            persistence=self.persistence,
-            jitter=jitter,
-            moved_over_jitter=moved_long / jitter,
-            jitter_over_scatter=jitter / math.sqrt(self.scatter + 1e-4),
-            jitter_over_speed=jitter / (speed + 0.01),
-            sticks_to_sensor=-self.along_pan / (self.pan + 0.002),
             measured_snr=self.measured_snr,
             by_path=self.by_path,
-            wide=self.wide,
-            freshness=self.freshness,
-            growth=self._growth(_BRIEF, _SOME),
+            moved=moved,
+            moved_long=moved_long,
+            moved_longest=abs(self.now - self.positions[_LONGEST]),
+            moved_on_sensor=abs(self.on_sensor - self.usual_on_sensor),
+            moved_over_scene=moved / (scene_moved + 0.05),
+            sticks_to_sensor=-self.along_pan / (self.pan + 0.002),
+            speed=speed,
+            straightness=speed / (self.way + 1e-6),
+            jitter=jitter,
+            moved_over_jitter=moved_long / jitter,
+            jitter_over_speed=jitter / (speed + 0.01),
             long_growth=self._growth(_BRIEF, _LONG),
-            longest_growth=self.growth,
-            growth_over_flicker=self._growth(_SOME, _LONG) / (self.flicker + 0.02),
+            longest_growth=self._growth(_SOME, _LONGEST),
             rise=track.rise,
             slow_share=track.slow_share,
             flicker=self.flicker,

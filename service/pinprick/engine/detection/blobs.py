@@ -90,7 +90,7 @@ def pixel(plane: Floats, planes: Planes, spot: complex) -> float:
 
 
 @stage
-def spoke(number: int) -> complex:
+def _spoke(number: int) -> complex:
     return _SPOKES[number]
 
 
@@ -99,7 +99,7 @@ def ring_median(planes: Planes, spot: complex, radius: float) -> float:
     """Writes the samples into the first half of the planes' `ring`. NaN if too few of them are known."""
     ring, count = planes.ring, 0
     for i in range(RING):
-        value = ring[i] = pixel(planes.image, planes, spot + radius * spoke(i))
+        value = ring[i] = pixel(planes.image, planes, spot + radius * _spoke(i))
         if not np.isnan(value):
             slot = RING + count
             while slot > RING and ring[slot - 1] > value:

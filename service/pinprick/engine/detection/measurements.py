@@ -7,7 +7,7 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import appearance, shape, wide_targets
 from pinprick.engine.detection.blobs import BlobFinder, Images, have_halos
-from pinprick.engine.detection.peaks import AMPLITUDE, MEASURED_SNR, SCALE, SNR, XX, XY, YY, X, Y
+from pinprick.engine.detection.peaks import AMPLITUDE, MEASURED_SNR, SNR, XX, XY, YY, X, Y
 from pinprick.engine.kernels.records import dtype_of
 
 MOST_MEASUREMENTS = 512
@@ -34,7 +34,6 @@ class Measurement(NamedTuple):
     long_residual: float  # The part of that which the slow background does not hold.
     snr: float
     measured_snr: float  # Without what track-before-detect adds.
-    scale: float  # 2 if the half-size search found it.
     size: float  # Of its blob, in pixels across. 0 if that is not known.
     freshness: float  # The share of its amplitude that the background does not hold.
     is_slow: bool  # Whether it is new to the slow background, and yet hardly a change from the last frames.
@@ -93,7 +92,7 @@ def _as_measurements(peaks: Array, responses: Responses) -> Array:
     table = np.zeros(len(peaks), MEASUREMENT)
     table["position"] = peaks[:, X] + 1j * peaks[:, Y]
     table["position_variance"] = np.minimum((peaks[:, XX] + peaks[:, YY]) / 2, 1.0)
-    for name, column in (("amplitude", AMPLITUDE), ("snr", SNR), ("measured_snr", MEASURED_SNR), ("scale", SCALE)):
+    for name, column in (("amplitude", AMPLITUDE), ("snr", SNR), ("measured_snr", MEASURED_SNR)):
         table[name] = peaks[:, column]
     table["xx"], table["xy"], table["yy"] = peaks[:, XX], peaks[:, XY], peaks[:, YY]
     columns, rows = (peaks[:, :2] + 0.5).astype(np.intp).T

@@ -57,11 +57,9 @@ class EgoMotionEstimator:
         velocity = _at_the_centre(flow)
         self._usual += (velocity - self._usual) / min(self._pictures, _USUAL_PICTURES)
         is_cut, self._is_cut = self._is_cut, False
-        if aim.mounted or not self._is_blank:
-            return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim, is_cut)
-        if abs(self._usual) < _CHANCE_FLOW:
+        if self._is_blank and not aim.mounted and abs(self._usual) < _CHANCE_FLOW:
             return EgoMotion(STILL, 0j, "none", aim, is_cut)
-        return EgoMotion(flow, velocity, "none", aim, is_cut)
+        return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim, is_cut)
 
 
 def _at_the_centre(flow: Floats) -> complex:

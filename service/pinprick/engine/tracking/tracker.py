@@ -9,7 +9,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection.measurements import MEASUREMENT, MOST_MEASUREMENTS, Measurement
 from pinprick.engine.tracking import extended_targets
 from pinprick.engine.tracking.association import Prediction, best_pairs, by_velocity, could_be_seen
-from pinprick.engine.tracking.clutter_density import ClutterDensity
+from pinprick.engine.tracking.clutter_map import ClutterMap
 from pinprick.engine.tracking.guided_threshold import guided_snr
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.scene_motion import SceneMotion
@@ -37,7 +37,7 @@ class Tracker:
         self._config = config
         self._size = size
         self._ids = ids
-        self._clutter = ClutterDensity(size)
+        self.clutter_map = ClutterMap(size)
         self._seconds = 0.0  # Of the last update.
 
     def configure(self, config: StreamConfig) -> None:
@@ -61,10 +61,10 @@ class Tracker:
         Returns each measurement's SNR, with what its track adds. A track that `is_seen` has its measurement's `row`.
         """
         interval, measurements = self._predict(scan), scan.measurements.table[:MOST_MEASUREMENTS]
-        snr, densities = scan.measurements.table["snr"].copy(), self._clutter.density(measurements, interval)
+        snr, densities = scan.measurements.table["snr"].copy(), self.clutter_map.density(measurements, interval)
         taken = self._associate(measurements, densities, snr, interval)
-        explained = [row for row, track in taken.items() if track.hits > 2]
-        self._clutter.learn(measurements, snr[:MOST_MEASUREMENTS], explained, interval)
+        births = [row for row in range(len(measurements)) if row not in taken or taken[row].hits <= 2]
+        self.clutter_map.learn(measurements["position"][births], snr[births], interval)
         self._initiate(measurements, densities, taken)
         for track in self.tracks:
             if track.is_seen and snr[track.row] >= interval.threshold:

@@ -53,10 +53,10 @@ def test_what_is_gone_before_the_wait_is_over_is_still_announced():
 
 
 def test_evaluate_counts_birds_kept_quiet_and_craft_lost(tmp_path):
-    blob = flight(lambda times: times < 0)[1]
+    body = flight(lambda times: times < 0)[1]
     for name, video, kind in (("a", bird(), "bird"), ("b", craft(), "Drone"), ("c", bird(), "craft")):
         np.save(tmp_path / f"{name}.npy", video)
-        rows = [f"{t},{x},{y},{kind}" for t, (x, y) in enumerate(blob, 10)]
+        rows = [f"{t},{x},{y},{kind}" for t, (x, y) in enumerate(body, 10)]
         (tmp_path / f"{name}.csv").write_text("\n".join(["frame,x,y,kind", *rows]))
     figures = pinprick.evaluate(tmp_path, fps=30)
     assert [figures[name] for name in ("birds", "birds_quiet", "craft", "craft_lost")] == [1, 1, 2, 1]

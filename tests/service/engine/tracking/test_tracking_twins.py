@@ -46,7 +46,7 @@ def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
         )
 
     old = association.Prediction(10 + 10j, 0.5, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
-    near = Measurement(11 + 9.5j, 0.1, 50, 50, 50, 20, 20, 1, 0, 1, False)
+    near = Measurement(11 + 9.5j, 0.1, 50, 50, 50, 20, 20, 0, 1, False)
     by_position = stats.multivariate_t((10, 10), 0.6, df=4).pdf((11, 9.5)) / 1e-5
     by_amplitude = stats.t(4, scale=0.1**0.5).pdf(np.log(50 / 40)) * 1.5
     others = near._replace(position=13 + 10j), near._replace(amplitude=-50), near._replace(position=90 + 10j)
