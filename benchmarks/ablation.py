@@ -4,6 +4,7 @@ The parts are `detection`, `tracking` and `features`. A row takes some minutes, 
 """
 
 import contextlib
+import io
 import re
 import sys
 import time
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import pytest
 
 sys.path.append(str(Path(__file__).parents[1]))
 import mechanisms
@@ -31,6 +33,8 @@ from training.examples import FALSE, REAL
 from training.scenes import Recipe
 
 WHOLE = "(nothing)"
+_PATCHES = mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING
+_STAGES = ("sensor", "motion", "whitening", "detection", "tracking")
 _EVERY = {"field": 4, "nearer": 4, "day": 12, "sky": 4, "overlaid": 1, "elsewhere": 1}
 _FIRST_FRAMES = 320
 """What lies before tracking needs the video, so it is tried on one in so many clips, and on their first frames."""
@@ -74,7 +78,7 @@ def measure(shared, from_video, name):
     """In a process of its own."""
     cv2.setNumThreads(1)
     compile_kernels(StreamConfig())
-    with (mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING).get(name, contextlib.nullcontext()):
+    with _PATCHES.get(name, contextlib.nullcontext()):
         scores, pd, strays, seconds = zip(
             *(score_clip(c, from_video) for c in clips_of(shared, from_video)), strict=True
         )
@@ -82,7 +86,18 @@ def measure(shared, from_video, name):
         missed = sum(delay is None for score in scores for delay in score.delays)
         typical_strays = np.exp(np.mean(np.log(np.array(strays) + 0.02)))
         cells = [missed, figures.false, f"{figures.sightings:.2f}", f"{np.nanmean(pd):.3f}", f"{typical_strays:.3f}"]
-        return [*cells, f"{shared_cases.dim_pd(shared):.2f}"], sum(seconds), Counter(shared_cases.failures(shared))
+        cells.append(f"{shared_cases.dim_pd(shared):.2f}")
+        if from_video:
+            cells.append(f"{shared_cases.pan_error(shared):.2f}")
+        return cells, sum(seconds), Counter(shared_cases.failures(shared))
+
+
+def failing_tests(name):
+    """The engine's own, in a process of their own."""
+    printed, folders = io.StringIO(), [f"tests/service/engine/{stage}" for stage in _STAGES]
+    with _PATCHES[name], contextlib.redirect_stdout(printed):
+        pytest.main(["--quiet", "--tb=no", "-p", "no:cacheprovider", *folders])
+    return sorted(set(re.findall(r"^FAILED \S+::test_(\w+)", printed.getvalue(), re.MULTILINE)))
 
 
 def print_row(*cells):
@@ -99,8 +114,9 @@ def chosen(options, names):
 
 
 def leave_out(options, names, from_video):
-    names = chosen(options, names)
-    print_header("Without", "Missed", "Other alerts", "Sightings each", "Pd", "Strays", "Dim Pd", "Time", "Cases lost")
+    names, unproven = chosen(options, names), []
+    titles = ["Missed", "Other alerts", "Sightings each", "Pd", "Strays", "Dim Pd", *["Pan error"] * from_video]
+    print_header("Without", *titles, "Time", "Cases lost")
     with get_context("spawn").Pool(maxtasksperchild=1) as pool:
         rows = pool.imap(partial(measure, options.shared, from_video), names)
         for name, (cells, seconds, failed) in zip(names, rows, strict=True):
@@ -109,6 +125,12 @@ def leave_out(options, names, from_video):
             lost = failed if name == WHOLE else failed - usually_failed
             cases = ", ".join(case if times == 1 else f"{case} ({times})" for case, times in lost.items())
             print_row(name, *cells, f"{seconds / usual_seconds:.2f}", cases)
+            if not lost and name != WHOLE:
+                unproven.append(name)
+        print()
+        print_header("Without, if that loses no case", "The engine's own tests that fail")
+        for name, tests in zip(unproven, pool.imap(failing_tests, unproven), strict=True):
+            print_row(name, ", ".join(tests))
     print()
 
 

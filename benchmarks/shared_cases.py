@@ -25,6 +25,7 @@ _DIM = {
     **{"hui06-steady": 3.8, "hui13-steady": 4.5, "hui22a-steady": 7, "ground-creeping": 80, "ground-approaching": 135},
 }
 """Heights in counts, each a little over the least that the whole engine finds."""
+_PANNED = ("airplane063", "helicopter005")
 
 
 def failures(shared):
@@ -56,6 +57,12 @@ def dim_pd(shared):
         background = make()
         found.append(tool.pd(background, motion, tool.tracks(background, motion, np.random.default_rng(0)), height))
     return np.mean(found)
+
+
+def pan_error(shared):
+    """Of the background's velocity under two hand-held pans, as a share of the true one."""
+    tool = reference_tool(shared, "score_motion")
+    return np.mean([np.median(tool.errors(shared / f"data/nearer/halm-{name}.mp4")) for name in _PANNED])
 
 
 def _pinprick(command, cwd=".", **_):

@@ -102,7 +102,8 @@ class Stages:
     def _search(self, detector: Detector, picture: _Picture, whitened: Whitened, moment: Moment) -> dict[str, Any]:
         """The rest of its way, from the residual to its detections. Returns fields of its result."""
         search = detector.search(whitened, picture.corrected, picture.raw, moment)
-        ego_motion = self._ego_motion.estimate(search.flow, search.images.image, search.images.noise, moment)
+        is_pan = bool(whitened.evidence and whitened.evidence.is_pan)
+        ego_motion = self._ego_motion.estimate(search.flow, is_pan, search.images.image, search.images.noise, moment)
         if abs(ego_motion.velocity) * moment.pictures > min(self._view.size):  # The picture may not show such a slew.
             detector.forget()
         scan = Scan(moment, search.measurements, ego_motion)

@@ -37,7 +37,7 @@ class EgoMotionEstimator:
         self._is_cut = False
         self._is_blank = False
         self._usual = 0j  # The measured velocity, lately.
-        self._pictures = 0
+        self._pictures = self._next_test = 0
 
     def configure(self, config: StreamConfig) -> None:
         self._config = config
@@ -46,20 +46,29 @@ class EgoMotionEstimator:
         self._is_cut = True
         self._mount.lose_track()
 
-    def estimate(self, flow: Floats, image: Floats, noise: float, moment: Moment) -> EgoMotion:
-        """`flow` is what registration has measured in `image`, whose pixels have a deviation of `noise`."""
+    def estimate(self, flow: Floats, is_pan: bool, image: Floats, noise: float, moment: Moment) -> EgoMotion:
+        """`flow` is what registration has measured in `image`, whose pixels have a deviation of `noise`.
+
+        `is_pan` says that broad structure has shown it. Then the scene is not blank, however smooth it is.
+        """
         aim, mount_flow = self._mount.aim(moment.frame, self._config, self._view, flow, moment.period)
         if mount_flow is not None:
             flow = mount_flow
-        if self._pictures % _TEXTURE_EVERY == 0:
+        if is_pan:
+            self._is_blank = False
+            self._next_test = self._pictures + _USUAL_PICTURES
+        elif self._pictures >= self._next_test:
+            self._next_test = self._pictures + _TEXTURE_EVERY
             self._is_blank = _is_blank(image[: self._view.size[0], : self._view.size[1]], noise)
         self._pictures += 1
         velocity = _at_the_centre(flow)
         self._usual += (velocity - self._usual) / min(self._pictures, _USUAL_PICTURES)
         is_cut, self._is_cut = self._is_cut, False
-        if self._is_blank and not aim.mounted and abs(self._usual) < _CHANCE_FLOW:
+        if aim.mounted or not self._is_blank:
+            return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim, is_cut)
+        if abs(self._usual) < _CHANCE_FLOW:
             return EgoMotion(STILL, 0j, "none", aim, is_cut)
-        return EgoMotion(flow, velocity, "image" if mount_flow is None else "mount", aim, is_cut)
+        return EgoMotion(flow, velocity, "none", aim, is_cut)
 
 
 def _at_the_centre(flow: Floats) -> complex:

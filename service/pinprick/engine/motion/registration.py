@@ -70,6 +70,7 @@ class Registered:
     texture: Floats
     transform: Transform
     gap: int
+    is_pan: bool = False  # Whether the global shift found it, which rests on no points.
 
 
 class Registration:
@@ -109,6 +110,7 @@ class Registration:
         )
         if self._before is not None:
             sums, pan = self._align(registered, self._before)
+            registered.is_pan = pan is not None
             follows = self._cuts.follows(texture, sums, step)
             # Under a gentle pan, it is the fixed pattern that does not match.
             if not follows and not (pan and pan.is_sure() and np.hypot(*pan.shift) < _GENTLE):

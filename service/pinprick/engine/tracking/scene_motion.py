@@ -37,14 +37,16 @@ class SceneMotion:
         self._pose_known = False
         self._looks = 0
         self._landmarks: dict[Track, _Landmark] = {}
+        self._lamps_lead = False
         self._last_led = -_LAMPS_LAPSE  # The look.
 
     def update(self, ego_motion: EgoMotion) -> None:
         self._looks += 1
         self._pose_known = ego_motion.aim.pose is not None
         self.is_unknown = ego_motion.source == "none"
-        self._field = ego_motion.flow
-        self.velocity = ego_motion.velocity + self._by_lamps
+        led = self.is_unknown and self._lamps_lead
+        self._field = STILL if led else ego_motion.flow
+        self.velocity = (0j if led else ego_motion.velocity) + self._by_lamps
 
     def velocities_at(self, tracks: list[Track]) -> list[complex]:
         if not tracks:
@@ -61,11 +63,12 @@ class SceneMotion:
     def correct_by(self, taken: dict[Track, Measurement], interval: Interval) -> complex:
         """How much further the scene has moved than `velocities_at` said, by the peaks that the tracks are taking."""
         more = self._way_of_the_lamps(taken, interval) if self.is_unknown else None
+        self._lamps_lead = more is not None
         self.was_misjudged = abs(more or 0) > _ALIKE and self._looks - self._last_led > _LAMPS_LAPSE
+        if self._lamps_lead:
+            self._last_led = self._looks
         if more is None:
             more = -self._by_lamps * interval.pictures
-        else:
-            self._last_led = self._looks
         self._by_lamps += more / interval.pictures
         self.velocity += more / interval.pictures
         return more

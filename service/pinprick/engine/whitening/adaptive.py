@@ -138,7 +138,8 @@ class AdaptiveFilter:
         stripes = line_means(self._errors.temporal, _STRIPE_CLIP * noise if self._destripe else 0.0)
         residual = self._residual(self._store[slot], stripes, noise)
         flow = registered.transform.shift / np.float32(-registered.gap)
-        evidence = Evidence(self._errors.searched, self._store[slot], flow, float(registered.transform.photometry[0]))
+        gain = float(registered.transform.photometry[0])
+        evidence = Evidence(self._errors.searched, self._store[slot], flow, gain, registered.is_pan)
         prediction = PredictionError(self._store[slot], self._errors.temporal, noise, moved, len(self._waiting))
         return Whitened(residual, self._velocity(flow), evidence, prediction)
 

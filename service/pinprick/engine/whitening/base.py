@@ -15,6 +15,7 @@ class Evidence(NamedTuple):
     image: Floats | None = None  # The frame, if its own contrast should count too.
     flow: Floats | None = None  # The background's velocity in each cell, if it is known.
     gain: float = 1.0  # How much stronger this frame's contrast is than the last one's.
+    is_pan: bool = False  # As `Registered.is_pan`.
 
 
 class Whitened(NamedTuple):

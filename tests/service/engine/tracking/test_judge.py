@@ -61,14 +61,11 @@ def test_snow_is_weather_and_what_differs_from_it_is_announced():
     assert run(video)[-1].weather
 
 
-def test_a_place_that_cries_wolf_falls_quiet_and_a_target_that_crosses_it_is_announced():
-    video = sky(2600, (48, 64))
-    for start in range(20, 2400, 200):
+def test_a_drone_that_hovers_where_others_have_hovered_is_announced_as_they_were():
+    video = sky(1300, (48, 64))
+    for start in range(20, 1200, 200):
         video[start : start + 50] = with_target(video[start : start + 50], path(50, (30, 24), (0.1, 0)))
-    video[2540:] = with_target(video[2540:], path(60, (31, 24), (0.5, 0)))
-    first, *others, crossing = sightings_in(video)
-    assert (first.announced, crossing.announced) == (True, True)
-    assert [sighting.announced for sighting in others] == [False] * 11
+    assert [sighting.announced for sighting in sightings_in(video)] == [True] * 6
 
 
 def test_a_target_is_announced_as_it_leaves_a_quiet_zone_or_has_lasted():

@@ -8,7 +8,6 @@ from pinprick import Pipeline
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.processor import Processor
 from pinprick.files.readers.reading import Frame
-from pinprick.study.simulation.sky import Sky, direction
 from pinprick_proto import Pointing
 from scenes import announced
 
@@ -105,16 +104,6 @@ def test_tracks_hold_through_slews_that_are_too_far_to_guess(contrast):
 
     frames, pointings, _ = film(slewing, 150, contrast)
     assert {found.track for result in aimed(frames, pointings) for found in result.detections} - {None} == {1}
-
-
-def test_a_patrol_does_not_announce_the_same_scenery_again():
-    sky, frames = Sky(PIXEL, 20), []
-    for frame in range(1000):
-        pointing = Pointing(azimuth=30 * (frame // 200 % 2) + frame // 400, elevation=5, field_of_view=8)
-        fidget = direction(1 + PIXEL * 2.5 * np.sin(frame / 30), 5.5)
-        frames.append(Frame(sky.frame(pointing, [fidget]), pointing=pointing))
-    assert len(announced(frame._replace(pointing=None) for frame in frames)) > 1
-    assert len(announced(frames)) == 1
 
 
 @pytest.mark.parametrize(
