@@ -35,6 +35,8 @@ from training.scenes import Recipe
 WHOLE = "(nothing)"
 _PATCHES = mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING
 _STAGES = ("sensor", "motion", "whitening", "detection", "tracking")
+_IN_THIS_PROCESS = "not named_with_the_cure"
+"""That test runs a command, which no patch would reach."""
 _EVERY = {"field": 4, "nearer": 4, "day": 12, "sky": 4, "overlaid": 1, "elsewhere": 1}
 _FIRST_FRAMES = 320
 """What lies before tracking needs the video, so it is tried on one in so many clips, and on their first frames."""
@@ -96,7 +98,7 @@ def failing_tests(name):
     """The engine's own, in a process of their own."""
     printed, folders = io.StringIO(), [f"tests/service/engine/{stage}" for stage in _STAGES]
     with _PATCHES[name], contextlib.redirect_stdout(printed):
-        pytest.main(["--quiet", "--tb=no", "-p", "no:cacheprovider", *folders])
+        pytest.main(["--quiet", "--tb=no", "-p", "no:cacheprovider", "-k", _IN_THIS_PROCESS, *folders])
     return sorted(set(re.findall(r"^FAILED \S+::test_(\w+)", printed.getvalue(), re.MULTILINE)))
 
 

@@ -91,10 +91,9 @@ BEFORE_TRACKING = {
 
 IN_TRACKING = {
     "Guided threshold: moving": gives(guided_threshold, "_moving", 0.0),
-    "Guided threshold: fading": gives(guided_threshold, "_fading", 0.0),
     "Guided threshold: growing": gives(guided_threshold, "_growing", 0.0),
     "Guided threshold: hovering": gives(guided_threshold, "_hovering", 0.0),
-    "Clutter map, in association": patch.object(clutter_map, "_CHANCE_BIRTHS", math.inf),
+    "Clutter map, in association": patch.object(clutter_map, "_CHANCE_BIRTHS", 1e9),
     "Stitching": gives(tracker, "_likeliest"),
     "Jumps of the mount": gives(scene_motion.SceneMotion, "may_have_jumped", False),
     "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),

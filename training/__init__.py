@@ -1,1 +1,1 @@
-"""Fits the judge. `make judge` runs it; docs/method.md says what it is fitted on."""
+"""Fits the classifier. `make judge` runs it; docs/developing.md says what it is fitted on."""

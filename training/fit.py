@@ -2,7 +2,7 @@
 
     python -m training.fit --shared DIR
 
-It writes `confidence.json` and `kinds.json`, and into `build/judge` the fits that each left some scenes out.
+It writes `confidence.json` and `kinds.json`, and into `build/folds` the fits that each left some scenes out.
 """
 
 import argparse

@@ -10,7 +10,7 @@ from training.film import Film, Random, heading, spread, wobble
 
 
 def _height(random: Random) -> float:
-    """Half are too dim for any one frame, so that the judge cannot learn that bright is real."""
+    """Half are too dim for any one frame, so that the classifier cannot learn that bright is real."""
     return spread(random, 2.2, 7) if random.random() < 0.5 else spread(random, 7, 120)
 
 

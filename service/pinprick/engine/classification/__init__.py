@@ -4,5 +4,5 @@ Takes the tracks and the scan that updated them. Gives each confirmed track a co
 Nothing that it says changes a track. `classifier` is the way in.
 
 The method is gradient-boosted decision trees (`forest`) over features of a track's motion, appearance and context.
-A new feature goes in `features`, followed by `make judge`.
+A new feature goes in `features` or `context`, followed by `make judge`.
 """

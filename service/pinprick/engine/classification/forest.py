@@ -36,7 +36,7 @@ class Forest:
         """`names` are the features in the order in which `log_odds` will get them."""
         if data["format"] != FORMAT:
             raise ValueError(f"the classifier has format {data['format']}, not {FORMAT}")
-        asked = np.array([names.index(name) for name in data["names"]])[np.array(data["cues"])]
+        asked = np.array([names.index(name) for name in data["names"]])[np.array(data["features"])]
         trees, forks = asked.shape
         self._depth = forks.bit_length()
         self._bias = float(data["bias"])

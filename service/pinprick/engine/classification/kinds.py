@@ -19,7 +19,7 @@ from pinprick_proto.messages import Kind
 FILE = Path(__file__).with_name("kinds.json")
 BIRD, CRAFT = 0.8, -2.0
 """The averaged logarithm of the odds of a bird from which a thing is called one, and under which a craft."""
-_RISE, _FALL = 0.5, 0.03
+_RATE, _GLIDING_RATE = 0.5, 0.03
 """Of the way to each evaluation's odds. Wingbeats are remembered through a short glide."""
 _SLOWEST_FPS, _FASTEST_FPS = 12.0, 45.0
 """Wingbeats cannot be seen in fewer pictures a second. Of more, only some are taken."""
@@ -34,7 +34,7 @@ def averaged(odds: float | None, newest: float) -> float:
     newest = min(max(newest, -5.0), 7.0)
     if odds is None:
         return newest - math.copysign(min(abs(newest), 1.0), newest)
-    return odds + (newest - odds) * (_RISE if newest > odds else _FALL)
+    return odds + (newest - odds) * (_GLIDING_RATE if newest < odds and odds > 0 else _RATE)
 
 
 @dataclass(slots=True)

@@ -30,7 +30,7 @@ def guided_snr(track: Track, measurement: Measurement) -> float:
 
     Each rule starts from the frame's own SNR, since that of track-before-detect has counted the past already.
     """
-    return max(rule(track, measurement) for rule in (_moving, _fading, _growing, _hovering))
+    return max(rule(track, measurement) for rule in (_moving, _growing, _hovering))
 
 
 def _moving(track: Track, measurement: Measurement) -> float:
@@ -40,13 +40,6 @@ def _moving(track: Track, measurement: Measurement) -> float:
     travels = abs(track.recent_travel) > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL)
     if track.is_in_view and track.hits >= 2 and has_left and travels and not lapsed:
         return math.hypot(measurement.measured_snr, min(measurement.measured_snr, track.mean_snr))
-    return 0.0
-
-
-def _fading(track: Track, measurement: Measurement) -> float:
-    """A clear target may fade for a moment, perhaps as it hovers."""
-    if track.has_left and track.detections >= _KNOWN and track.mean_snr >= CLEAR_SNR:
-        return min(math.sqrt(2) * measurement.measured_snr, track.mean_snr)
     return 0.0
 
 

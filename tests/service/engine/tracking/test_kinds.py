@@ -9,14 +9,13 @@ from pinprick.sightings.rules import KIND_SECONDS
 
 QUIET = {"quiet_kinds": ["bird"]}
 BROAD = {"hertz": 4.4, "sweep": 1.05, "wing": 3.6}
-GETS_THROUGH = pytest.mark.xfail(reason="at this rate it is called a bird, but is announced", strict=True)
 
 
 def the_one(video, fps=30, **settings):
     return max(pinprick.find_sightings(video, fps=fps, **settings), key=lambda sighting: sighting.detections)
 
 
-@pytest.mark.parametrize(("fps", "wings"), [(20, {}), (30, {}), pytest.param(60, {}, marks=GETS_THROUGH), (60, BROAD)])
+@pytest.mark.parametrize(("fps", "wings"), [(20, {}), (30, {}), (60, {}), (60, BROAD)])
 def test_wingbeats_make_a_bird_at_any_rate_that_shows_them(fps, wings):
     loud, quiet = (the_one(bird(count=4 * fps, fps=fps, **wings), fps, **settings) for settings in ({}, QUIET))
     assert (loud.kind, loud.announced) == ("bird", True)

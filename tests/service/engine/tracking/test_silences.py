@@ -1,4 +1,4 @@
-"""Real things are announced, and lamps are not. The judge was fitted on none of these scenes."""
+"""Real things are announced, and lamps are not. The classifier was fitted on none of these scenes."""
 
 import numpy as np
 import pytest

@@ -116,7 +116,7 @@ def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
     labels = np.log(features[:, :4]).sum(1) + random.normal(size=3000) > 0
     model = HistGradientBoostingClassifier(max_iter=20, max_depth=5, min_samples_leaf=150).fit(features, labels)
     data = fit.as_data(model, NAMES, 2.0, -1.0)
-    for row, (asked, limits) in enumerate(zip(data["cues"], data["limits"], strict=True)):
+    for row, (asked, limits) in enumerate(zip(data["features"], data["limits"], strict=True)):
         features[row, asked] = limits
         features[100 + row, asked] = np.nextafter(np.float32(limits), np.float32(np.inf))
     exported = Forest(data, NAMES).log_odds(features)

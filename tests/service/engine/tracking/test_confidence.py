@@ -1,9 +1,9 @@
-"""What is announced, and what is not. The judge was fitted on none of these scenes."""
+"""What is announced, and what is not. The classifier was fitted on none of these scenes."""
 
 import numpy as np
 import pytest
 
-from scenes import announced, drifting, path, run, sightings_in, sky, with_snow, with_target
+from scenes import announced, drifting, path, run, score, sightings_in, sky, with_snow, with_target
 
 
 def with_lamps(video, count=6):
@@ -53,6 +53,13 @@ def test_a_target_that_stops_stays_one_confident_track():
     places[70:] = places[70]
     (found,) = run(with_target(drifting(300, (0, 0), contrast=15), places))[-1].detections
     assert (found.track, found.confidence > 0.5) == (1, True)
+
+
+def test_a_faint_target_that_hovers_is_still_detected_when_the_background_has_taken_it_in():
+    places = path(600, (12, 24), (0.8, 0.1))
+    places[40:] = places[40]
+    results = run(with_target(drifting(600, (0, 0), size=(48, 64), contrast=15), places, 80))
+    assert score(results[400:], places)[0] > 0.9
 
 
 def test_snow_is_weather_and_what_differs_from_it_is_announced():
