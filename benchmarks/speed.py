@@ -11,8 +11,6 @@ from unittest.mock import patch
 import cv2
 import numba
 import numpy as np
-from pinprick.update.evaluation.capacity import there_and_back
-from pinprick.update.simulation.scene import spot
 from threadpoolctl import threadpool_limits
 
 from common import arguments, print_table, reference_tool, run_parts, spread
@@ -30,6 +28,8 @@ from pinprick.engine.sensor.corrector import Corrector
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.whitening import adaptive
 from pinprick.engine.whitening.kennedy import block, spectra
+from pinprick.study.evaluation.capacity import there_and_back
+from pinprick.study.simulation.scene import spot
 
 
 def timed(work, frames):
@@ -109,7 +109,7 @@ def threads(options):
 
 
 def crowd(options):
-    """The same cloud, empty and with targets that move every way. The judge's share is of a frame's time."""
+    """The same cloud, empty and with targets that move every way. The classifier's share is of a frame's time."""
     empty, random = reference_tool(options.shared, "baselines").drifting_scene(64), np.random.default_rng(0)
     rows = []
     for side, height in ((2, 300), (10, 30), (10, 300), (20, 300)):
@@ -120,13 +120,13 @@ def crowd(options):
         cases = {"empty": streaming(Pipeline, empty, 126), "full": streaming(Pipeline, scene, 126)}
         times = alternate(cases, options.rounds)
         with (
-            patch.object(Classifier, "update", clocked(Classifier.update, "judge", spent)),
+            patch.object(Classifier, "update", clocked(Classifier.update, "classifier", spent)),
             patch.object(KindClassifier, "update", clocked(KindClassifier.update, "kinds", spent)),
         ):
             whole = cases["full"]() * 126 / 1e3
-        shares = [f"{spent[part] / whole:.1%}" for part in ("judge", "kinds")]
+        shares = [f"{spent[part] / whole:.1%}" for part in ("classifier", "kinds")]
         rows.append([side**2, height, spread(times["full"] / times["empty"]), *shares])
-    print_table(["Targets", "Height", "Time over the empty frame's", "The judge's share", "That of kinds"], rows)
+    print_table(["Targets", "Height", "Time over the empty frame's", "The classifier's share", "That of kinds"], rows)
 
 
 def sizes(options):
