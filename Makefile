@@ -40,7 +40,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 
-# SHARED is the folder that holds the recordings: see docs/method.md.
+# SHARED is the folder that holds the recordings: see docs/developing.md.
 judge: $(VENV)/.installed-dev
 	$(BIN)/python -m training.fit --shared $(SHARED)
 	$(BIN)/python -m training.validate --shared $(SHARED)
