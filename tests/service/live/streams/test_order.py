@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pinprick.live.streams.inbox import Arrival, Inbox
-from pinprick.live.streams.order import FrameOrder, Step
+from pinprick.live.streams.order import FrameOrder, Placement
 
 
 def admit(numbers, pause=0.04):
     faults = Counter()
     order = FrameOrder(faults)
     steps = [(seq, order.admit(seq, index * pause)) for index, seq in enumerate(numbers)]
-    return [(seq, step) for seq, step in steps if isinstance(step, Step)], dict(faults)
+    return [(seq, step) for seq, step in steps if isinstance(step, Placement)], dict(faults)
 
 
 @pytest.mark.parametrize(
