@@ -8,6 +8,9 @@ import numpy as np
 
 from training.film import Film, Random, spread
 
+_REPEATABLE = {"threads": "1", "x264-params": "cpu-independent=1"}
+"""Otherwise what x264 gives depends on the processor, and with AVX-512 it differs from run to run."""
+
 
 def compress(film: Film, random: Random) -> None:
     """To 8 bits, perhaps with weak pixels and sharpening, and through H.264."""
@@ -24,7 +27,7 @@ def compress(film: Film, random: Random) -> None:
     file, colourless = io.BytesIO(), np.full((frames.shape[1] // 2, frames.shape[2]), 128, np.uint8)
     with av.open(file, "w", format="matroska") as video:
         options = {"crf": str(random.integers(14, 29)), "g": str(random.integers(12, 60)), "preset": "veryfast"}
-        stream = video.add_stream("libx264", rate=25, options=options | {"threads": "1"})
+        stream = video.add_stream("libx264", rate=25, options=options | _REPEATABLE)
         stream.height, stream.width = frames.shape[1:]
         for frame in frames:
             planes = np.vstack([frame.clip(0, 255).round().astype(np.uint8), colourless])

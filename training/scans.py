@@ -38,6 +38,7 @@ FOLDER = Path("build/scans")
 _OF_THE_PACKAGE = (
     *("engine/sensor/*.py", "engine/motion/*.py", "engine/whitening/**/*.py", "engine/detection/*.py"),
     *("engine/kernels/*.py", "engine/stages.py", "engine/processor.py", "engine/clock.py", "engine/tracking/scan.py"),
+    *("engine/view.py", "config/stream.py"),
 )
 _OF_TRAINING = ("scenes.py", "film.py", "camera.py", "targets.py", "nuisances.py")
 """The code on which scans depend."""
