@@ -24,6 +24,7 @@ import shared_cases
 from common import arguments, reference_tool, run_parts
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.classification.classifier import NAMES
+from pinprick.engine.processor import Processor
 from pinprick.engine.warmup import compile_kernels
 from pinprick.files.readers.labels import FRAME, HEIGHT, WIDTH, X, Y
 from pinprick.files.readers.recording import open_recording
@@ -33,13 +34,15 @@ from training.examples import FALSE, REAL
 from training.scenes import Recipe
 
 WHOLE = "(nothing)"
-_PATCHES = mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING
+_PATCHES = {WHOLE: contextlib.nullcontext()} | mechanisms.BEFORE_TRACKING | mechanisms.IN_TRACKING
 _STAGES = ("sensor", "motion", "whitening", "detection", "tracking")
 _IN_THIS_PROCESS = "not named_with_the_cure"
 """That test runs a command, which no patch would reach."""
 _EVERY = {"field": 4, "nearer": 4, "day": 12, "sky": 4, "overlaid": 1, "elsewhere": 1}
 _FIRST_FRAMES = 320
 """What lies before tracking needs the video, so it is tried on one in so many clips, and on their first frames."""
+_TIMED_EVERY = 30
+"""One in so many of the nearer thermal clips is timed."""
 _LEAD_IN, _MARGIN = 20, 2
 """Frames that are not scored, and pixels round a label's box."""
 
@@ -67,23 +70,35 @@ def on_labels(watched, truth):
 def score_clip(clip, from_video):
     frames = list(islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)) if from_video else None
     saved = None if from_video else scans.load(Recipe(clip, None))
-    truth, start = validate.truth_for(clip), time.process_time()
+    truth = validate.truth_for(clip)
     measured = saved or scans.measure(frames, {})
     objects = [own[own[:, FRAME] < len(measured.seconds)] for own in truth.objects]
     truth = truth._replace(objects=[own for own in objects if len(own)])
     watched = validate.watch(measured, validate.models_for(clip), truth)
-    seconds = time.process_time() - start
-    return validate.score_of(clip, watched, truth).excused, *on_labels(watched, truth), seconds
+    return validate.score_of(clip, watched, truth).excused, *on_labels(watched, truth)
+
+
+def time_ratio(shared, name):
+    """Of a whole frame. The two engines take turns at each frame, because a machine's speed wanders."""
+    patches, seconds = [_PATCHES[WHOLE], _PATCHES[name]], [0.0, 0.0]
+    for clip in sorted(shared.glob("data/nearer/*.mp4"))[::_TIMED_EVERY]:
+        processors = [Processor(StreamConfig()), Processor(StreamConfig())]
+        for index, frame in enumerate(islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)):
+            for which in (index % 2, 1 - index % 2):
+                with patches[which]:
+                    start = time.thread_time()
+                    processors[which].push(frame.pixels, time_ns=frame.time_ns)
+                    seconds[which] += time.thread_time() - start
+    return seconds[1] / seconds[0]
 
 
 def measure(shared, from_video, name):
     """In a process of its own."""
     cv2.setNumThreads(1)
     compile_kernels(StreamConfig())
-    with _PATCHES.get(name, contextlib.nullcontext()):
-        scores, pd, strays, seconds = zip(
-            *(score_clip(c, from_video) for c in clips_of(shared, from_video)), strict=True
-        )
+    with _PATCHES[name]:
+        by_clip = [score_clip(clip, from_video) for clip in clips_of(shared, from_video)]
+        scores, pd, strays = zip(*by_clip, strict=True)
         figures = alerts.figures(scores)
         missed = sum(delay is None for score in scores for delay in score.delays)
         typical_strays = np.exp(np.mean(np.log(np.array(strays) + 0.02)))
@@ -91,7 +106,8 @@ def measure(shared, from_video, name):
         cells.append(f"{shared_cases.dim_pd(shared):.2f}")
         if from_video:
             cells.append(f"{shared_cases.pan_error(shared):.2f}")
-        return cells, sum(seconds), Counter(shared_cases.failures(shared))
+        failed = Counter(shared_cases.failures(shared))
+    return [*cells, f"{time_ratio(shared, name):.2f}"], failed
 
 
 def failing_tests(name):
@@ -121,12 +137,12 @@ def leave_out(options, names, from_video):
     print_header("Without", *titles, "Time", "Cases lost")
     with get_context("spawn").Pool(maxtasksperchild=1) as pool:
         rows = pool.imap(partial(measure, options.shared, from_video), names)
-        for name, (cells, seconds, failed) in zip(names, rows, strict=True):
+        for name, (cells, failed) in zip(names, rows, strict=True):
             if name == WHOLE:
-                usual_seconds, usually_failed = seconds, failed
+                usually_failed = failed
             lost = failed if name == WHOLE else failed - usually_failed
             cases = ", ".join(case if times == 1 else f"{case} ({times})" for case, times in lost.items())
-            print_row(name, *cells, f"{seconds / usual_seconds:.2f}", cases)
+            print_row(name, *cells, cases)
             if not lost and name != WHOLE:
                 unproven.append(name)
         print()
