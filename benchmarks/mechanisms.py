@@ -99,7 +99,7 @@ IN_TRACKING = {
     "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),
     "Parts": gives(extended_targets, "_is_on", False),
     "Parts: second checks": gives(extended_targets, "merge_parts"),
-    "Calming while unseen": gives(kalman.KalmanFilter, "coast"),
+    "Damping while coasting": gives(kalman.KalmanFilter, "coast"),
 }
 
 FEATURES = {

@@ -10,7 +10,7 @@ _LEAST_TURN, _FIRST_TURN = 0.02, 0.08
 """The velocity's change in a picture, as a share of the speed."""
 _SWERVE = 4.0
 """A miss with more than this many times the expected variance shows that the filter was too sure."""
-_CALMING = 0.8
+_DAMPING = 0.8
 """Of the process noise, for each picture unseen. A swerve does not last, so in the end only the course is in doubt."""
 
 
@@ -38,8 +38,8 @@ class KalmanFilter:
 
     def coast(self) -> None:
         """It was looked for, and not seen."""
-        self.process_noise *= _CALMING
-        self.velocity = self.course + _CALMING * (self.velocity - self.course)
+        self.process_noise *= _DAMPING
+        self.velocity = self.course + _DAMPING * (self.velocity - self.course)
 
     def correct(self, position: complex, variance: float) -> None:
         miss = position - self.position
