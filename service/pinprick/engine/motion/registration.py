@@ -152,15 +152,7 @@ class Registration:
         whole = pan.shift.astype(np.float32)[:, None, None]
         transform.shift[:] = whole
         for _ in range(2):
-            self._pool.run(
-                compare,
-                self._grid[0],
-                registered.current,
-                before.current.image,
-                transform.shift,
-                transform.photometry,
-                sums,
-            )
+            self._compare(registered, before, sums)
             fit_photometry(registered.texture[gradients.LEVEL], sums, transform.photometry)
             heeded, local = sums.copy(), transform.shift - whole
             heeded[PIXELS][power < _STRONG * typical(power)] = 0
@@ -191,6 +183,10 @@ class Registration:
 
     def _step(self, registered: Registered, before: Registered, sums: Floats) -> bool:
         """Compare, and correct the transform. Returns whether it has settled."""
+        self._compare(registered, before, sums)
+        return registered.transform.correct(registered.texture, sums, registered.gap)
+
+    def _compare(self, registered: Registered, before: Registered, sums: Floats) -> None:
         transform = registered.transform
         self._pool.run(
             compare,
@@ -201,7 +197,6 @@ class Registration:
             transform.photometry,
             sums,
         )
-        return transform.correct(registered.texture, sums, registered.gap)
 
     def _describe(self, current: Current, texture: Floats) -> None:
         """The usual slope is the last frame's, which saves a pass. A first frame is described twice."""
