@@ -67,11 +67,13 @@ def on_labels(watched, truth):
     return np.mean(found or np.nan), strays / len(watched.peaks)
 
 
+def first_frames(clip):
+    return islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)
+
+
 def score_clip(clip, from_video):
-    frames = list(islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)) if from_video else None
-    saved = None if from_video else scans.load(Recipe(clip, None))
+    measured = scans.measure(first_frames(clip), {}) if from_video else scans.load(Recipe(clip, None))
     truth = validate.truth_for(clip)
-    measured = saved or scans.measure(frames, {})
     objects = [own[own[:, FRAME] < len(measured.seconds)] for own in truth.objects]
     truth = truth._replace(objects=[own for own in objects if len(own)])
     watched = validate.watch(measured, validate.models_for(clip), truth)
@@ -83,7 +85,7 @@ def time_ratio(shared, name):
     patches, seconds = [_PATCHES[WHOLE], _PATCHES[name]], [0.0, 0.0]
     for clip in sorted(shared.glob("data/nearer/*.mp4"))[::_TIMED_EVERY]:
         processors = [Processor(StreamConfig()), Processor(StreamConfig())]
-        for index, frame in enumerate(islice(open_recording(str(clip)).frames(), _FIRST_FRAMES)):
+        for index, frame in enumerate(first_frames(clip)):
             for which in (index % 2, 1 - index % 2):
                 with patches[which]:
                     start = time.thread_time()
