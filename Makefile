@@ -40,6 +40,11 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 
+# These libraries round differently with AVX-512, and a last digit changes the trees. So the fit keeps to AVX2.
+judge: export NPY_DISABLE_CPU_FEATURES = X86_V4 AVX512_ICL AVX512_SPR
+judge: export OPENCV_CPU_DISABLE = AVX512-SKX,AVX512-CLX
+judge: export OPENCV_IPP = avx2
+judge: export OPENBLAS_CORETYPE = Haswell
 # SHARED is the folder that holds the recordings: see docs/developing.md.
 judge: $(VENV)/.installed-dev
 	$(BIN)/python -m training.fit --shared $(SHARED)
