@@ -43,7 +43,9 @@ def interpolators(band: float, fall: float) -> Floats:
     waves = np.exp(2j * np.pi * np.outer(frequency, np.arange(_TAPS) - _BEFORE)) * weight[:, None]
     wanted = np.exp(2j * np.pi * np.outer(frequency, np.linspace(0, 1, _PHASES + 1))) * weight[:, None]
     taps = np.linalg.lstsq(waves, wanted)[0].real.T
-    return np.ascontiguousarray(taps / taps.sum(1, keepdims=True), np.float32)
+    taps /= taps.sum(1, keepdims=True)
+    taps[np.abs(taps) < 1e-12] = 0  # The solver's rounding, which differs from one processor to another.
+    return np.ascontiguousarray(taps, np.float32)
 
 
 INTERPOLATORS = interpolators(0.35, 1.5)

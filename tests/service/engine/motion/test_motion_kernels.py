@@ -98,6 +98,10 @@ def test_warp_repeats_the_edges_and_leaves_out_what_lies_beyond(dx, dy):
     np.testing.assert_allclose(sums[warp.MEAN], errors.sum(2) / pixels, atol=1e-4)
 
 
+def test_a_shift_of_whole_pixels_takes_one_pixel_exactly():
+    assert INTERPOLATORS[[0, -1]].tolist() == [[0, 0, 1, 0, 0, 0], [0, 0, 0, 1, 0, 0]]
+
+
 def bilinear(fields, places):
     return np.stack([ndimage.map_coordinates(part, places, order=1, mode="nearest") for part in fields])
 
