@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pinprick.engine.detection import appearance, detector, dim_search, specks, wide_targets
+from pinprick.engine.detection import appearance, detector, dim_search, scale, specks, wide_targets
 from pinprick.engine.motion import registration
 from pinprick.engine.sensor import (
     corrector,
@@ -44,13 +44,15 @@ def _one_shift(moved, texture, sums, frames, shift, stillness):
     return moved
 
 
-def _evidence(**changes):
-    def change(output, whitener):
-        if isinstance(output, str):
-            return output
-        return output._replace(evidence=output.evidence._replace(**{k: f(whitener) for k, f in changes.items()}))
+def _temporal_error(output, whitener):
+    if isinstance(output, str):
+        return output
+    return output._replace(evidence=output.evidence._replace(error=whitener._errors.temporal))
 
-    return then(adaptive.AdaptiveFilter, "_complete", change)
+
+def _find_by_change(self, sign, least, step, sigma, _, *planes, find=scale.Scale.find):
+    """The contrast map is still made, because the classifier's features rest on it."""
+    return find(self, sign, least, step, sigma, False, *planes)
 
 
 def _one_scale(_, self, *given):
@@ -80,8 +82,8 @@ BEFORE_TRACKING = {
     "Local flow": then(registration, "improve", _one_shift),
     "Gain and offset": gives(registration, "fit_photometry", 0.0),
     "Old references": patch.object(history, "LAGS", (3, 4, 5, 6, 7)),
-    "Lower ranks": _evidence(error=lambda whitener: whitener._errors.temporal),
-    "Contrast map": _evidence(image=lambda _: None),
+    "Lower ranks": then(adaptive.AdaptiveFilter, "_complete", _temporal_error),
+    "Peaks by contrast": patch.object(scale.Scale, "find", _find_by_change),
     "Half-size search": then(detector.Detector, "__init__", _one_scale),
     "Slow background": then(dim_search.DimSearch, "__init__", _no_slow_background),
     "Track-before-detect": patch.object(dim_search.DimSearch, "add_paths", lambda self, table, *_: table),

@@ -11,14 +11,16 @@ for name in sys.argv[1:]:
     importlib.import_module(name)
 from mechanisms import BEFORE_TRACKING, FEATURES, IN_TRACKING
 from pinprick.engine.classification.classifier import NAMES
+sys.path.append("../tests")
+from scenes import passage, run
 for patch in (BEFORE_TRACKING | IN_TRACKING).values():
     with patch:
-        pass
+        run(passage(count=40, during=slice(10, 40)))
 print(sorted({name for group in FEATURES.values() for name in group} - set(NAMES)))
 """
 
 
-def test_they_import_and_the_ablation_names_only_what_exists():
+def test_they_import_and_the_engine_runs_under_each_of_the_ablations_patches():
     names = sorted(script.stem for script in FOLDER.glob("*.py") if script.stem != "fuzz")  # That needs Atheris.
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT, *names], cwd=FOLDER, capture_output=True, text=True, check=False
