@@ -72,9 +72,6 @@ class Tracker:
         extended_targets.merge_parts(self.tracks)
         self._confirm(interval)
         self._end([track for track in self.tracks if not track.is_seen and self._is_lost(track, interval)])
-        # The past adds nothing to a part, or a faint tail would be reported beside its aircraft in every frame.
-        parts = [track.row for track in self.tracks if track.parent and track.is_seen]
-        snr[parts] = measurements["measured_snr"][parts]
         return snr
 
     def _predict(self, scan: Scan) -> Interval:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenes import announced, drifting, path, run, score, sky, texture, with_target
+from scenes import announced, drifting, path, run, sky, texture, with_target
 
 SIZE = 120, 160
 
@@ -54,15 +54,6 @@ def test_a_near_drone_with_warm_motors(span):
         video = with_target(video, places + span * np.array(motor), 180, 1.1)
     (sighting,) = announced(video)
     assert sighting.size == pytest.approx(span + 3, rel=0.3)
-
-
-def test_a_faint_part_gives_no_detections_until_it_leaves():
-    body = path(90, (10, 70), (1.1, -0.2))
-    part = body + np.array([7, -3]) + np.outer(np.arange(-55, 35).clip(0), (0, -0.7))
-    results = run(with_target(with_target(sky(90), body, 40), part, 14))
-    assert score(results[35:55], body) == (1, 0)
-    assert score(results[75:], part)[0] > 0.9
-    assert len({one.track for one in results[-1].detections} - {None}) == 2
 
 
 @pytest.mark.parametrize("gap", [(0, 9), (11, 0), (8, 8)])
