@@ -1,7 +1,7 @@
 """Track-guided threshold: what a track's past adds to the SNR of its measurement.
 
 Noise does not line up from frame to frame, and clutter that persists does not move. So a measurement that continues a
-moving track has its SNR raised. A track alone never makes a detection: the frame must have a peak of its own.
+confirmed, moving track has its SNR raised. A track alone never makes a detection: the frame must have its own peak.
 
 A target that stops soon enters the background, and only its contrast is left. That is weak evidence by itself,
 but strong where a clear mover of the same amplitude has just arrived. So such a measurement is held up. So is one that
@@ -38,7 +38,7 @@ def _moving(track: Track, measurement: Measurement) -> float:
     lapsed = track.detections and track.pictures_undetected > _LONGEST_LAPSE and len(track.steps) < 3
     has_left = track.has_left or abs(measurement.position - track.first.position) > TRAVEL  # Or it may be a defect.
     travels = abs(track.recent_travel) > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL)
-    if track.is_in_view and track.hits >= 2 and has_left and travels and not lapsed:
+    if track.id and track.is_in_view and has_left and travels and not lapsed:
         return math.hypot(measurement.measured_snr, min(measurement.measured_snr, track.mean_snr))
     return 0.0
 
