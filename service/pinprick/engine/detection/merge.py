@@ -12,7 +12,7 @@ _SAME_POINT = 1.0
 """Pixels by which the two sizes may disagree on one point."""
 _ECHO_REACH, _ECHO_SHARE, _ECHO_NEAR = 10.0, 0.4, 5.0
 """Within this distance, a peak under this share of a stronger one's height is its side lobe or ringing. Beyond the
-nearer distance the share falls in proportion."""
+nearer distance the share falls in proportion, unless a path has raised the peak: a tail follows its craft too."""
 
 
 @kernel
@@ -78,7 +78,8 @@ def merge(peaks: Array, most: int) -> Array:
                 if distance < _SAME_POINT and peaks[i, AMPLITUDE] * peaks[j, AMPLITUDE] > 0:
                     _sharpen(peaks[j], peaks[i])
                 break
-            share = _ECHO_SHARE * min(_ECHO_NEAR / distance, 1.0)
+            by_path = peaks[i, SNR] > peaks[i, MEASURED_SNR]
+            share = _ECHO_SHARE * (1.0 if by_path else min(_ECHO_NEAR / distance, 1.0))
             if distance < _ECHO_REACH and abs(peaks[i, AMPLITUDE]) < share * abs(peaks[j, AMPLITUDE]):
                 break
         else:
