@@ -27,6 +27,8 @@ _MARGIN = 4
 """Pixels along the edge, where the matched filter sees less than the scene. They would be carried inwards."""
 _PLAINLY = 0.25
 """With no memory yet, the one that is nearer zero is believed only if it is under this share of their difference."""
+_GONE, _GONE_RATE = 0.25, 0.2
+"""What has under this share of its remembered contrast has gone, and so much of it is forgotten at each renewal."""
 _CARRIED = 10
 """Pixels."""
 _TABLE = interpolators(0.22, 0.5)
@@ -156,7 +158,8 @@ def _renew(
                 nearer = where(abs(value - expected) < abs(update - expected), value, update)
                 nearer = where(known(old), nearer, where(abs(nearer) < abs(error) * _PLAINLY, nearer, np.nan))
                 update = where(abs(error) > 2 * usual, nearer, update)
-                # What is new enters slowly, and what has gone leaves at the full rate.
+                # What is new enters slowly. What has gone leaves soon, or it would hide the next thing to come there.
                 most = abs(old) + usual
-                new = old + larger(smaller(update - old, most), most * -1) * rate
+                pace = where(abs(old) * _GONE > abs(update) + usual / 3, max(rate, _GONE_RATE), rate)
+                new = old + larger(smaller(update - old, most), most * -1) * pace
                 store(kept, place, where(known(old + update), new, update))
