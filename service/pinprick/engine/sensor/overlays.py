@@ -2,7 +2,8 @@
 
 Their pixels have about the brightest or darkest value in the picture, and an edge harder than optics leave. Such
 pixels are an overlay if they last, and make a ruled line or a row of glyphs. Any other shape must first last for
-seconds, and keep its pixels more exactly than a drone can hover.
+seconds, and keep its pixels more exactly than a drone can hover. A light that saturates has such an edge too, but
+it is a solid spot, and an overlay is made of strokes.
 """
 
 from collections import deque
@@ -33,6 +34,8 @@ _SHORTEST_RULE, _TALLEST_TEXT = 0.04, 0.12
 _SMALLEST_GLYPH, _SMALLEST_LOGO, _FEWEST_GLYPHS = 5, 10, 4
 _EXACT = 0.7
 """The share of a logo's pixels that must have lasted."""
+_SOLID = 0.7
+"""A spot is at least this share of its height thick."""
 _MARGIN = 2
 """Pixels round an overlay, in which compression rings."""
 _GRID_ROWS = 128
@@ -62,7 +65,7 @@ class Overlays:
         if known is not None:
             rows, columns = np.divmod(marked, frame.shape[1])
             marked = marked[~known[rows // repeat, columns // repeat]]
-        self._surveys.append(marked)
+        self._surveys.append(_without_spots(frame, marked))
         seen, counts = np.unique(np.concatenate(self._surveys), return_counts=True)
         lasting = seen[counts > _LASTING * len(self._surveys)]
         covered = np.zeros(self._view.size, bool)
@@ -184,6 +187,30 @@ def _groups(y: Array, x: Array, shape: tuple[int, ...]) -> list[Array]:
     cells[y // cell, x // cell] = True
     numbers = ndimage.label(ndimage.maximum_filter(cells, (1, 3)), np.ones((3, 3)))[0][y // cell, x // cell]
     return [np.flatnonzero(numbers == number) for number in np.flatnonzero(np.bincount(numbers) >= 2 * _SMALLEST_LOGO)]
+
+
+def _without_spots(frame: Array, marked: Array) -> Array:
+    if len(marked) < 2 * _SMALLEST_LOGO:
+        return marked
+    (y, x), kept = np.divmod(marked, frame.shape[1]), np.ones(len(marked), bool)
+    for group in _groups(y, x, frame.shape):
+        kept[group] = np.ptp(y[group]) > _TALLEST_TEXT * len(frame) or not _are_spots(frame, y[group], x[group])
+    return marked[kept]
+
+
+def _are_spots(frame: Array, y: Array, x: Array) -> bool:
+    """Whether most of these pixels lie on solid spots."""
+    from scipy import ndimage
+
+    patch = frame[_box_of(y, x)].astype(np.float32)
+    y, x = y - y.min(), x - x.min()
+    away = abs(patch - np.median(patch[y, x]))
+    inked = np.pad(away <= 2 * _EXTREME * np.nanmax(away), 1)
+    pieces, depths = ndimage.label(inked)[0], ndimage.distance_transform_edt(inked)
+    is_solid = [False]
+    for box in ndimage.find_objects(pieces):
+        is_solid.append(2 * depths[box].max() - 1 >= _SOLID * (box[0].stop - box[0].start))
+    return bool(np.array(is_solid)[pieces[y + 1, x + 1]].mean() > 0.5)
 
 
 def _count_glyphs(y: Array, x: Array, frame_height: int) -> int:

@@ -59,6 +59,17 @@ def test_a_hovering_drone_is_no_overlay():
     assert [(round(found.x), round(found.y)) for found in results[-1].detections] == [(85, 70)]
 
 
+def test_the_saturated_lights_of_a_hovering_drone_are_no_text():
+    places, video = (
+        np.r_[path(40, (60, 20), (1.5, 0)), np.tile([120, 20], (200, 1))],
+        drifting(240, (0, 0), contrast=15, size=SIZE),
+    )
+    for side in (-5, 5):
+        video = with_target(video, places + np.array([side, 0]), 8000)
+    results = run(as_bytes(video))[40:]
+    assert (all(result.detections for result in results), (stack(results, "mask") == 3).any()) == (True, False)
+
+
 def test_sharpened_specks_that_come_and_go_are_learned_and_hide_no_flyer():
     random, video = np.random.default_rng(1), sky(200, SIZE, noise=1)
     rows, columns = (np.mgrid[20:180:24, 20:240:24] + random.integers(-4, 5, (2, 7, 10))).reshape(2, -1)
