@@ -62,7 +62,7 @@ class PinprickReader(DetectionReader):
                 message = self.subscriber.receive()
             except ClientTimeoutError:
                 return
-            if message.state in LOOKING and not message.repeated:
+            if (message.state in LOOKING or message.detections) and not message.repeated:
                 yield message
 
     def _detection(self, found: Found, seq: int, time: datetime) -> Detection:

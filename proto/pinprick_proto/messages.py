@@ -32,10 +32,11 @@ class State(StrEnum):
     ERROR = "error"
     DEGRADED = "degraded"
     DISRUPTED = "disrupted"
+    OBSCURED = "obscured"
 
 
 LOOKING = (State.OK, State.DEGRADED)
-"""The states in which a frame has its detections and images."""
+"""The states in which a frame has its images, and no detections mean an empty sky."""
 
 
 class _Message(BaseModel):

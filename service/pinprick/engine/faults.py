@@ -15,6 +15,7 @@ class Fault(StrEnum):
     DAMAGED = auto()
     CUT = auto()
     DEGRADED = auto()
+    OBSCURED = auto()
     NOT_SCENE = auto()
     DEAD_LINE = auto()
     FALSE_COLOUR = auto()

@@ -17,6 +17,7 @@ from pinprick.engine.health import Health
 from pinprick.engine.kernels.thread_pool import ResultQueue, ThreadPool
 from pinprick.engine.motion.ego_motion import EgoMotionEstimator
 from pinprick.engine.motion.mount import Mount
+from pinprick.engine.obscuration import ObscurationCheck
 from pinprick.engine.report import Reporter
 from pinprick.engine.result import ProcessedFrame
 from pinprick.engine.sensor.corrector import Corrected, Corrector
@@ -81,6 +82,7 @@ class Stages:
         self._classifier = Classifier(view.size, Models.load())
         self._reporter = Reporter(view)
         self._health = Health()
+        self._obscuration = ObscurationCheck(view.size)
         self._waiting: deque[_Picture] = deque()  # For the filter's output.
         self._searched = 0  # The time of the last picture that was.
         self._after_shutter = False
@@ -112,7 +114,9 @@ class Stages:
             snr, velocity = self._tracker.update(scan), self._tracker.scene.velocity
             self._classifier.update(self._tracker, scan)
         findings = self._reporter.findings(scan, snr, self._tracker.tracks, velocity)
-        return findings | {"scan": scan, "sensitivity": search.sensitivity, "state": self._state(search.noise)}
+        self._obscuration.update(search.images, ego_motion, moment)
+        sensitivity = None if self._obscuration.is_obscured else search.sensitivity
+        return findings | {"scan": scan, "sensitivity": sensitivity, "state": self._state(search.noise)}
 
     def configure(self, config: StreamConfig) -> None:
         """Take settings that keep the filter's history."""
@@ -202,6 +206,8 @@ class Stages:
         corrected, threads = picture.corrected, self._stream.pool.size
         targets = self._detector.targets() if self._detector else np.empty((0, 2))
         self._sensor.learn(whitened.prediction, corrected, whitened.errors(), targets)
+        if self._obscuration.seconds_lost:  # Or the scene that has faded would be learned as the sensor's own.
+            self._sensor.forget_pattern()
         for plane in (whitened.residual, *whitened.errors()) if len(corrected.unknown) else ():
             plane[np.unravel_index(corrected.unknown, self._view.size)] = np.nan
         seconds = self._stream.clock.seconds_at(picture.frame)
@@ -232,6 +238,9 @@ class Stages:
         )
 
     def _state(self, noise: float) -> str:
+        if self._obscuration.is_obscured:
+            self._stream.faults[Fault.OBSCURED] += 1
+            return State.OBSCURED.value
         if not self._health.degraded(noise):
             return State.OK.value
         self._stream.faults[Fault.DEGRADED] += 1

@@ -1,7 +1,5 @@
 """An alert's sentence and link."""
 
-import math
-
 from pinprick.config.hours import local_time
 from pinprick.files.writers.sightings import heading
 from pinprick_proto.sightings import Alert, Sighting
@@ -12,6 +10,7 @@ _CAUSES = {
     "stale": "its camera has fallen silent",
     "blank": "its picture is blank",
     "frozen": "its picture is frozen",
+    "obscured": "its view has lost its detail, as if the lens were covered or misted",
 }
 
 
@@ -24,13 +23,11 @@ def worded(alert: Alert, time_zone: str, public_url: str | None) -> Alert:
 def _sentence(alert: Alert, time_zone: str) -> str:
     camera, sighting = f"Camera {alert.stream}", alert.sighting
     if sighting and alert.event == "sighting_ended":
-        seconds = (sighting.end_ns - sighting.start_ns) / 1e9
-        return f"{camera} has lost sight of it after {seconds:.0f} s: last seen {_where(sighting)}.{_kind(sighting)}"
+        return f"{camera} has lost sight of it after {_span(sighting)}: last seen {_where(sighting)}.{_kind(sighting)}"
     if sighting:
         when = local_time(sighting.start_ns, time_zone).strftime("%H:%M:%S %Z on %Y-%m-%d")
-        sure = min(math.floor(100 * (sighting.confidence or 0)), 99)
         seen = f"{camera} saw something at {when}, {_where(sighting)}, {_way(sighting)}."
-        return f"{seen} Confidence {sure}%.{_kind(sighting)}"
+        return f"{seen} Seen for {_span(sighting)}{_size(sighting)}.{_kind(sighting)}"
     return {
         "stream_blind": f"{camera} cannot see: {_CAUSES.get(alert.state or '', alert.state)}.",
         "stream_recovered": f"{camera} can see again.",
@@ -38,6 +35,15 @@ def _sentence(alert: Alert, time_zone: str) -> str:
         "weather": f"{camera} is full of snow, rain, insects or glints. It goes on announcing what differs from them.",
         "test": "This is a test alert from Pinprick.",
     }[alert.event]
+
+
+def _span(sighting: Sighting) -> str:
+    seconds = (sighting.end_ns - sighting.start_ns) / 1e9
+    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def _size(sighting: Sighting) -> str:
+    return f", {sighting.size:.0f} px across" if sighting.size else ""
 
 
 def _kind(sighting: Sighting) -> str:

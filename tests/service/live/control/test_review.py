@@ -36,7 +36,7 @@ def test_a_notification_leads_to_a_verdict_and_a_quiet_zone(serve, page, width):
     sentence, link = notification["message"].splitlines()
     assert re.fullmatch(
         r"Camera roof_1 saw something at [\d:]+ CES?T on [\d-]+, "
-        r"at the left of the picture, moving right. Confidence 9\d%.( It looks like a craft.)?",
+        r"at the left of the picture, moving right. Seen for \d\.\d s, \d px across.( It looks like a craft.)?",
         sentence,
     )
     assert (sentence, link) == (hook.alerts[0]["text"], hook.alerts[0]["url"])

@@ -120,6 +120,16 @@ def test_a_swarm_is_no_flood_and_shares_a_clip(serve, monkeypatch):
     assert [alert["suppressed"] for alert in hook.alerts if alert["event"] == "sightings_suppressed"] == [8]
 
 
+def test_a_covered_lens_is_announced_as_an_outage(serve):
+    video = passage(0)[:90]
+    video[30:] = np.random.default_rng(0).normal(7000, 2, video[30:].shape)
+    with webhook() as hook:
+        live = serve(webhooks=[hook.url], streams={"cam": {}}, blind_seconds=5, stale_seconds=600)
+        play(live, "cam", video)
+        eventually(lambda: any("covered or misted" in alert["text"] for alert in hook.alerts))
+    assert "obscured" in [outage.state for outage in live.control.outages("cam")]
+
+
 def test_going_blind_and_recovering_are_announced_and_kept(serve):
     video = passage(0)[:30]
     with webhook() as hook:
