@@ -46,11 +46,25 @@ def test_a_correction_outlasts_the_sightings_own_updates():
     assert database.mark(1, {"kind": None}).kind == "bird"
 
 
-def test_birds_never_use_up_a_crafts_place():
-    announcer = Announcer(ServiceSettings(alerts_a_minute=2))
+def test_birds_take_at_most_half_of_a_minutes_alerts():
+    announcer = Announcer(ServiceSettings(alerts_a_minute=4))
     kinds = ["bird"] * 5 + ["craft"] * 3
     flock = [
         made_up(number, kind=kind, announced=True, ongoing=True, confidence=0.99) for number, kind in enumerate(kinds)
     ]
     alerts = [alert for one in flock for alert in announcer.decide(News([one], [], [], {}), 0)]
     assert [alert.sighting.kind for alert in alerts] == ["bird", "bird", "craft", "craft"]
+
+
+def test_after_a_flock_a_drone_that_is_gone_before_its_kind_shows_gets_its_alert():
+    announcer = Announcer(ServiceSettings())
+
+    def started(numbers, **fields):
+        sightings = [made_up(number, announced=True, confidence=0.99, **fields) for number in numbers]
+        alerts = announcer.decide(News(sightings, [], [], {}), 0)
+        return [alert.sighting.id for alert in alerts if alert.event == "sighting_started"]
+
+    assert started(range(12), ongoing=True) == [0, 1, 2, 3, 4]
+    assert started(range(12), kind="bird") == []
+    assert started([20], ongoing=True) + started([20], ongoing=False) == [20]
+    assert (started(range(30, 40), kind="craft"), announcer.suppressed) == ([30, 31, 32, 33], 13)

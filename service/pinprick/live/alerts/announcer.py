@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 from pinprick.config.service import ServiceSettings
@@ -26,20 +25,12 @@ class News(NamedTuple):
     time_zones: dict[str, str]
 
 
-class _Rank(IntEnum):
-    """Only sightings of its own rank or a higher one use up a sighting's place."""
-
-    DOUBTFUL = 0
-    HARMLESS = 1  # A bird, or a known aircraft.
-    CLEAR = 2
-
-
 @dataclass
 class _Allowance:
     """One stream's minute."""
 
     since: float
-    alerted: dict[int, _Rank] = field(default_factory=dict)
+    alerted: dict[int, bool] = field(default_factory=dict)  # Whether each is urgent.
     suppressed: set[int] = field(default_factory=set)  # Those that were first refused in it.
 
 
@@ -120,7 +111,7 @@ class Announcer:
             if now - old.since < _MINUTE:
                 continue
             del self._allowances[stream]
-            for sighting in sorted(self._refused.values(), key=_rank, reverse=True):
+            for sighting in sorted(self._refused.values(), key=_is_urgent, reverse=True):
                 if sighting.stream == stream:
                     self._ask(sighting.model_copy(update={"reason": None}), now)
             if untold := old.suppressed - self._alerted:
@@ -131,9 +122,10 @@ class Announcer:
         if sighting.id not in self._alerted:
             self._ask(sighting, now)
         elif (allowance := self._allowances.get(sighting.stream)) and sighting.id in allowance.alerted:
-            allowance.alerted[sighting.id] = _rank(sighting)
+            allowance.alerted[sighting.id] = _is_urgent(sighting)
         if sighting.id not in self._alerted:
             sighting.reason = "alerts_a_minute"
+            self.suppressed += not sighting.ongoing
         elif not sighting.ongoing:
             self._raise("sighting_ended", sighting.stream, sighting=sighting)
         if not sighting.ongoing:
@@ -141,12 +133,11 @@ class Announcer:
             self._refused.pop(sighting.id, None)
 
     def _ask(self, sighting: Sighting, now: float) -> None:
-        """One whose kind is still to be seen asks as a bird, or each of a flock would take the last one's place."""
-        allowance, rank = self._allowances.setdefault(sighting.stream, _Allowance(now)), _rank(sighting)
-        is_young = sighting.kind == "unknown" and sighting.end_ns - sighting.start_ns < KIND_SECONDS * 1e9
-        least = min(rank, _Rank.HARMLESS) if is_young else rank
-        if sum(other >= least for other in allowance.alerted.values()) < self._settings.alerts_a_minute:
-            allowance.alerted[sighting.id] = rank
+        """Half of a minute's alerts are kept for what is urgent."""
+        allowance, most = self._allowances.setdefault(sighting.stream, _Allowance(now)), self._settings.alerts_a_minute
+        lesser = len(allowance.alerted) - sum(allowance.alerted.values())
+        if len(allowance.alerted) < most and (_is_urgent(sighting) or lesser < most // 2):
+            allowance.alerted[sighting.id] = _is_urgent(sighting)
             allowance.suppressed.discard(sighting.id)
             self._refused.pop(sighting.id, None)
             self._alerted.add(sighting.id)
@@ -154,7 +145,6 @@ class Announcer:
             return
         if sighting.id not in self._refused:
             allowance.suppressed.add(sighting.id)
-            self.suppressed += 1
         self._refused[sighting.id] = sighting
 
     def _of_state(self, change: StateChange, since: float) -> None:
@@ -170,7 +160,9 @@ class Announcer:
         self._alerts.append(worded(alert, self._time_zones.get(stream, "UTC"), self._settings.public_url))
 
 
-def _rank(sighting: Sighting) -> _Rank:
-    if (sighting.confidence or 0) < _CLEAR:
-        return _Rank.DOUBTFUL
-    return _Rank.HARMLESS if sighting.kind in ("bird", "known_aircraft") else _Rank.CLEAR
+def _is_urgent(sighting: Sighting) -> bool:
+    """One that may yet prove a bird is not, or a flock would take every place. It asks again with each report."""
+    if (sighting.confidence or 0) < _CLEAR or sighting.kind in ("bird", "known_aircraft"):
+        return False
+    is_young = sighting.ongoing and sighting.end_ns - sighting.start_ns < KIND_SECONDS * 1e9
+    return sighting.kind == "craft" or not is_young

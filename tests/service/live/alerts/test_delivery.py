@@ -109,11 +109,13 @@ def test_the_outage_of_a_stream_that_is_gone_ends(serve, expires):
     eventually(lambda: all(outage.end_ns for outage in live.control.outages()))
 
 
-def test_doubtful_sightings_never_use_up_the_place_of_a_clear_one():
-    announcer = Announcer(ServiceSettings(alerts_a_minute=2))
+def test_doubtful_sightings_leave_room_for_clear_ones():
+    announcer = Announcer(ServiceSettings(alerts_a_minute=4))
 
     def alerted(confidence, numbers):
-        news = News([made_up(number, confidence=confidence, ongoing=True) for number in numbers], [], [], {})
+        news = News(
+            [made_up(number, confidence=confidence, kind="craft", ongoing=True) for number in numbers], [], [], {}
+        )
         return [alert.sighting.id for alert in announcer.decide(news, 0)]
 
     assert alerted(0.1, range(5)) == [0, 1]
@@ -130,7 +132,7 @@ def test_what_is_still_in_view_is_told_when_the_minute_clears_and_the_rest_is_co
 
     birds = [made_up(number, confidence=0.99) for number in range(3)]
     assert raised(0, *birds) == [("sighting_started", 0), ("sighting_ended", 0)]
-    assert raised(10, made_up(7, confidence=0.99, ongoing=True)) == []
+    assert raised(10, made_up(7, confidence=0.99, kind="craft", ongoing=True)) == []
     assert raised(61) == [("sighting_started", 7), ("sightings_suppressed", 2)]
     assert raised(70, drone := made_up(7, confidence=0.99)) == [("sighting_ended", 7)]
     assert drone.reason is None
@@ -145,7 +147,8 @@ def test_the_count_of_the_rest_outlasts_a_kill_and_is_told_once(tmp_path):
         for _ in range(2):
             with running(state_dir=tmp_path, webhooks=[hook.url], blind_seconds=600):
                 eventually(lambda: "sightings_suppressed" in events(hook))
-    assert [alert["suppressed"] for alert in hook.alerts if alert["suppressed"]] == [10]
+    started = {alert["sighting"]["id"] for alert in hook.alerts if alert["event"] == "sighting_started"}
+    assert [alert["suppressed"] for alert in hook.alerts if alert["suppressed"]] == [12 - len(started)]
 
 
 def test_a_stop_tells_the_count_of_the_rest_even_without_a_state_folder():
