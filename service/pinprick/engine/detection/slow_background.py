@@ -118,8 +118,11 @@ def _subtract(
 
 
 @stage
-def _fit_cell(contrast: Floats, long_residual: Floats, row: int, column: int, deviation: float, fit: Floats) -> None:
-    """A cell's evidence of a small shift, and its gain if it has the structure to tell."""
+def _fit_cell(contrast: Floats, long_residual: Floats, row: int, column: int, deviation: float, fit: Floats) -> bool:
+    """A cell's evidence of a small shift, and its gain if it has the structure to tell.
+
+    Returns whether it has under half of its remembered power. A target's rim can cancel a pixel, but not a cell.
+    """
     xx = yy = along_x = along_y = held = along_held = news = splat(0)
     for y in range(max(row * CELL, 1), min((row + 1) * CELL, len(contrast) - 1), 2):
         x = column * CELL
@@ -137,6 +140,7 @@ def _fit_cell(contrast: Floats, long_residual: Floats, row: int, column: int, de
     fit[_ALONG_X, row, column], fit[_ALONG_Y, row, column] = trust * total(along_x), trust * total(along_y)
     fit[_WEIGHT_X, row, column], fit[_WEIGHT_Y, row, column] = trust * total(xx), trust * total(yy)
     fit[_GAIN, row, column] = total(along_held) / total(held) if total(held) > 2 * noise else np.nan
+    return 2 * total(along_held) + total(news) < -total(held) / 2
 
 
 @kernel
@@ -147,7 +151,8 @@ def _renew(
     for row in range(len(deviations)):
         for column in range(deviations.shape[1]):
             usual = 3 * deviations[row, column]
-            _fit_cell(contrast, long_residual, row, column, deviations[row, column], fit)
+            has_faded = _fit_cell(contrast, long_residual, row, column, deviations[row, column], fit)
+            leaving = max(rate, _GONE_RATE) if has_faded else rate
             for y in range(row * CELL, (row + 1) * CELL):
                 place = y, column * CELL
                 value, error = load(contrast, place), load(change, place)
@@ -160,6 +165,6 @@ def _renew(
                 update = where(abs(error) > 2 * usual, nearer, update)
                 # What is new enters slowly. What has gone leaves soon, or it would hide the next thing to come there.
                 most = abs(old) + usual
-                pace = where(abs(old) * _GONE > abs(update) + usual / 3, max(rate, _GONE_RATE), rate)
+                pace = where(abs(old) * _GONE > abs(update) + usual / 3, leaving, rate)
                 new = old + larger(smaller(update - old, most), most * -1) * pace
                 store(kept, place, where(known(old + update), new, update))
