@@ -18,7 +18,6 @@ _HOLD_SECONDS = 300.0
 _KNOWN, _WELL_KNOWN = 8, 24
 """Detections. After the second, half of `TRAVEL` will do."""
 _CLEAR_SPEED = 0.3
-_MOSTLY_SLOW, _RISING = 0.7, 0.07
 _LONGEST_LAPSE = 8
 """Pictures."""
 _HOLD_GAIN = 2.5
@@ -44,8 +43,7 @@ def _moving(track: Track, measurement: Measurement) -> float:
 
 
 def _growing(track: Track, measurement: Measurement) -> float:
-    grows = track.slow_share > _MOSTLY_SLOW and track.rise > _RISING
-    return min(_HOLD_GAIN * measurement.measured_snr, CLEAR_SNR) if grows else 0.0
+    return min(_HOLD_GAIN * measurement.measured_snr, CLEAR_SNR) if track.is_growing else 0.0
 
 
 def _hovering(track: Track, measurement: Measurement) -> float:

@@ -41,6 +41,13 @@ class KalmanFilter:
         self.process_noise *= _DAMPING
         self.velocity = self.course + _DAMPING * (self.velocity - self.course)
 
+    def follow(self, miss: complex) -> None:
+        """A group that it is in has missed by this much. The gains are fixed, so that all its members move alike."""
+        self.position += 0.3 * miss
+        self.velocity = self.course = self.course + 0.02 * miss
+        self.position_variance = min(self.position_variance, 1.0)
+        self.covariance = 0.0
+
     def correct(self, position: complex, variance: float) -> None:
         miss = position - self.position
         innovation = abs(miss) ** 2 / (self.position_variance + variance) / 2

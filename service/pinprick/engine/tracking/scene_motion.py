@@ -20,18 +20,21 @@ _FEWEST_LAMPS, _LAMP_HITS = 3, 5
 _ALIKE = 0.3
 """Pixels by which two lamps' steps may differ."""
 _FADING = 0.98
+_FEWEST_STARS, _STARS_SPAN = 5, 0.4
+"""So many points, spread over this share of the view each way, are the scene if they slide past one that is held."""
 _ABOVE_DUST = 16.0
 """An SNR. A fainter point may be on the lens, and then stays through any jump."""
 
 
 class SceneMotion:
-    def __init__(self) -> None:
+    def __init__(self, size: tuple[int, int]) -> None:
         self.velocity = 0j
         """At the frame's centre, in pixels a picture."""
         self.is_unknown = False
         """Whether neither texture nor a mount shows how the scene moves."""
         self.was_misjudged = False
         """Whether lamps have just shown that it moves, after a time in which nothing did."""
+        self._size = size
         self._field = STILL
         self._by_lamps = 0j  # What they add to the field.
         self._pose_known = False
@@ -94,12 +97,29 @@ class SceneMotion:
                 landmark.add(measurement.position - track.measurement.position)
                 if track.pictures_unseen == interval.pictures:
                     ways[landmark] = measurement.position - track.last_position
+        if not (self._lamps_lead or self._pose_known):
+            for landmark in self._stars():
+                landmark.is_lamp = True
         agreed = _agreed([way for landmark, way in ways.items() if landmark.is_lamp])
         if agreed is None:
             return None
         for landmark, way in ways.items():
             landmark.is_lamp = abs(way - agreed) < _ALIKE
         return agreed
+
+    def _stars(self) -> list["_Landmark"]:
+        """Those that slide by as one while a mount follows something. Without that, they may be a formation."""
+        paces = {track: landmark.pace for track, landmark in self._landmarks.items() if landmark.steps > 1}
+        if len(paces) <= _FEWEST_STARS:
+            return []
+        usual = _median(list(paces.values()))
+        stars = [track for track, pace in paces.items() if abs(pace - usual) < 0.1 * abs(usual)]
+        is_held = any(abs(pace) < abs(usual) / 2 and track.mean_snr > _ABOVE_DUST for track, pace in paces.items())
+        if not is_held or len(stars) < max(_FEWEST_STARS, len(paces) / 2):
+            return []
+        positions = np.array([track.measurement.position for track in stars])
+        span = min(np.ptp(positions.imag) / self._size[0], np.ptp(positions.real) / self._size[1])
+        return [self._landmarks[track] for track in stars] if span > _STARS_SPAN else []
 
 
 @dataclass(eq=False)
@@ -108,18 +128,28 @@ class _Landmark:
 
     straight: complex = 0j
     in_all: float = 0.0
+    steps: float = 0.0
     is_lamp: bool = False
+
+    @property
+    def pace(self) -> complex:
+        return self.straight / self.steps
 
     def add(self, way: complex) -> None:
         self.straight = _FADING * self.straight + way
         self.in_all = _FADING * self.in_all + abs(way)
+        self.steps = _FADING * self.steps + 1
+
+
+def _median(ways: list[complex]) -> complex:
+    return complex(statistics.median(way.real for way in ways), statistics.median(way.imag for way in ways))
 
 
 def _agreed(ways: list[complex]) -> complex | None:
     """The way that most have gone, if there is one."""
     if len(ways) < _FEWEST_LAMPS:
         return None
-    middle = complex(statistics.median(way.real for way in ways), statistics.median(way.imag for way in ways))
+    middle = _median(ways)
     alike = [way for way in ways if abs(way - middle) < _ALIKE + 0.1 * abs(middle)]
     return sum(alike) / len(alike) if len(alike) >= max(_FEWEST_LAMPS, len(ways) / 2) else None
 

@@ -44,6 +44,7 @@ _WEAK = 0.5
 _LEAST_AMPLITUDE_VARIANCE = 0.1
 _LATELY, _USUALLY = 12, 200
 """Measurements over which its long-term residual is averaged."""
+_MOSTLY_SLOW, _RISING = 0.7, 0.06
 _FADING = 0.95
 """Of the distance gone, at each measurement. It stops small errors of alignment from adding up to motion."""
 
@@ -93,10 +94,12 @@ class Track:
     held_amplitude: float = 0.0  # Its amplitude when it was last a clear mover.
     seconds_since_clear: float = math.inf
     has_left: bool = False  # Its first position on the sensor.
+    is_unresolved: bool = False  # Whether it shares this picture's peak with another track.
     id: int = 0
     parent: "Track | None" = None  # The track on whose blob it lies.
     part_radius: float = 0.0  # Pixels from that, within which it stays a part of it.
     confidence: float = 0.0
+    is_believed: bool = False  # Whether it has ever had some confidence.
     kind: Kind = "unknown"
 
     @classmethod
@@ -141,6 +144,10 @@ class Track:
         return math.log((self.long_residual + 1e-30) / (self.mean_long_residual + 1e-30))
 
     @property
+    def is_growing(self) -> bool:
+        return self.slow_share > _MOSTLY_SLOW and self.rise > _RISING
+
+    @property
     def is_flashing(self) -> bool:
         return self.most_seconds_in_view < _FLASH_SECONDS and self.mean_snr >= CLEAR_SNR
 
@@ -152,7 +159,7 @@ class Track:
     def can_confirm(self, threshold: float) -> bool:
         if self.id or not self.is_detected or self.score < _CONFIRMING_SCORE:
             return False
-        plain = self.is_moving or self.mean_snr > 1.5 * threshold
+        plain = self.is_moving or self.is_growing or self.mean_snr > 1.5 * threshold
         return self.detections >= (_TO_CONFIRM if plain else _TO_CONFIRM_IF_FAINT)
 
     def has_expired(self) -> bool:
@@ -215,10 +222,9 @@ class Track:
             min(self.mean_snr, 2 * interval.threshold) / measurement.snr, self.amplitude / measurement.amplitude / 2
         )
         weakness = min(max(shortfall - 1, 0.0), 3.0)
-        self.kalman.correct(
-            measurement.position,
-            measurement.position_variance + max(self.measurement_noise, _LEAST_NOISE) + weakness**2,
-        )
+        variance = measurement.position_variance + max(self.measurement_noise, _LEAST_NOISE) + weakness**2
+        if not self.is_unresolved:
+            self.kalman.correct(measurement.position, variance)
         if weakness < _WEAK:
             self.pictures_missing = 0
         self._measure_noise(way, in_a_row=self.pictures_unseen == 1)

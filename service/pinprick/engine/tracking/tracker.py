@@ -14,6 +14,7 @@ from pinprick.engine.tracking.guided_threshold import guided_snr
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.scene_motion import SceneMotion
 from pinprick.engine.tracking.track import BLINK, CLEAR_SNR, LOST_SECONDS, Interval, Track
+from pinprick.engine.tracking.unresolved import share_peaks
 
 _MOST_TRACKS = 2 * MOST_MEASUREMENTS
 _FASTEST = 0.15
@@ -33,7 +34,7 @@ class Tracker:
         self.tracks: list[Track] = []
         self.ended: list[Track] = []
         """In the last update."""
-        self.scene = SceneMotion()
+        self.scene = SceneMotion(size)
         self._config = config
         self._size = size
         self._ids = ids
@@ -101,12 +102,17 @@ class Tracker:
         if unseen_shift := self.scene.correct_by(taken, interval):
             for track in self.tracks:
                 track.shift(unseen_shift)
+        misses = share_peaks(self.tracks, taken)
+        for track in self.tracks:
+            track.is_unresolved = track in misses
+        for track, miss in misses.items():
+            track.kalman.follow(miss)
         for (track, measurement), (_, row, cost) in zip(taken.items(), pairs, strict=True):
             if self._config.preset == "adaptive":
                 snr[row] = max(guided_snr(track, measurement), measurement.snr)
             track.update(measurement, row, cost, interval)
         for track in self.tracks:
-            if not track.is_seen:
+            if not (track.is_seen or track.is_unresolved):
                 track.kalman.coast()
         return dict(zip(rows, tracks, strict=True))
 

@@ -137,3 +137,12 @@ def test_min_confidence_changes_no_detection():
     video = with_target(one_then_another(calm(100), (80, 90), (-1, 0)), path(100, (30, 70), (0.5, 0)), 140, 4)
     usual, all_told = ([result.detections for result in run(video, min_confidence=least)] for least in (0.95, 0))
     assert usual == all_told != [[]] * 100
+
+
+@pytest.mark.parametrize("slope", [0.14, 0.18, 0.4])
+def test_two_that_merge_as_they_cross_keep_their_numbers(slope):
+    video = calm(160)
+    for side in (1, -1):
+        video = with_target(video, path(160, (30, 60 - 48 * side * slope), (0.6, 0.6 * side * slope)))
+    ends = [(sighting.path[0][2] > 60, sighting.path[-1][2] > 60) for sighting in announced(video)]
+    assert sorted(ends) == [(False, True), (True, False)]
