@@ -99,6 +99,8 @@ IN_TRACKING = {
     "Stitching": gives(tracker, "_likeliest"),
     "Jumps of the mount": gives(scene_motion.SceneMotion, "may_have_jumped", False),
     "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),
+    "Stars": gives(scene_motion.SceneMotion, "_stars", []),
+    "Shared peaks": gives(tracker, "share_peaks", {}),
     "Parts": gives(extended_targets, "_is_on", False),
     "Parts: second checks": gives(extended_targets, "merge_parts"),
     "Damping while coasting": gives(kalman.KalmanFilter, "coast"),
@@ -107,11 +109,11 @@ IN_TRACKING = {
 FEATURES = {
     "Track quality": ("detections", "duty", "returns", "score_a_hit", "measured_snr", "by_path"),
     "Motion on the sensor": ("moved_on_sensor", "moved_over_scene", "sticks_to_sensor", "unlike_the_ground", "blank"),
-    "Jitter": ("straightness", "jitter", "moved_over_jitter", "jitter_over_speed"),
+    "The pan": ("pan_over_speed", "pan_jerk"),
+    "Jitter": ("steadiness", "straightness", "burstiness", "jitter", "moved_over_jitter", "jitter_over_speed"),
     "Growth and flicker": ("long_growth", "longest_growth", "rise", "slow_share", "flicker"),
     "Appearance": appearance.NAMES,
     "Other tracks": ("in_step", "comoving", "rigid", "still_ones"),
     "Clutter map": ("births", "birth_density"),
-    "Snow": ("falls_like_snow",),
 }
 """The classifier's, in groups that are left out together."""

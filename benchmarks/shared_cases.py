@@ -14,6 +14,7 @@ from common import reference_tool
 from pinprick.cli import app
 
 _TOOLS = {
+    "blind_spots": [],
     "camera_faults": [],
     # Its other cases are of live cameras, and not of the engine.
     "footage_faults": ["black_hot", "purple_night_video", "sunlit_leaves", "colour_mosaic_saved_as_grey"],

@@ -19,8 +19,14 @@ _ROAMING = 2.0
 
 def _example(features: int) -> np.dtype[Any]:
     """`seconds` are since the track was confirmed."""
-    numbers = [(name, np.int64) for name in ("film", "frame", "track", "label", "thing")]
-    described = [("seconds", float), ("position", complex), ("kind", "U11"), ("features", np.float32, features)]
+    numbers = [(name, np.int64) for name in ("film", "frame", "track", "label", "thing", "detections")]
+    described = [
+        ("period", float),
+        ("seconds", float),
+        ("position", complex),
+        ("kind", "U11"),
+        ("features", np.float32, features),
+    ]
     return np.dtype([*numbers, *described])
 
 
@@ -39,7 +45,8 @@ def examples_of(recipe: Recipe) -> tuple[Array, Array]:
             for track, features in zip(*evaluated, strict=True):
                 if track.id and track.is_detected:
                     age = seconds - confirmed.setdefault(track.id, seconds)
-                    some.append((0, frame, track.id, FALSE, -1, age, track.measurement.position, "", features))
+                    numbers = 0, frame, track.id, FALSE, -1, track.detections
+                    some.append((*numbers, tracked.period, age, track.measurement.position, "", features))
     examples = _labelled(np.array(rows[0], _example(len(NAMES))), measured.things)
     if recipe.is_by_day():  # Cars and birds that nobody labelled are no false ones.
         moved = examples["features"][:, NAMES.index("moved_longest")] > _ROAMING

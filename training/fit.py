@@ -16,7 +16,8 @@ from sklearn.linear_model import LogisticRegression
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification.classifier import FILE, FIRST_ODDS, NAMES, ODDS_RATE
+from pinprick.engine.classification.classifier import FILE, NAMES
+from pinprick.engine.classification.sequential import SequentialTest
 from training.examples import FALSE, REAL, UNKNOWN, examples_of
 from training.kinds import fit_kinds
 from training.scans import on_all_cores
@@ -24,18 +25,18 @@ from training.scenes import FOLDS, Recipe
 from training.trees import LEFT_OUT, as_data, save
 
 _VARIED, _GENERATED = 140, 520
-_TREES, _DEPTH = 240, 6
-_EVERY = 3
+_TREES, _DEPTH = 300, 6
+_EVERY = 2
 """One in so many examples is fitted. Those that follow each other on a track are nearly alike."""
-_SCARCE = ("faint", "approaching", "strobe")
-"""Kinds of target that count double. They give few looks, and are what the detector is for."""
-_BENEFIT_OF_THE_DOUBT = 2.0
+_SCARCE = {"faint": 6, "approaching": 2, "strobe": 2}
+"""Kinds of target that count so many times. They give few looks, and are what the detector is for."""
+_BENEFIT_OF_THE_DOUBT = 2.5
 """Times the true odds. Silence about a real thing is the worse fault."""
 _RISING = (
-    *("moved", "moved_long", "moved_longest", "moved_over_jitter", "moved_over_scene", "straightness"),
-    *("closed", "longest_growth", "rise", "unlike_the_ground"),
+    *("moved_briefly", "moved", "moved_long", "moved_longest", "moved_over_jitter", "moved_over_scene"),
+    *("steadiness", "straightness", "closed", "longest_growth", "rise", "unlike_the_ground"),
 )
-_FALLING = ("highest", "births", "falls_like_snow")
+_FALLING = ("highest", "births")
 """Features that may only raise the odds, and only lower them. It keeps the fit sane on scenes unlike its own."""
 
 
@@ -78,8 +79,7 @@ def labels_of(examples: Array) -> Array:
     """What cannot be known is not held against the classifier.
 
     A target that has neither moved nor grown is scenery so far. And a lamp that goes smoothly across the sky, where
-    neither a pan nor the ground is seen to go with it, is a flyer for all that can be told. So is a snowflake,
-    until enough have fallen to show that it snows.
+    neither a pan nor the ground is seen to go with it, is a flyer for all that can be told.
     """
     feature = dict(zip(NAMES, examples["features"].T, strict=True))
     dormant = (feature["moved_longest"] < 0.4) & (feature["long_growth"] < 0.2) & (feature["longest_growth"] < 0.15)
@@ -90,8 +90,7 @@ def labels_of(examples: Array) -> Array:
     adrift = (feature["blank"] > 0) | ((feature["unlike_the_ground"] > 0.4) & (feature["sticks_to_sensor"] < 0.3))
     adrift &= (feature["moved_long"] > 3) & (feature["straightness"] > 0.8) & (feature["in_step"] < 0.1)
     adrift &= (feature["closed"] > 0.9) & (feature["highest"] < -1.5)
-    labels = np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
-    return np.where((examples["kind"] == "flake") & (feature["falls_like_snow"] > 0), FALSE, labels)
+    return np.where(np.where(examples["label"] == REAL, dormant, adrift), UNKNOWN, examples["label"])
 
 
 def weights_of(examples: Array, films: list[Recipe]) -> Array:
@@ -101,10 +100,11 @@ def weights_of(examples: Array, films: list[Recipe]) -> Array:
     group = examples["film"] * 3 + examples["label"] + 1
     weights /= np.maximum(np.bincount(group, weights)[group] / 100, 1) ** 0.6
     recorded = np.array([film.seed is None for film in films])[examples["film"]]
-    weights *= np.where(np.isin(examples["kind"], _SCARCE), 2, 1)
+    for kind, times in _SCARCE.items():
+        weights[examples["kind"] == kind] *= times
     by_day = np.array([film.is_by_day() for film in films])[examples["film"]]
     weights /= np.where(by_day & (examples["label"] != FALSE), 2, 1)  # Few of the tracks there can be called false.
-    return weights * np.where(recorded, 4, 1)
+    return weights * np.where(recorded, np.where(by_day, 4, 6), 1)
 
 
 def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingClassifier:
@@ -113,10 +113,10 @@ def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingC
         max_iter=_TREES,
         max_depth=_DEPTH,
         max_leaf_nodes=None,
-        learning_rate=0.08,
+        learning_rate=0.07,
         min_samples_leaf=150 // _EVERY,
         l2_regularization=30,
-        max_features=0.12,
+        max_features=0.2,
         max_bins=63,
         early_stopping=False,
         monotonic_cst=[int(name in _RISING) - int(name in _FALLING) for name in NAMES],
@@ -125,19 +125,20 @@ def fit(features: Array, labels: Array, weights: Array) -> HistGradientBoostingC
     return model.fit(features[known], labels[known], sample_weight=_EVERY * weights[known])
 
 
-def averaged(examples: Array, odds: Array) -> Array:
-    """As the classifier averages the logarithm of the odds along each track."""
-    out, value = np.empty(len(odds)), FIRST_ODDS
-    for i, (start, one) in enumerate(zip(track_starts(examples).tolist(), odds.tolist(), strict=True)):
-        value = FIRST_ODDS if start else value
-        out[i] = value = value + ODDS_RATE * (one - value)
-    return out
+def lasting(examples: Array, odds: Array) -> Array:
+    """The logarithm of the odds that each track's sequential test accepts."""
+    accepted, test = [], SequentialTest()
+    columns = track_starts(examples), odds, examples["detections"], examples["period"]
+    for is_start, *look in zip(*(column.tolist() for column in columns), strict=True):
+        test = SequentialTest() if is_start else test
+        accepted.append(test.update(*look))
+    return np.array(accepted)
 
 
 def calibration(examples: Array, odds: Array, labels: Array) -> tuple[float, float]:
-    """The scale and offset that make averaged odds true, from odds of scenes that were left out."""
+    """The scale and offset that make lasting odds true, from odds of scenes that were left out."""
     known = labels != UNKNOWN
-    line = LogisticRegression().fit(averaged(examples, odds)[known, None], labels[known])
+    line = LogisticRegression().fit(lasting(examples, odds)[known, None], labels[known])
     return float(line.coef_[0, 0]), float(line.intercept_[0])
 
 
@@ -177,7 +178,7 @@ def cross_validate(examples: Array, features: Array, films: list[Recipe]) -> Lef
         odds[folds == fold] = models[-1].decision_function(features[folds == fold])
     scale, offset = calibration(examples, odds, labels)
     offset += math.log(_BENEFIT_OF_THE_DOUBT)
-    return LeftOut(models, scale, offset, 1 / (1 + math.e ** -averaged(examples, scale * odds + offset)))
+    return LeftOut(models, scale, offset, 1 / (1 + math.e ** -lasting(examples, scale * odds + offset)))
 
 
 def fit_all(examples: Array, films: list[Recipe]) -> Array:

@@ -18,11 +18,13 @@ from training.trees import LEFT_OUT, as_data, save
 _BIRDS = ("winged", "flapping")
 _CRAFT = (
     *("steady", "turning", "drone", "followed", "creeping", "approaching"),
-    *("strobe", "formation", "near", "rotors"),
+    *("strobe", "formation", "near", "rotors", "blades", "beacon"),
 )
-_ADDED_BIRDS, _ADDED_CRAFT = 0.3, 1.2
+_ADDED_BIRDS, _ADDED_CRAFT = 1.2, 1.2
 """The weights in the trees of all looks at those, where filmed birds and filmed craft each have 1."""
 _ADDED_IN_THE_SUM = 0.6
+_BLADES, _VARIED_CRAFT = 2, 6
+"""Times that looks at those count. Turning rotors, and the beacons on filmed craft, are the most like wings."""
 _LEVELS = (0, 0.4, kinds.BIRD, 1.2, 2)
 
 
@@ -30,10 +32,10 @@ def left_out(fold: int) -> Path:
     return LEFT_OUT / f"kinds-{fold}.json"
 
 
-def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
+def _fit(looks: Array, is_bird: Array, by_day: Array, times: Array) -> dict[str, Any]:
     features, is_added = looks["features"], looks["kind"] != "labelled"
     group = 2 * is_added + is_bird
-    weights = np.where(is_added, np.where(is_bird, _ADDED_BIRDS, _ADDED_CRAFT), 1) / np.bincount(group)[group]
+    weights = times * np.where(is_added, np.where(is_bird, _ADDED_BIRDS, _ADDED_CRAFT), 1) / np.bincount(group)[group]
     trees = HistGradientBoostingClassifier(
         max_iter=160,
         max_depth=4,
@@ -46,7 +48,7 @@ def _fit(looks: Array, is_bird: Array, by_day: Array) -> dict[str, Any]:
         random_state=0,
     ).fit(features, is_bird, sample_weight=weights / weights[~is_added].mean())
     group += 4 * (by_day & ~is_added)
-    weights = np.where(is_added, _ADDED_IN_THE_SUM, 1) / np.bincount(group)[group]
+    weights = times * np.where(is_added, _ADDED_IN_THE_SUM, 1) / np.bincount(group)[group]
     usual, spread = features.mean(0), features.std(0)
     line = LogisticRegression(C=0.01, max_iter=200).fit((features - usual) / spread, is_bird, weights / weights.mean())
     slopes = (line.coef_[0] / spread).astype(float).round(5)
@@ -90,9 +92,10 @@ def fit_kinds(looks: Array, films: list[Recipe]) -> None:
     of_films = [(film.fold(spread_sky=True), film.seed is None, film.is_by_day()) for film in films]
     folds, as_filmed, by_day = np.array(of_films)[looks["film"]].T
     odds, is_added = np.zeros(len(looks)), looks["kind"] != "labelled"
+    times = np.select([looks["kind"] == "blades", ~is_added & ~is_bird & (as_filmed == 0)], [_BLADES, _VARIED_CRAFT], 1)
 
     def fitted_on(chosen: Array) -> dict[str, Any]:
-        return _fit(looks[chosen], is_bird[chosen], by_day[chosen])
+        return _fit(looks[chosen], is_bird[chosen], by_day[chosen], times[chosen])
 
     for fold in range(len(FOLDS)):
         model = fitted_on(folds != fold)

@@ -12,11 +12,12 @@ from training.film import Film, Random, heading, spread, wobble
 def snow(film: Film, random: Random) -> None:
     """Each flake is a real thing that moves. Only their number tells them from flyers."""
     speed, rate = spread(random, 1, 5), spread(random, 0.12, 1.2) * film.size.real / 160
-    wind, sway, height = random.normal(0, 0.3) + 1j, random.uniform(0, 3), spread(random, 10, 50)
-    crossing, begins = film.size.imag / speed * 1.6, random.choice([0, 0, 0, len(film.frames) // 3])
-    rate = min(rate, 70 / crossing)
+    slant = random.normal(0, 0.3) if random.random() < 0.6 else random.uniform(-1.5, 1.5)
+    wind, sway, height = 1j * np.exp(1j * slant), random.uniform(0, 3), spread(random, 10, 50)
+    crossing, begins = abs(film.size) / speed * 1.6, random.choice([0, 0, 0, len(film.frames) // 3])
+    rate = min(rate, 110 / crossing)
     for born in random.uniform(begins or -crossing, len(film.frames), int(rate * (len(film.frames) + crossing))):
-        start = random.uniform(-0.1, 1.1) * film.size.real - wind.real * film.size.imag / 2 - 3j
+        start = film.size / 2 + wind * abs(film.size) * (1j * random.uniform(-0.5, 0.5) - 0.5)
         places = start + (film.times - born) * speed * random.uniform(0.6, 1.5) * wind
         places += sway * np.sin(film.times / random.uniform(3, 9) + random.uniform(0, 7))
         film.draw(places, height * random.uniform(0.3, 1.7), random.uniform(0.8, 1.3))
@@ -142,6 +143,39 @@ def town(film: Film, random: Random) -> None:
         )
 
 
+def star_field(film: Film, random: Random) -> None:
+    """It slides by behind whatever a mount follows."""
+    pan = spread(random, 0.3, 4) * heading(random)
+    film.centres, film.zooms = pan * film.times, np.ones(len(film.frames))
+    corner = complex(min(film.centres[-1].real, 0), min(film.centres[-1].imag, 0))
+    width, height = film.size.real + abs(film.centres[-1].real), film.size.imag + abs(film.centres[-1].imag)
+    for _ in range(int(spread(random, 9, 30) * width * height / film.frames[0].size)):
+        place = corner + complex(random.uniform(0, width), random.uniform(0, height))
+        film.draw(film.fixed_to_scene(place), spread(random, 8, 80))
+
+
+def village(film: Film, random: Random) -> None:
+    """Rows of warm windows on dull ground, panned by hand. The sensor's own pattern may hold registration back."""
+    count, height, width = film.frames.shape
+    steps = spread(random, 0.5, 2.5) * (random.choice([-1, 1]) + random.uniform(0.4, 1) * wobble(random, count, 1.5))
+    film.centres, film.zooms = np.cumsum(steps.real + 0.3j * steps.imag), np.ones(count)
+    horizon, warmth = random.uniform(0.55, 0.8) * height, spread(random, 3, 25)
+    ground = warmth + spread(random, 0.3, 3) * _mottled(random, (height, 1024), spread(random, 1.2, 4))
+    y, x = np.indices((height, width), np.float32)
+    for frame, centre in zip(film.frames, film.centres, strict=True):
+        columns, rows = np.float32((x + centre.real) % 1020), np.float32(y + centre.imag)
+        seen = cv2.remap(np.float32(ground), columns, rows, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+        frame += np.clip(rows - horizon, 0, 2) / 2 * seen
+    for _ in range(int(spread(random, 3, 10))):
+        house = complex(random.uniform(0, width), horizon + random.uniform(0, 0.12) * height)
+        places = film.fixed_to_scene(house, int(random.integers(count)))
+        gap, light = spread(random, 5, 14), spread(random, 10, 50)
+        for window in range(random.integers(2, 7)):
+            offset = gap * (window + random.normal(0, 0.2)) - 1j * random.choice([0, 0, 8])
+            film.draw(places + offset, light * random.uniform(0.4, 1.2), spread(random, 0.8, 1.5))
+    film.frames += np.float32(spread(random, 1, 4) * (random.normal(size=y.shape) + random.normal(size=width) / 2))
+
+
 def roadside(film: Film, random: Random) -> None:
     """From a vehicle, ground slides faster the nearer it is, and each lamp goes with the ground at its foot."""
     count, height, width = film.frames.shape
@@ -183,11 +217,34 @@ def shimmer(film: Film, random: Random) -> None:
     count, height, width = film.frames.shape
     patch, span = int(spread(random, 8, 30)), spread(random, 0.7, 4)
     rows, columns = height // patch + 2, width // patch + 2
-    shifts = spread(random, 0.3, 1.4) * np.array([wobble(random, count, span) for _ in range(rows * columns)])
+    shifts = spread(random, 0.15, 1.4) * np.array([wobble(random, count, span) for _ in range(rows * columns)])
     y, x = np.indices((height, width), np.float32)
     for frame, shift in zip(film.frames, shifts.T.reshape(count, rows, columns), strict=True):
         dx, dy = _at_pixels(shift, y.shape)
         frame[:] = cv2.remap(frame, x + dx, y + dy, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+
+def rolling_shutter(film: Film, random: Random) -> None:
+    """A mast that hums while the rows are read one after another."""
+    y, x = np.indices(film.frames.shape[1:], np.float32)
+    size, turns = spread(random, 0.3, 1.5), spread(random, 8, 80) / film.fps * np.array([1, random.uniform(0.6, 1.4)])
+    for time, frame in enumerate(film.frames):
+        across, down = size * np.sin(2 * np.pi * turns[:, None, None] * (time + 0.9 * y / len(frame)), dtype=np.float32)
+        frame[:] = cv2.remap(frame, x + across, y + 0.6 * down, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+
+def drops(film: Film, random: Random) -> None:
+    """On the window. Each lands and stays, and some then creep down by fits and starts."""
+    count = len(film.frames)
+    for _ in range(int(spread(random, 3, 25))):
+        landed, sigma = random.integers(count), spread(random, 1.2, 3.5)
+        pace = np.clip(random.uniform(-0.2, 0.5) + 0.8 * wobble(random, count, 4).real, 0, None)
+        fall = np.cumsum(pace * (film.times > landed + spread(random, 8, 60))) * (random.random() < 0.5)
+        places = film.anywhere(random) + 1j * fall + random.uniform(0, 2) * np.sin(fall / random.uniform(5, 15))
+        places[:landed] = np.nan
+        height = spread(random, 6, 60)  # It shows the scene small and upside down.
+        film.draw(places - 0.7j * sigma, height, 0.7 * sigma)
+        film.draw(places + 0.7j * sigma, -height * random.random(), 0.7 * sigma)
 
 
 def pole(film: Film, random: Random) -> None:
@@ -209,6 +266,8 @@ KINDS: dict[Callable[[Film, Random], None], float] = {
     twigs: 1.5,
     pole: 0.6,
     text: 1.5,
-    shimmer: 1.2,
+    drops: 0.7,
+    shimmer: 1.4,
+    rolling_shutter: 0.6,
 }
 """With how common each is, in the order in which they are added."""

@@ -24,6 +24,7 @@ from pinprick.config.stream import stream_config
 from pinprick.engine.classification.classifier import Classifier, Models
 from pinprick.engine.classification.forest import Evaluated
 from pinprick.engine.processor import Processor
+from pinprick.engine.report import published_snr
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.track import Track
 from pinprick.engine.tracking.tracker import Tracker
@@ -38,7 +39,7 @@ FOLDER = Path("build/scans")
 _OF_THE_PACKAGE = (
     *("engine/sensor/*.py", "engine/motion/*.py", "engine/whitening/**/*.py", "engine/detection/*.py"),
     *("engine/kernels/*.py", "engine/stages.py", "engine/processor.py", "engine/clock.py", "engine/tracking/scan.py"),
-    *("engine/view.py", "config/stream.py"),
+    *("engine/obscuration.py", "engine/view.py", "config/stream.py"),
 )
 _OF_TRAINING = ("scenes.py", "film.py", "camera.py", "targets.py", "nuisances.py")
 """The code on which scans depend."""
@@ -63,6 +64,7 @@ class Tracked(NamedTuple):
     snr: Array  # Of each measurement, with what its track adds.
     tracks: list[Track]
     weather: bool
+    period: float  # Seconds.
     for_confidence: Evaluated
     for_kind: Evaluated
 
@@ -87,7 +89,8 @@ def track(measured: Measured, models: Models) -> Iterator[Tracked]:
     for scan in measured.scans:
         snr = tracker.update(scan)
         evaluated = classifier.update(tracker, scan)
-        yield Tracked(scan, snr, tracker.tracks, classifier.weather, *evaluated)
+        snr = published_snr(scan, snr, tracker.tracks)
+        yield Tracked(scan, snr, tracker.tracks, classifier.weather, classifier.period, *evaluated)
 
 
 def load(recipe: Recipe) -> Measured:

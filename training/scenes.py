@@ -41,6 +41,8 @@ FOLDS = (
 _LARGE = 432, 768
 _WOODED = 12
 """One in so many generated films from a fixed camera shows trees. With more, real things are doubted too."""
+_HAND_HELD = 17
+"""One in so many shows a village from a camera that is held in the hand."""
 _DAY_SCENES, _RUN = (50, 103), 12
 """The clips at which daylight's drones move to another scene, and how many other clips are taken to share one."""
 NEAR_FRAMES = 45
@@ -81,11 +83,20 @@ class Recipe(NamedTuple):
         random = np.random.default_rng([self.seed, self.clip is None])
         film = _varied(_recorded(self.clip), random) if self.clip else _generated(random)
         blank = not film.frames.any()
-        if not self.clip and film.centres is None and random.random() < 0.1:
+        if not self.clip and film.frames.shape[1:] != _LARGE and self.seed % _HAND_HELD == 1:
+            film.frames[:], blank = 0, False
+            nuisances.village(film, random)
+            targets.hold_in_view(film, random)
+        elif not self.clip and film.centres is None and random.random() < 0.1:
             nuisances.roadside(film, random)
         elif not self.clip and film.centres is None and self.seed % _WOODED == 0:
             nuisances.foliage(film, random)
             film.settings["polarity"] = "both"
+        elif blank and film.centres is None and random.random() < 0.2:
+            nuisances.star_field(film, random)
+            targets.hold_in_view(film, random)
+        if self.clip and "-bird" not in self.clip.name and random.random() < 0.6:
+            targets.flash_on(film, random, film.things[0].places, spread(random, 30, 200))
         for _ in range(4 if film.frames.shape[1:] == _LARGE else 0):
             targets.swooping(film, random)
         for add in _choose(targets.KINDS, int(random.integers(2, 9)), random):

@@ -94,6 +94,37 @@ def rotors(film: Film, random: Random) -> None:
     film.label(places, 0.6 * span + 3, "rotors")
 
 
+def blades(film: Film, random: Random) -> None:
+    """A helicopter whose rotor a short exposure freezes, so that it seems to turn slowly."""
+    velocities = _darting(film, random) if random.random() < 0.3 else _velocities(film, random, 0.2, 3)
+    places, radius, height = _way(film, random, velocities), spread(random, 2, 10), spread(random, 15, 120)
+    count, tilt, light = random.choice([2, 2, 3, 4]), random.uniform(0.1, 0.7), height * spread(random, 0.5, 4)
+    film.draw(places, height, max(radius / random.uniform(2.5, 4), 0.8))
+    turns = spread(random, 1.5, 14) * film.times / film.fps
+    for blade in range(count):
+        angles = 2 * np.pi * (turns + blade) / count
+        for along in (0.25, 0.6, 1):
+            part = radius * (along * np.cos(angles) + 1j * (along * tilt * np.sin(angles) - 0.45))
+            film.draw(places + part, light / 3 / count, max(radius / 5, 0.8))
+    film.label(places, 1.2 * radius + 3, "blades")
+
+
+def flash_on(film: Film, random: Random, places: Array, height: float) -> None:
+    """An aircraft's beacon or strobe, just beside its middle."""
+    hertz, lit = spread(random, 0.5, 3), spread(random, 0.05, 0.55)
+    flashes = (hertz * film.times / film.fps + random.random()) % 1 < lit
+    film.draw(places + random.uniform(0, 3) * heading(random), height * flashes, spread(random, 0.7, 1.3))
+
+
+def beacon(film: Film, random: Random) -> None:
+    """A body that is seen between the flashes of its lamp."""
+    velocities = _darting(film, random) if random.random() < 0.4 else _velocities(film, random, 0.2, 3)
+    places, height = _way(film, random, velocities), spread(random, 12, 80)
+    film.draw(places, height, spread(random, 0.8, 2))
+    flash_on(film, random, places, height * spread(random, 0.5, 6))
+    film.label(places, 6, "beacon")
+
+
 def _darting(film: Film, random: Random) -> Array:
     """With stops, in which it hovers."""
     count = len(film.frames)
@@ -108,8 +139,12 @@ def drone(film: Film, random: Random) -> None:
 def followed(film: Film, random: Random) -> None:
     """A mount that moves keeps it nearly still on the sensor. Without one it is left out."""
     if film.centres is not None and film.frames.std() > 2 and abs(np.diff(film.centres)).mean() > 0.15:
-        lag = random.choice([0, 1]) * spread(random, 0.3, 4) * wobble(random, len(film.frames), 30)
-        _point(film, random, film.anywhere(random, 30) + lag, spread(random, 10, 120), "followed")
+        hold_in_view(film, random)
+
+
+def hold_in_view(film: Film, random: Random) -> None:
+    lag = random.choice([0, 1]) * spread(random, 0.3, 4) * wobble(random, len(film.frames), 30)
+    _point(film, random, film.anywhere(random, 30) + lag, spread(random, 10, 120), "followed")
 
 
 def creeping(film: Film, random: Random) -> None:
@@ -162,7 +197,7 @@ def meteor(film: Film, random: Random) -> None:
 def flock(film: Film, random: Random) -> None:
     """Dozens that stream through the view, each on its own way."""
     count, height = len(film.frames), spread(random, 10, 60)
-    stream, scatter = spread(random, 0.5, 3) * heading(random), spread(random, 0.2, 1)
+    stream, scatter = spread(random, 0.2, 3) * heading(random), spread(random, 0.2, 1)
     flutter = random.choice([0, spread(random, 0.1, 0.6)])
     for _ in range(int(spread(random, 15, 110) * film.size.real / 160)):
         when, span = int(random.integers(count)), spread(random, 6, 40)
@@ -174,6 +209,13 @@ def flock(film: Film, random: Random) -> None:
             film.anywhere(random) + way - way[when] + flutter * wobble(random, count, 0.7), when
         )
         _point(film, random, places, height * random.uniform(0.5, 1.5) * flapping, "flock")
+
+
+def swarm(film: Film, random: Random) -> None:
+    """Dozens at once, each on its own straight line."""
+    height, speed = spread(random, 10, 60), spread(random, 0.25, 1.5)
+    for _ in range(min(int(spread(random, 20, 90) * film.size.real / 160), 150)):
+        _point(film, random, _way(film, random, _velocities(film, random, 0.7 * speed, 1.3 * speed)), height, "flock")
 
 
 def formation(film: Film, random: Random) -> None:
@@ -219,6 +261,8 @@ KINDS: dict[Callable[[Film, Random], None], float] = {
     bird: 2,
     winged: 2,
     rotors: 1,
+    blades: 1.2,
+    beacon: 1.2,
     drone: 2,
     followed: 2,
     creeping: 2.5,
@@ -227,7 +271,8 @@ KINDS: dict[Callable[[Film, Random], None], float] = {
     dashing: 4,
     meteor: 1.5,
     formation: 1,
-    flock: 0.4,
+    flock: 0.5,
+    swarm: 0.12,
     near: 0.5,
     looming: 0.5,
 }

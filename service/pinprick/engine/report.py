@@ -29,6 +29,7 @@ class Reporter:
     def findings(self, scan: Scan, snr: Array, tracks: list[Track], scene_velocity: complex) -> dict[str, Any]:
         """Fields of a `ProcessedFrame`. `snr` is that of each measurement, with what its track adds."""
         table, repeat = scan.measurements.table, self._view.repeat
+        snr = published_snr(scan, snr, tracks)
         order = (-snr).argsort(kind="stable")[: np.count_nonzero(snr >= self._config.threshold)]
         positions = np.column_stack([table["position"].real, table["position"].imag])
         kept = order[: self._config.max_detections]
@@ -61,6 +62,14 @@ class Reporter:
             tracked = _of_a_track(track, pace) if track and track.id else {}
             detections.append(Detection(x=x, y=y, **measured, **angles[i], **tracked))
         return detections
+
+
+def published_snr(scan: Scan, snr: Array, tracks: list[Track]) -> Array:
+    """Any track may be guided by weak peaks, but trackers get those only from one that looks real."""
+    snr = snr.copy()
+    doubted = [track.row for track in tracks if track.is_seen and not (track.parent or track).is_believed]
+    snr[doubted] = scan.measurements.table["snr"][doubted]
+    return snr
 
 
 def _covariances(measurements: Array, tracks: list[Track | None]) -> Array:

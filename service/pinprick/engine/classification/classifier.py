@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,13 +20,15 @@ from pinprick.engine.tracking.tracker import Tracker
 
 FILE = Path(__file__).with_name("confidence.json")
 _AVERAGED = (*appearance.NAMES, *context.MOMENTARY)
-NAMES = (*TrackFeatures._fields, *_AVERAGED, *context.STEADY, "falls_like_snow")
+NAMES = (*TrackFeatures._fields, *_AVERAGED, *context.STEADY)
 _USUAL = 12
 """Evaluations over which those are averaged."""
-FIRST_ODDS, ODDS_RATE = -3.0, 0.25
-"""The logarithm of the odds is averaged over a few evaluations, so that one lucky one announces nothing."""
 _MOST_EVALUATED = 24
 """In one picture. With more tracks, they take turns."""
+_SNOW_ODDS = -3.0
+"""Their logarithm. Only its company tells a flake from a flyer, so the model is not asked."""
+_BELIEVED = 0.3
+"""The confidence from which the weak peaks that a track raises are published."""
 _YOUNG, _EVERY = 24, 3
 """A track is evaluated at each of its first so many detections, and then in every third picture."""
 
@@ -47,6 +50,9 @@ class Classifier:
         self._weather = WeatherDetector(size)
         self._states: dict[Track, FeatureState] = {}
         self._turn = 0
+        self._seconds = 0.0
+        self.period = 0.0
+        """Seconds from one picture to the next."""
 
     @property
     def weather(self) -> bool:
@@ -55,6 +61,7 @@ class Classifier:
     def update(self, tracker: Tracker, scan: Scan) -> tuple[Evaluated, Evaluated]:
         """Bring the `confidence` and `kind` of the tracks up to date. Returns what each model was asked."""
         self._turn += 1
+        self.period, self._seconds = (scan.moment.seconds - self._seconds) / scan.moment.pictures, scan.moment.seconds
         self._weather.note_ended(tracker.ended, scan.moment.seconds)
         if tracker.scene.was_misjudged:  # What the young have done so far was the camera's doing.
             self._states = {track: one for track, one in self._states.items() if one.evaluations > _YOUNG}
@@ -69,13 +76,13 @@ class Classifier:
                 if track.is_seen:
                     state.observe(track, seconds)
             elif track.detections:
-                self._states[track] = FeatureState.of(track, FIRST_ODDS, seconds, np.zeros(len(_AVERAGED)))
+                self._states[track] = FeatureState.of(track, seconds, np.zeros(len(_AVERAGED)))
 
     def _evaluate(self, tracker: Tracker, scan: Scan) -> Evaluated:
         in_view = {track: self._states[track] for track in tracker.tracks if track.id and track.is_in_view}
         chosen = self._choose(in_view)
         if chosen or self._turn % _EVERY == 0:
-            self._weather.update(in_view, scan.moment.seconds)
+            self._weather.update(in_view, scan.moment.seconds, self.period)
         if not chosen:
             return Evaluated([], np.empty(0))
         states, appearances = [in_view[track] for track in chosen], scan.measurements.appearance
@@ -85,13 +92,14 @@ class Classifier:
                 [in_view[track].features(track) for track in chosen],
                 _average(states, np.hstack(newest)),
                 context.steady(chosen, in_view, tracker),
-                [self._weather.falls_like_snow(track.kalman.course) for track in chosen],
             ]
         )
-        for track, state, odds in zip(chosen, states, self._model(features).tolist(), strict=True):
-            state.odds += ODDS_RATE * (odds - state.odds)
-            track.confidence = 1 / (1 + math.exp(-state.odds))
-        return Evaluated(chosen, features)
+        is_snow = np.array([self._weather.is_snow(track.kalman.course) for track in chosen])
+        all_odds = np.where(is_snow, _SNOW_ODDS, self._model(features))
+        for track, state, odds in zip(chosen, states, all_odds.tolist(), strict=True):
+            track.confidence = 1 / (1 + math.exp(-state.test.update(odds, track.detections, self.period)))
+            track.is_believed |= track.confidence >= _BELIEVED
+        return Evaluated(list(compress(chosen, ~is_snow)), features[~is_snow])
 
     def _choose(self, in_view: dict[Track, FeatureState]) -> list[Track]:
         """Those that have waited longest come first. The mature are evaluated together, which is quicker."""

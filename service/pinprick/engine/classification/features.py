@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pinprick.arrays import Array
+from pinprick.engine.classification.sequential import SequentialTest
 from pinprick.engine.detection.appearance import NAMES as APPEARANCE
 from pinprick.engine.detection.measurements import Measurement
 from pinprick.engine.tracking.track import Track
@@ -30,14 +31,19 @@ class TrackFeatures(NamedTuple):
     score_a_hit: float
     measured_snr: float  # Its mean logarithm.
     by_path: float  # The share of its measurements that rested on track-before-detect.
-    moved: float  # Pixels from its mean position over the second of `_SPAN_SECONDS`.
+    moved_briefly: float  # Pixels from its mean position over the first of `_SPAN_SECONDS`.
+    moved: float  # Over the second.
     moved_long: float  # Over the third.
     moved_longest: float  # Over the last.
     moved_on_sensor: float
     moved_over_scene: float  # Against the distance that the scene has moved.
     sticks_to_sensor: float  # 1 if it cancels the scene's motion, as a defect or a followed target does.
+    pan_over_speed: float
+    pan_jerk: float  # The usual change in the scene's velocity from one picture to the next, as by a hand.
     speed: float
+    steadiness: float  # Its usual velocity, over the deviation about that.
     straightness: float
+    burstiness: float  # The mean square of its steps, over their mean squared. It is high if it hops between specks.
     jitter: float  # The deviation of its steps from its pace.
     moved_over_jitter: float
     jitter_over_speed: float
@@ -52,12 +58,12 @@ class TrackFeatures(NamedTuple):
 class FeatureState:
     """The running means behind a track's features."""
 
-    odds: float  # Their logarithm, averaged over a few evaluations.
     seconds: float  # When the last peak came.
     pictures_old: int  # The track's age then.
     scene_position: complex
     on_sensor: complex
     averaged: Array  # The features that the classifier averages. Those of appearance come first.
+    test: SequentialTest = field(default_factory=SequentialTest)
     seen: int = 0  # Peaks.
     evaluations: int = 0
     evaluated: int = 0  # The classifier's turn at the last.
@@ -70,18 +76,21 @@ class FeatureState:
     pace: complex = 0j
     slow_pace: complex = 0j
     way: float = 0.0  # The mean length of a step.
+    way_squared: float = 0.0
     shake: float = 0.0
     along_pan: float = 0.0
-    pan: float = 0.0
+    pan: float = 0.0  # Squared.
+    last_pan: complex = 0j
+    pan_jerk: float = 0.0
     duty: float = 0.0
     measured_snr: float = 0.0
     by_path: float = 0.0
     flicker: float = 0.0
 
     @classmethod
-    def of(cls, track: Track, odds: float, seconds: float, averaged: Array) -> "FeatureState":
+    def of(cls, track: Track, seconds: float, averaged: Array) -> "FeatureState":
         """At a track's first detection. What it showed before, too weakly, tells whether it has grown."""
-        state = cls(odds, seconds, track.pictures_old, track.scene_position, track.measurement.position, averaged)
+        state = cls(seconds, track.pictures_old, track.scene_position, track.measurement.position, averaged)
         state.contrasts = [track.mean_contrast] * len(_SPAN_SECONDS)
         state._take_measurement(track.measurement, 1)
         state._average(track, 0.0)
@@ -143,6 +152,9 @@ class FeatureState:
         self.pace += min(max(rate, pictures / 8), 1.0) * (velocity - self.pace)
         self.slow_pace += rate * (velocity - self.slow_pace)
         self.way += rate * (abs(velocity) - self.way)
+        self.way_squared += rate * (abs(velocity) ** 2 - self.way_squared)
+        self.pan_jerk += rate * ((abs(pan - self.last_pan) if self.seen > 2 else 0.0) - self.pan_jerk)
+        self.last_pan = pan
         self.along_pan += rate * ((velocity * pan.conjugate()).real - self.along_pan)
         self.pan += rate * (abs(pan) ** 2 - self.pan)
 
@@ -157,14 +169,19 @@ class FeatureState:
             score_a_hit=track.score / track.hits,
             measured_snr=self.measured_snr,
             by_path=self.by_path,
+            moved_briefly=abs(self.now - self.positions[_BRIEF]),
             moved=moved,
             moved_long=moved_long,
             moved_longest=abs(self.now - self.positions[_LONGEST]),
             moved_on_sensor=abs(self.on_sensor - self.usual_on_sensor),
             moved_over_scene=moved / (scene_moved + 0.05),
             sticks_to_sensor=-self.along_pan / (self.pan + 0.002),
+            pan_over_speed=math.sqrt(self.pan) / (speed + 0.01),
+            pan_jerk=self.pan_jerk,
             speed=speed,
+            steadiness=abs(track.kalman.course) / math.sqrt(track.kalman.course_variance + 1e-6),
             straightness=speed / (self.way + 1e-6),
+            burstiness=self.way_squared / (self.way**2 + 1e-9),
             jitter=jitter,
             moved_over_jitter=moved_long / jitter,
             jitter_over_speed=jitter / (speed + 0.01),

@@ -1,6 +1,7 @@
 """Says whether each track is a bird or a craft."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -52,17 +53,19 @@ class KindClassifier:
         self._histories: dict[Track, _ShapeHistory] = {}
         self._fps = 0.0
         self._stride = 1
-        self._pictures = self._steps = 0
+        self._pictures = self._slot = 0
+        self._steps: deque[int] = deque(maxlen=16)  # The pictures from one scan to the next.
         self._seconds = self._evaluated = 0.0
 
     def update(self, tracks: list[Track], scan: Scan) -> Evaluated:
         """Bring the `kind` of the tracks up to date."""
         seconds = scan.moment.seconds
         self._keep_time(scan.moment)
-        slot, between = divmod(self._pictures, self._stride)
-        for track in filter(_shows_its_shape, tracks) if self._fps >= _SLOWEST_FPS and not between else ():
+        slot = self._pictures // self._stride
+        is_taken, self._slot = slot != self._slot, slot
+        for track in filter(_shows_its_shape, tracks) if is_taken and self._fps >= _SLOWEST_FPS * self._stride else ():
             self._note(track, scan.measurements.shapes[track.row], slot, seconds)
-        if between or not self._histories or seconds - self._evaluated < _EVERY - 0.5 / self._fps:
+        if not is_taken or not self._histories or seconds - self._evaluated < _EVERY - 0.5 / self._fps:
             return Evaluated([], np.empty(0))
         self._evaluated = seconds
         return self._evaluate(set(tracks), slot, seconds)
@@ -70,11 +73,12 @@ class KindClassifier:
     def _keep_time(self, moment: Moment) -> None:
         elapsed, self._seconds = moment.seconds - self._seconds, moment.seconds
         self._pictures += moment.pictures
-        self._steps += 1
+        self._steps.append(moment.pictures)
         if elapsed > 0:
-            self._fps += (moment.pictures / elapsed - self._fps) / min(self._steps, 8)
-        if not _FASTEST_FPS / 2.2 < self._fps / self._stride <= _FASTEST_FPS:
-            stride = max(math.ceil(self._fps / _FASTEST_FPS), 1)
+            self._fps += (moment.pictures / elapsed - self._fps) / min(len(self._steps), 8)
+        step = min(self._steps)  # More than 1 if frames are lost all the time.
+        if self._stride < step or not _FASTEST_FPS / 2.2 < self._fps / self._stride <= _FASTEST_FPS:
+            stride = max(math.ceil(self._fps / _FASTEST_FPS), step)
             if stride != self._stride:
                 self._stride, self._histories = stride, {}
 

@@ -15,8 +15,9 @@ _OF_A_TRAIT = ("at_33", "at_67", "at_130", "at_270", "rise_67", "rise_130", "ris
 NAMES = (
     *(f"{trait}_{measure}" for trait in TRAITS for measure in _OF_A_TRAIT),
     *(f"{way}_{round(1000 * lag)}" for lag in _PATH_LAGS for way in ("surge", "sway")),
-    *("rough", "oblong"),
+    *("rough", "oblong", "breadth_spread", "flux_step", "flux_skew", "flux_with_breadth"),
 )
+"""The last three tell a beacon from a wing: it is mostly steady, is seldom lit, and adds no breadth."""
 
 
 @large_stage
@@ -33,7 +34,7 @@ def _bends(series: Array, lag: int, way: complex) -> tuple[float, float]:
 
 @kernel
 def describe(traits: Array, positions: Array, width: float, fps: float, out: Array) -> None:
-    """Write a row of `NAMES` but the last two, from each trait's series. A wingbeat comes back to where it was."""
+    """Write a row of `NAMES` up to `rough`, from each trait's series. A wingbeat comes back to where it was."""
     longest = min(max(round(_LONGEST_LAG * fps), 1), (len(positions) - 4) // 2)
     means, logarithms, column = np.empty(longest + 1), np.empty(longest + 1), 0
     for series in traits:
@@ -67,5 +68,14 @@ def features_of(shapes: Array, fps: float) -> Array:
     traits, seen = np.array([shapes[trait] for trait in TRAITS]), shapes[np.isfinite(shapes["width"])]
     features = np.empty(len(NAMES))
     describe(traits, shapes["position"].copy(), seen["width"].mean(), fps, features)
-    features[-2:] = seen["rough"].mean(), abs(seen["stretch"]).mean()
+    flux, breadth = seen["flux"].real - seen["flux"].real.mean(), seen["breadth"].real
+    flux_steps, breadth_steps = np.diff(flux), np.diff(breadth)
+    features[NAMES.index("rough") :] = (
+        seen["rough"].mean(),
+        abs(seen["stretch"]).mean(),
+        np.log(breadth.std() + 1e-3),
+        np.log(np.median(abs(flux_steps)) + 1e-3),
+        np.mean(flux**3) / (flux.std() ** 3 + 1e-9),
+        flux_steps @ breadth_steps / (np.linalg.norm(flux_steps) * np.linalg.norm(breadth_steps) + 1e-9),
+    )
     return features

@@ -6,6 +6,7 @@ import pytest
 import pinprick
 from flyers import bird, craft, flight
 from pinprick.sightings.rules import KIND_SECONDS
+from scenes import at_rate, sightings_in, with_target
 
 QUIET = {"quiet_kinds": ["bird"]}
 BROAD = {"hertz": 4.4, "sweep": 1.05, "wing": 3.6}
@@ -59,3 +60,28 @@ def test_evaluate_counts_birds_kept_quiet_and_craft_lost(tmp_path):
         (tmp_path / f"{name}.csv").write_text("\n".join(["frame,x,y,kind", *rows]))
     figures = pinprick.evaluate(tmp_path, fps=30)
     assert [figures[name] for name in ("birds", "birds_quiet", "craft", "craft_lost")] == [1, 1, 2, 1]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_bird_is_known_when_every_other_frame_is_lost(first):
+    frames = at_rate(bird(count=240, fps=60), 60)
+    kept = frames[:first] + frames[first : first + 1] + [frame._replace(missed=1) for frame in frames[first + 2 :: 2]]
+    assert max(sightings_in(kept), key=lambda sighting: sighting.detections).kind == "bird"
+
+
+@pytest.mark.parametrize(("hertz", "lit"), [(1, 0.3), (1.5, 0.1), (0.7, 0.5)])
+def test_a_beacon_makes_no_bird(hertz, lit):
+    video, body = flight(lambda times: times < 0, wing=1.0)
+    on = np.arange(len(body)) * hertz / 30 % 1 < lit
+    video = video.astype(float)
+    video[10:][on] = with_target(video[10:][on], body[on] - (0, 1.5), 600)
+    assert the_one(video, **QUIET).announced
+
+
+@pytest.mark.parametrize("passes", [4, 7, 11])
+def test_a_turning_rotor_makes_no_bird(passes):
+    video, body = flight(lambda times: times < 0, height=60, wing=0.5)
+    video, angles = video.astype(float), np.pi * passes * np.arange(len(body)) / 30
+    for along in np.linspace(-3.5, 3.5, 8):
+        video[10:] = with_target(video[10:], body + np.c_[along * np.cos(angles), 0.3 * along * np.sin(angles) - 2], 35)
+    assert the_one(video, **QUIET).announced

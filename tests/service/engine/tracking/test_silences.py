@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenes import announced, drifting, path, run, sightings_in, sky, with_target
+from scenes import announced, at_rate, drifting, path, run, sightings_in, sky, with_target
 
 SIZE = 120, 160
 
@@ -38,12 +38,12 @@ def test_a_streak_is_one_sighting_at_its_middle(speed):
 
 
 @pytest.mark.parametrize("count", [3, 5, 8])
-def test_points_that_descend_together_are_announced_or_are_weather(count):
+def test_points_that_descend_together_are_announced(count):
     video = calm(90)
     for number in range(count):
         video[20:] = with_target(video[20:], path(70, (15 + 17 * number, 5 + number), (0.03, 0.9 + 0.04 * number)))
     reasons = [sighting.reason for sighting in sightings_in(video)]
-    assert reasons == [None if count < 6 else "weather"] * count
+    assert reasons == [None] * count
 
 
 def test_a_crowd_of_flyers_can_be_counted():
@@ -92,3 +92,26 @@ def test_lamps_show_how_a_clear_sky_moves(shifts):
 
 def test_a_formation_on_a_clear_sky_is_not_taken_for_a_pan():
     assert len(announced(with_lamps(path(60, (-40, 0), (0.7, -0.2)), count=5))) == 5
+
+
+def test_stars_that_slide_by_behind_a_followed_target_are_the_scene():
+    video, random = sky(90, SIZE), np.random.default_rng(0)
+    for x, y, height in random.uniform((0, 5, 25), (300, 115, 150), (24, 3)):
+        video = with_target(video, path(90, (x, y), (-1.5, 0)), height)
+    (sighting,) = announced(with_target(video, path(90, (80, 60), (0.02, 0.03))))
+    assert sighting.path[-1][1:] == pytest.approx((81.8, 62.7), abs=1)
+
+
+def test_most_of_a_dense_swarm_is_announced():
+    video, random = calm(70, (200, 240)), np.random.default_rng(0)
+    for x, y, angle in random.uniform((20, 20, 0), (220, 180, 6.3), (150, 3)):
+        video[10:] = with_target(video[10:], path(60, (x, y), 0.45 * np.array([np.cos(angle), np.sin(angle)])))
+    assert len(announced(video)) > 75
+
+
+def test_a_bright_hoverer_leaves_no_blind_spot():
+    times, video = np.arange(850) / 10, calm(850, (48, 64))
+    stay = np.c_[32.3 - 10 * np.clip(5 - times, 0, None) + 12 * np.clip(times - 35, 0, None), np.full(850, 24.2)]
+    video[20:380] = with_target(video[20:380], stay[20:380], 800)
+    video[730:] += with_target(np.zeros((1, 48, 64)), [(32.3, 24.2)], 5) / (1 - times[:120, None, None] / 16) ** 2
+    assert [sighting.first_seq > 730 for sighting in announced(at_rate(video, 10))] == [False, True]

@@ -56,6 +56,18 @@ def test_only_a_track_that_moves_across_the_background_raises_snr(velocity, rais
     assert (later > 1.25 * first) == raised
 
 
+def test_what_a_track_raises_is_published_only_if_the_track_is_believed(monkeypatch):
+    video = with_target(drifting(40, contrast=3), path(40, (30, 50), (1.5, 0.5)), 100)
+
+    def raised():
+        (found,) = run(video, dim_search=False)[-1].detections
+        return found.snr > found.measured_snr
+
+    assert raised()
+    monkeypatch.setattr("pinprick.engine.classification.forest.log_odds", lambda _, __, rows: np.full(len(rows), -5.0))
+    assert not raised()
+
+
 @pytest.mark.parametrize(("frames", "confirmed"), [(6, False), (40, True)])
 def test_a_weak_spot_that_stays_put_is_confirmed_only_if_it_lasts(frames, confirmed):
     video = sky(80)
