@@ -110,8 +110,10 @@ def test_most_of_a_dense_swarm_is_announced():
 
 
 def test_a_bright_hoverer_leaves_no_blind_spot():
-    times, video = np.arange(850) / 10, calm(850, (48, 64))
-    stay = np.c_[32.3 - 10 * np.clip(5 - times, 0, None) + 12 * np.clip(times - 35, 0, None), np.full(850, 24.2)]
+    times, video = np.arange(880) / 10, calm(880, (48, 64))
+    video[730:] += with_target(np.zeros((1, 48, 64)), [(32.3, 24.2)], 5) / (1 - times[:150, None, None] / 16) ** 2
+    (alone,) = announced(at_rate(video, 10))
+    stay = np.c_[32.3 - 10 * np.clip(5 - times, 0, None) + 12 * np.clip(times - 35, 0, None), np.full(880, 24.2)]
     video[20:380] = with_target(video[20:380], stay[20:380], 800)
-    video[730:] += with_target(np.zeros((1, 48, 64)), [(32.3, 24.2)], 5) / (1 - times[:120, None, None] / 16) ** 2
-    assert [sighting.first_seq > 730 for sighting in announced(at_rate(video, 10))] == [False, True]
+    _, later = announced(at_rate(video, 10))
+    assert abs(later.announced_seq - alone.announced_seq) < 10
