@@ -28,6 +28,8 @@ _AHEAD = 3
 """Pictures. Registration loses a mount that is speeding up."""
 _LIGHT_SECONDS, _TURN_SECONDS, _USUAL_SECONDS = 3.0, 10.0, 120.0
 """Over which the coarse detail, the scene's way and the usual detail are remembered."""
+_FULL = 0.5
+"""The extent of detail that fills the view. Even texture reads about two thirds."""
 _FIRST_LOOKS = 3
 
 
@@ -104,6 +106,8 @@ class ObscurationCheck:
         self._usual_noise += quickly * (noise - self._usual_noise)
         self._coarse += quickly * (self._seen[1] - self._coarse)
         self._extent += quickly * (min(extent, 1.0) - self._extent)
+        if extent > _FULL:  # Drifting cloud brings as much as it takes.
+            self._way = 0j
 
 
 def _detail(bends: list[Array], share: float) -> tuple[Array, Array]:

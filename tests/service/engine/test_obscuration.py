@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from scenes import path, run, texture, with_target
+from scenes import drifting, path, run, texture, with_target
 
 FPS = 10
 
@@ -32,6 +32,12 @@ def test_a_cover_is_an_outage_until_it_comes_off(over):
     results = run(filmed(scene * (1 - share) for share in ramp(40, 3, over) - ramp(40, 30, 1)), fps=FPS)
     assert {(result.state, result.sensitivity) for result in results[10 * FPS : 30 * FPS]} == {("obscured", None)}
     assert {result.state for result in results[3:30] + results[33 * FPS :]} == {"ok"}
+
+
+@pytest.mark.parametrize("speed", [0.3, 1.5])
+def test_a_cover_is_an_outage_under_drifting_cloud(speed):
+    clouds = drifting(200, (speed, 0), noise=0) - 8000
+    assert obscured(filmed(clouds * (1 - ramp(20, 12, 1))[:, None, None]))[-5 * FPS :].all()
 
 
 @pytest.mark.parametrize("over", [2, 60])
