@@ -29,8 +29,8 @@ _UNLIKE = 0.15
 _SINKING = 0.2
 """The least slope."""
 _FILLED = 0.2
-_SLOWEST = 0.04
-"""Heights of the view a second. A flake that is near enough to be seen goes faster."""
+_SLOWEST_FALL, _SLOWEST_WIND = 0.04, 0.12
+"""Heights of the view a second. A flake that can be seen falls faster, and a wind must outrun that to carry it."""
 
 
 class _Mover(NamedTuple):
@@ -67,8 +67,7 @@ class WeatherDetector:
                 if track.confidence > _FLYER:
                     self._flown[self._part(track.last_position)] = seconds
         self._movers = {key: mover for key, mover in self._movers.items() if mover.seconds > since}
-        drift = self._drift_of_snow(np.mean(self._crossed > since))
-        self._drift = drift if abs(drift) > _SLOWEST * self._size[0] * period else 0j
+        self._drift = self._drift_of_snow(np.mean(self._crossed > since), period)
         flashed = {self._part(position) for _, position in self._flashes}
         unexplained = sum(self._flown[part] < since for part in flashed)
         if self._drift or unexplained >= (_LASTS if self.is_weather else _BEGINS):
@@ -84,7 +83,7 @@ class WeatherDetector:
         ratio = np.array(course / self._drift)
         return bool(_is_along(ratio) and 1 / 3 < abs(ratio) < 3)
 
-    def _drift_of_snow(self, crossed: float) -> complex:
+    def _drift_of_snow(self, crossed: float, period: float) -> complex:
         """`crossed` is the share of the view that movers have been in. Once it snows, half the signs will do."""
         doubt = 0.5 if self._drift else 1.0
         if len(self._movers) < doubt * _FLAKES:
@@ -97,11 +96,13 @@ class WeatherDetector:
             return 0j
         along, across = _spread(flakes.real), _spread(flakes.imag)
         spread = np.hypot(along, across) / doubt
-        falls = drift.imag > abs(drift.real) and spread > _UNLIKE
+        speed = abs(drift) / self._size[0] / period
+        if drift.imag > abs(drift.real) and spread > _UNLIKE and speed > _SLOWEST_FALL:
+            return drift
         # A flock keeps to one speed better than to one heading, and what the wind carries does the reverse.
         is_carried = drift.imag > _SINKING * abs(drift.real) or along > 2 * doubt * across
         is_blown = is_carried and crossed > doubt * _FILLED and len(flakes) >= doubt * _BLOWN_FLAKES
-        return drift if falls or (is_blown and spread > _UNLIKE / 3) else 0j
+        return drift if is_blown and spread > _UNLIKE / 3 and speed > doubt * _SLOWEST_WIND else 0j
 
     def _part(self, position: complex) -> tuple[int, int]:
         row, column = position.imag * _PARTS // self._size[0], position.real * _PARTS // self._size[1]

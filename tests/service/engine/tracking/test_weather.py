@@ -32,6 +32,15 @@ def test_snow_that_blows_sideways(wind, share):
     assert ([sighting.first_seq < 66 for sighting in late], run(video)[-1].weather) == ([True], True)
 
 
+def test_a_crowd_that_crosses_slowly_is_no_snow():
+    random = np.random.default_rng(0)
+    middles = np.mgrid[20:150:25, 15:110:25].reshape(2, -1).T
+    velocities = np.outer(random.uniform(0.2, 0.45, len(middles)), (1, 0))
+    video = calm(150)
+    video[10:] = with_points(video[10:], middles, [70] * len(middles), velocities)
+    assert not any(result.weather for result in run(video))
+
+
 def test_a_formation_that_descends_is_announced():
     video = calm(80)
     video[10:] = with_points(video[10:], [(15 + 17 * i, 8 + 2 * i) for i in range(8)], [0] * 8, [(0.1, 1)] * 8)
