@@ -27,7 +27,7 @@ _MOST_EVALUATED = 24
 """In one picture. With more tracks, they take turns."""
 _SNOW_ODDS = -3.0
 """Their logarithm. Only its company tells a flake from a flyer, so the model is not asked."""
-_BELIEVED = 0.3
+_BELIEVED = 0.5
 """The confidence from which the weak peaks that a track raises are published."""
 _YOUNG, _EVERY = 24, 3
 """A track is evaluated at each of its first so many detections, and then in every third picture."""
