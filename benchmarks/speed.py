@@ -210,9 +210,9 @@ def limits(options):
 
 
 def clocked(function, label, spent):
-    def wrapper(*arguments):
+    def wrapper(*arguments, **keywords):
         start = time.perf_counter()
-        result = function(*arguments)
+        result = function(*arguments, **keywords)
         spent[label] += time.perf_counter() - start
         return result
 
