@@ -5,6 +5,7 @@ The scans are kept in `build/scans`, and are made again whenever the film or the
 
 import ast
 import hashlib
+import os
 import pickle
 import shutil
 import zlib
@@ -100,8 +101,9 @@ def load(recipe: Recipe) -> Measured:
         return pickle.loads(zlib.decompress(path.read_bytes()))
     measured = _measure_film(recipe)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.with_suffix(".part").write_bytes(zlib.compress(pickle.dumps(measured), 1))
-    path.with_suffix(".part").replace(path)
+    part = path.with_suffix(f".{os.getpid()}.part")  # Two workers may want the same film at once.
+    part.write_bytes(zlib.compress(pickle.dumps(measured), 1))
+    part.replace(path)
     return measured
 
 
