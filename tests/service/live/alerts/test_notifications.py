@@ -16,8 +16,14 @@ JPEG = b"\xff\xd8\xff"
 BLIND = {"streams": {"away": {}}, "blind_seconds": 0.1}
 
 
+def text_of(request):
+    """ntfy takes a picture's message from the query or from a header, and Apprise has used both."""
+    text = f"{request.path} {request.headers['X-Message']} {request.body}"
+    return text.replace("+", " ").replace("%20", " ")
+
+
 def with_words(requests, words):
-    return [one for one in requests if words in f"{one.path} {one.body}".replace("+", " ").replace("%20", " ")]
+    return [one for one in requests if words in text_of(one)]
 
 
 @pytest.mark.parametrize(
