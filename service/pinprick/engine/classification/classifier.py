@@ -81,23 +81,16 @@ class Classifier:
     def _evaluate(self, tracker: Tracker, scan: Scan) -> Evaluated:
         in_view = {track: self._states[track] for track in tracker.tracks if track.id and track.is_in_view}
         chosen = self._choose(in_view)
-        if chosen or self._turn % _EVERY == 0:
+        features = _features(chosen, in_view, tracker, scan) if chosen else np.empty(0)
+        if chosen or self._turn % _EVERY == 0:  # After the features, which give a new flake its appearance.
             self._weather.update(in_view, scan.moment.seconds, self.period)
         if not chosen:
-            return Evaluated([], np.empty(0))
-        states, appearances = [in_view[track] for track in chosen], scan.measurements.appearance
-        newest = appearances[[track.row for track in chosen]], context.momentary(chosen, in_view, tracker.tracks)
-        features = np.column_stack(
-            [
-                [in_view[track].features(track) for track in chosen],
-                _average(states, np.hstack(newest)),
-                context.steady(chosen, in_view, tracker),
-            ]
-        )
+            return Evaluated([], features)
         is_snow = np.array([self._weather.is_snow(track.kalman.course) for track in chosen])
         all_odds = np.where(is_snow, _SNOW_ODDS, self._model(features))
-        for track, state, odds in zip(chosen, states, all_odds.tolist(), strict=True):
-            track.confidence = 1 / (1 + math.exp(-state.test.update(odds, track.detections, self.period)))
+        for track, odds in zip(chosen, all_odds.tolist(), strict=True):
+            lasting = in_view[track].test.update(odds, track.detections, self.period)
+            track.confidence = 1 / (1 + math.exp(-lasting))
             track.is_believed |= track.confidence >= _BELIEVED
         return Evaluated(list(compress(chosen, ~is_snow)), features[~is_snow])
 
@@ -114,6 +107,19 @@ class Classifier:
             in_view[track].evaluations += 1
             in_view[track].evaluated = self._turn
         return chosen
+
+
+def _features(chosen: list[Track], in_view: dict[Track, FeatureState], tracker: Tracker, scan: Scan) -> Array:
+    """A row of `NAMES` for each chosen track, whose running means take in this picture."""
+    states, appearances = [in_view[track] for track in chosen], scan.measurements.appearance
+    newest = appearances[[track.row for track in chosen]], context.momentary(chosen, in_view, tracker.tracks)
+    return np.column_stack(
+        [
+            [in_view[track].features(track) for track in chosen],
+            _average(states, np.hstack(newest)),
+            context.steady(chosen, in_view, tracker),
+        ]
+    )
 
 
 def _average(states: list[FeatureState], newest: Array) -> Array:
