@@ -115,5 +115,6 @@ def test_a_bright_hoverer_leaves_no_blind_spot():
     (alone,) = announced(at_rate(video, 10))
     stay = np.c_[32.3 - 10 * np.clip(5 - times, 0, None) + 12 * np.clip(times - 35, 0, None), np.full(880, 24.2)]
     video[20:380] = with_target(video[20:380], stay[20:380], 800)
-    _, later = announced(at_rate(video, 10))
-    assert abs(later.announced_seq - alone.announced_seq) < 10
+    sightings = announced(at_rate(video, 10))
+    assert [sighting.first_seq > 730 for sighting in sightings] == [False, True]
+    assert abs(sightings[1].announced_seq - alone.announced_seq) < 10
