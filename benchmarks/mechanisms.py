@@ -1,8 +1,10 @@
 """How `ablation.py` leaves out each of the engine's mechanisms. Each entry gives the patches that do so."""
 
 import math
+from types import FunctionType
 from unittest.mock import patch
 
+import numba
 import numpy as np
 
 from pinprick.engine.detection import appearance, detector, dim_search, scale, specks, wide_targets
@@ -20,11 +22,12 @@ from pinprick.engine.sensor import (
 from pinprick.engine.tracking import (
     clutter_map,
     extended_targets,
-    guided_threshold,
-    kalman,
     scene_motion,
+    stitching,
     tracker,
 )
+from pinprick.engine.tracking.association import Pairs
+from pinprick.engine.tracking.track import NONE
 from pinprick.engine.whitening import adaptive, history
 
 
@@ -37,6 +40,18 @@ def then(owner, name, change):
     """`change` takes the function's result and its arguments, and gives another result."""
     original = getattr(owner, name)
     return patch.object(owner, name, lambda *given: change(original(*given), *given))
+
+
+def recompiled(owner, name, **changes):
+    """A kernel with other values for some of its globals, which are fixed when it is compiled."""
+    source = getattr(owner, name).py_func
+    changed = FunctionType(source.__code__, source.__globals__ | changes)
+    return patch.object(owner, name, numba.njit(error_model="numpy")(changed))
+
+
+@numba.njit
+def _never(*_):
+    return False
 
 
 def _one_shift(moved, texture, sums, frames, shift, stillness):
@@ -92,18 +107,18 @@ BEFORE_TRACKING = {
 }
 
 IN_TRACKING = {
-    "Guided threshold: moving": gives(guided_threshold, "_moving", 0.0),
-    "Guided threshold: growing": gives(guided_threshold, "_growing", 0.0),
-    "Guided threshold: hovering": gives(guided_threshold, "_hovering", 0.0),
-    "Clutter map, in association": patch.object(clutter_map, "_CHANCE_BIRTHS", 1e9),
-    "Stitching": gives(tracker, "_likeliest"),
+    "Guided threshold: moving": recompiled(tracker, "raise_snr", _is_moving=_never),
+    "Guided threshold: growing": recompiled(tracker, "raise_snr", is_growing=_never),
+    "Guided threshold: hovering": recompiled(tracker, "raise_snr", _is_hovering=_never),
+    "Clutter map, in association": recompiled(clutter_map, "_count_births", _CHANCE_BIRTHS=1e9),
+    "Stitching": gives(stitching, "best_pairs", Pairs([NONE], [0.0])),
     "Jumps of the mount": gives(scene_motion.SceneMotion, "may_have_jumped", False),
     "Landmarks": gives(scene_motion.SceneMotion, "_way_of_the_lamps"),
     "Stars": gives(scene_motion.SceneMotion, "_stars", []),
-    "Shared peaks": gives(tracker, "share_peaks", {}),
-    "Parts": gives(extended_targets, "_is_on", False),
+    "Shared peaks": gives(tracker, "share_peaks"),
+    "Parts": gives(extended_targets, "_compare", False),
     "Parts: second checks": gives(extended_targets, "merge_parts"),
-    "Damping while coasting": gives(kalman.KalmanFilter, "coast"),
+    "Damping while coasting": recompiled(tracker, "_update_all", coast=_never),
 }
 
 FEATURES = {

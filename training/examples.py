@@ -8,6 +8,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.engine.classification import wingbeat
 from pinprick.engine.classification.classifier import NAMES, Models
+from pinprick.engine.tracking.track import is_detected
 from training import scans
 from training.film import Thing
 from training.scenes import Recipe
@@ -42,11 +43,12 @@ def examples_of(recipe: Recipe) -> tuple[Array, Array]:
     for tracked in scans.track(measured, Models(_confident, _confident)):
         frame, seconds = tracked.scan.moment[:2]
         for some, evaluated in zip(rows, (tracked.for_confidence, tracked.for_kind), strict=True):
-            for track, features in zip(*evaluated, strict=True):
-                if track.id and track.is_detected:
+            for slot, features in zip(*evaluated, strict=True):
+                track = tracked.tracks[slot]
+                if track.id and is_detected(track):
                     age = seconds - confirmed.setdefault(track.id, seconds)
                     numbers = 0, frame, track.id, FALSE, -1, track.detections
-                    some.append((*numbers, tracked.period, age, track.measurement.position, "", features))
+                    some.append((*numbers, tracked.period, age, track.measured_position, "", features))
     examples = _labelled(np.array(rows[0], _example(len(NAMES))), measured.things)
     if recipe.is_by_day():  # Cars and birds that nobody labelled are no false ones.
         moved = examples["features"][:, NAMES.index("moved_longest")] > _ROAMING

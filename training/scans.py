@@ -27,7 +27,6 @@ from pinprick.engine.classification.forest import Evaluated
 from pinprick.engine.processor import Processor
 from pinprick.engine.report import published_snr
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import Track
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.warmup import compile_kernels
@@ -63,7 +62,7 @@ class Tracked(NamedTuple):
 
     scan: Scan
     snr: Array  # Of each measurement, with what its track adds.
-    tracks: list[Track]
+    tracks: Array  # By slot. Some are vacant.
     weather: bool
     period: float  # Seconds.
     for_confidence: Evaluated
@@ -90,7 +89,7 @@ def track(measured: Measured, models: Models) -> Iterator[Tracked]:
     for scan in measured.scans:
         snr = tracker.update(scan)
         evaluated = classifier.update(tracker, scan)
-        snr = published_snr(scan, snr, tracker.tracks)
+        snr = published_snr(scan, snr, tracker)
         yield Tracked(scan, snr, tracker.tracks, classifier.weather, classifier.period, *evaluated)
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
 from pinprick.engine.classification.classifier import Models
+from pinprick.engine.tracking.track import KINDS, is_detected
 from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
 from pinprick.sightings.rules import Claim
 from pinprick.study.evaluation import alerts
@@ -63,12 +64,12 @@ def watch(measured: scans.Measured, models: Models, truth: Truth) -> alerts.Watc
         rows = (-tracked.snr).argsort(kind="stable")[: config.max_detections]
         rows = rows[tracked.snr[rows] >= config.threshold]
         peaks[frame] = np.column_stack([positions[rows].real, positions[rows].imag, tracked.snr[rows]])
-        for track in tracked.tracks:
-            if track.id and track.is_detected and track.row in rows:
-                own, position = claims[track.id], track.measurement.position
+        for track in tracked.tracks[tracked.tracks["is_seen"] & (tracked.tracks["id"] > 0)]:
+            if is_detected(track) and track.row in rows:
+                own, position = claims[track.id], track.measured_position
                 best = max(track.confidence, own[next(reversed(own))].confidence) if own else track.confidence
                 lasted = seconds - measured.seconds[next(iter(own), frame)]
-                own[frame] = Claim(position.real, position.imag, best, lasted, tracked.weather, track.kind)
+                own[frame] = Claim(position.real, position.imag, best, lasted, tracked.weather, KINDS[track.kind])
     sightings = [
         alerts.Told(np.array([(frame, claim.x, claim.y) for frame, claim in own.items()]), list(own.values()))
         for own in claims.values()

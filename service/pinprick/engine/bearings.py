@@ -6,7 +6,7 @@ first-order propagation, and each track's rates in degrees a frame. `lens` and `
 
 from collections import deque
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pinprick.arrays import Array
 from pinprick.engine.motion.mount import Aim
 from pinprick.engine.pose import bearings, wrapped
 
+Covariance: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
 _STEP = 0.01
 """Pixels, for the slopes of the bearing."""
 _RATE_SPAN = 9
@@ -29,7 +30,13 @@ class Bearings:
             self._recent = {track: self._recent[track] for track in self._recent.keys() & set(tracks)}
 
     def describe(
-        self, positions: Array, covariances: Array, tracks: list[int], frame: int, aim: Aim, pointing_error: float
+        self,
+        positions: Array,
+        covariances: list[Covariance],
+        tracks: list[int],
+        frame: int,
+        aim: Aim,
+        pointing_error: float,
     ) -> list[dict[str, Any]]:
         """The angular fields of each detection. Its track is 0 if it has none."""
         if aim.pose is None:
@@ -38,7 +45,7 @@ class Bearings:
             bearings(aim.pose.rays(positions + step)) for step in np.array([(0, 0), (_STEP, 0), (0, _STEP)])
         )
         slopes = np.stack([wrapped(other - angles) / _STEP for other in nudged], -1)
-        in_pixels = covariances + aim.variance * np.eye(2)
+        in_pixels = np.array(covariances) + aim.variance * np.eye(2)
         spread = slopes @ in_pixels @ slopes.swapaxes(1, 2)
         # A fisheye sees the zenith, round which a small tilt makes a great difference of azimuth.
         shortening = np.maximum(np.cos(np.radians(angles[:, 1])), 0.01) if aim.pose.lens.fisheye else 1.0

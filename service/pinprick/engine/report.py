@@ -1,19 +1,39 @@
 """Turns a picture's measurements, with what their tracks add, into the detections that users get."""
 
-from collections import defaultdict
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.bearings import Bearings
+from pinprick.engine.bearings import Bearings, Covariance
+from pinprick.engine.detection.measurements import Measurement
 from pinprick.engine.kernels.matched_filter import spot_gains
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import Track
+from pinprick.engine.tracking.track import KINDS, NONE, TRACK
+from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick_proto import Detection
+
+
+class _Track(NamedTuple):
+    """What a detection takes from its track."""
+
+    id: int = 0
+    is_part: bool = False
+    parent: int = 0
+    measured_position: complex = 0j
+    diameter: float = 0.0
+    measurement_noise: float = 0.0
+    velocity: complex = 0j
+    scene_velocity: complex = 0j
+    confidence: float = 0.0
+    kind: int = 0
+
+
+_OF_A_TRACK = TRACK[list(_Track._fields)]
+_UNTRACKED = _Track()
 
 
 class Reporter:
@@ -26,89 +46,96 @@ class Reporter:
     def configure(self, config: StreamConfig) -> None:
         self._config = config
 
-    def findings(self, scan: Scan, snr: Array, tracks: list[Track], scene_velocity: complex) -> dict[str, Any]:
+    def findings(self, scan: Scan, snr: Array, tracker: Tracker, scene_velocity: complex) -> dict[str, Any]:
         """Fields of a `ProcessedFrame`. `snr` is that of each measurement, with what its track adds."""
-        table, repeat = scan.measurements.table, self._view.repeat
-        snr = published_snr(scan, snr, tracks)
-        order = (-snr).argsort(kind="stable")[: np.count_nonzero(snr >= self._config.threshold)]
-        positions = np.column_stack([table["position"].real, table["position"].imag])
-        kept = order[: self._config.max_detections]
-        owners = {track.row: track for track in tracks if track.is_seen}
-        theirs = [owners.get(row) for row in kept.tolist()]
-        shift = scene_velocity * scan.moment.pictures * repeat
-        self._bearings.keep_only(track.id for track in tracks)
+        snr, repeat = published_snr(scan, snr, tracker), self._view.repeat
+        over = (snr >= self._config.threshold).nonzero()[0].tolist()
+        rows = sorted(over, key=snr.item, reverse=True)[: self._config.max_detections]
+        slots = [tracker.owners.item(row) if row < len(tracker.owners) else NONE for row in rows]
+        table = tracker.tracks.view(_OF_A_TRACK)
+        tracks = [_UNTRACKED if slot == NONE else _Track._make(table.item(slot)) for slot in slots]
+        shift, open_tracks = scene_velocity * scan.moment.pictures * repeat, tracker.open_ids()
+        self._bearings.keep_only(open_tracks)
         return {
-            "detections": self._detections(scan, kept, positions[kept], snr[kept], theirs) if len(kept) else [],
-            "capped": len(kept) < len(order),
+            "detections": self._detections(scan, rows, snr, tracks) if rows else [],
+            "capped": len(rows) < len(over),
             "scene_shift": (shift.real, shift.imag),
-            "peaks": partial(_peaks, positions, snr, self._view),
-            "sizes": _sizes([track for track in theirs if track], repeat),
+            "peaks": partial(_peaks, scan.measurements.table["position"], snr, self._view),
+            "sizes": _sizes(dict(zip(slots, tracks, strict=True)), repeat),
         }
 
-    def _detections(
-        self, scan: Scan, rows: Array, positions: Array, snr: Array, tracks: list[Track | None]
-    ) -> list[Detection]:
-        config, view, measurements = self._config, self._view, scan.measurements.table[rows]
-        positions = view.to_sensor(positions)
-        amplitudes = measurements["amplitude"] / spot_gains(config.psf_sigma).amplitude
-        covariances = _covariances(measurements, tracks) * view.repeat**2
-        ids = [track.id if track else 0 for track in tracks]
-        aim, frame = scan.ego_motion.aim, scan.moment.frame
-        angles = self._bearings.describe(positions, covariances, ids, frame, aim, config.pointing_error)
-        pace, detections = float(np.float32(view.repeat / scan.moment.period)), []
-        for i, ((x, y), track) in enumerate(zip(positions.tolist(), tracks, strict=True)):
-            measured = {"snr": snr.item(i), "measured_snr": measurements["measured_snr"].item(i)}
-            measured |= {"amplitude": amplitudes.item(i), "covariance": covariances[i].tolist()}
-            tracked = _of_a_track(track, pace) if track and track.id else {}
-            detections.append(Detection(x=x, y=y, **measured, **angles[i], **tracked))
-        return detections
+    def _detections(self, scan: Scan, rows: list[int], snr: Array, tracks: list[_Track]) -> list[Detection]:
+        config, view, aim = self._config, self._view, scan.ego_motion.aim
+        measurements = [Measurement._make(scan.measurements.table.item(row)) for row in rows]
+        positions = view.to_sensor(np.array([(one.position.real, one.position.imag) for one in measurements]))
+        covariances = [_covariance(*pair, view.repeat) for pair in zip(measurements, tracks, strict=True)]
+        ids = [track.id for track in tracks]
+        angles = self._bearings.describe(positions, covariances, ids, scan.moment.frame, aim, config.pointing_error)
+        gain, pace = spot_gains(config.psf_sigma).amplitude, float(np.float32(view.repeat / scan.moment.period))
+        return [
+            Detection(
+                x=x,
+                y=y,
+                snr=snr.item(rows[i]),
+                measured_snr=measurements[i].measured_snr,
+                amplitude=measurements[i].amplitude / gain,
+                covariance=covariances[i],
+                **angles[i],
+                **_of_a_track(tracks[i], pace),
+            )
+            for i, (x, y) in enumerate(positions.tolist())
+        ]
 
 
-def published_snr(scan: Scan, snr: Array, tracks: list[Track]) -> Array:
+def published_snr(scan: Scan, snr: Array, tracker: Tracker) -> Array:
     """Any track may be guided by weak peaks, but trackers get those only from one that looks real."""
-    snr = snr.copy()
-    doubted = [track.row for track in tracks if track.is_seen and not (track.parent or track).is_believed]
-    snr[doubted] = scan.measurements.table["snr"][doubted]
+    own, snr, tracks = scan.measurements.table["snr"], snr.copy(), tracker.tracks
+    is_part, parents, is_believed = tracks["is_part"], tracks["parent"], tracks["is_believed"]
+    for row in (snr > own).nonzero()[0].tolist():
+        slot = tracker.owners[row]
+        if slot != NONE and not is_believed[parents[slot] if is_part[slot] else slot]:
+            snr[row] = own[row]
     return snr
 
 
-def _covariances(measurements: Array, tracks: list[Track | None]) -> Array:
+def _covariance(measurement: Measurement, track: _Track, repeat: int) -> Covariance:
     """Noise is only a part of a real target's scatter: it changes shape, and the air and the codec move it."""
-    xx, xy, yy = measurements["xx"], measurements["xy"], measurements["yy"]
-    scatter = np.array([track.measurement_noise if track else 0.0 for track in tracks])
-    more = np.maximum(scatter - (xx + yy) / 2, 0)
-    return np.array([xx + more, xy, xy, yy + more]).T.reshape(-1, 2, 2)
+    more, scale = max(track.measurement_noise - (measurement.xx + measurement.yy) / 2, 0), repeat**2
+    xx, xy, yy = (measurement.xx + more) * scale, measurement.xy * scale, (measurement.yy + more) * scale
+    return (xx, xy), (xy, yy)
 
 
-def _of_a_track(track: Track, pace: float) -> dict[str, Any]:
-    relative = track.kalman.velocity * pace
+def _of_a_track(track: _Track, pace: float) -> dict[str, Any]:
+    if not track.id:
+        return {}
+    relative = track.velocity * pace
     on_sensor = relative + track.scene_velocity * pace
     return {
         "track": track.id,
         "sighting": track.id,
         "confidence": track.confidence,
-        "kind": track.kind,
+        "kind": KINDS[track.kind],
         "velocity": (on_sensor.real, on_sensor.imag),
         "relative_velocity": (relative.real, relative.imag),
     }
 
 
-def _sizes(tracks: list[Track], repeat: int) -> dict[int, float]:
-    """How far across each confirmed track is, with its parts."""
-    sizes = {track.id: max(track.size, 1.0) * repeat for track in tracks if track.id}
-    parts = defaultdict(list)
-    for track in tracks:
-        if track.parent and track.parent.id in sizes:
-            parts[track.parent].append(track)
-    for parent, some in parts.items():
-        across = max(
-            abs(one.measurement.position - other.measurement.position) + (one.size + other.size) / 2
-            for one in (parent, *some)
-            for other in (parent, *some)
-        )
-        sizes[parent.id] = max(across, 1.0) * repeat
-    return sizes
+def _sizes(tracks: dict[int, _Track], repeat: int) -> dict[int, float]:
+    """How far across each confirmed track is, with its parts. `tracks` are by slot."""
+    wholes = {slot: [track] for slot, track in tracks.items() if track.id}
+    for track in tracks.values():
+        if track.is_part and track.parent in wholes:
+            wholes[track.parent].append(track)
+    return {tracks[slot].id: max(_across(parts), 1.0) * repeat for slot, parts in wholes.items()}
+
+
+def _across(parts: list[_Track]) -> float:
+    pairs = ((one, other) for one in parts for other in parts)
+    return max(
+        abs(one.measured_position - other.measured_position) + (one.diameter + other.diameter) / 2
+        for one, other in pairs
+    )
 
 
 def _peaks(positions: Array, snr: Array, view: View) -> Array:
-    return np.column_stack([view.to_sensor(positions), snr])
+    return np.column_stack([view.to_sensor(np.column_stack([positions.real, positions.imag])), snr])

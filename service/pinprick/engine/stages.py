@@ -113,7 +113,7 @@ class Stages:
         if self._config.tracking:
             snr, velocity = self._tracker.update(scan), self._tracker.scene.velocity
             self._classifier.update(self._tracker, scan)
-        findings = self._reporter.findings(scan, snr, self._tracker.tracks, velocity)
+        findings = self._reporter.findings(scan, snr, self._tracker, velocity)
         self._obscuration.update(search.images, ego_motion, moment)
         sensitivity = None if self._obscuration.is_obscured else search.sensitivity
         return findings | {"scan": scan, "sensitivity": sensitivity, "state": self._state(search.noise)}

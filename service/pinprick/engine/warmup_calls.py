@@ -12,8 +12,9 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.classification import wingbeat
+from pinprick.engine.classification.classifier import Classifier, Models
 from pinprick.engine.clock import Moment
-from pinprick.engine.detection import peaks
+from pinprick.engine.detection import appearance, peaks
 from pinprick.engine.detection.blobs import BlobFinder, Images
 from pinprick.engine.detection.dim_search import DimSearch
 from pinprick.engine.detection.measurements import MEASUREMENT, Measurements, Responses, measure
@@ -30,6 +31,7 @@ from pinprick.engine.motion.mount import Aim
 from pinprick.engine.sensor import hard_edges
 from pinprick.engine.sensor.corrector import Corrected, Corrector, PredictionError
 from pinprick.engine.tracking.scan import Scan
+from pinprick.engine.tracking.track import TRACK
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.adaptive import AdaptiveFilter
@@ -45,7 +47,7 @@ _NOWHERE = np.empty(0, np.intp)
 def parts_for(config: StreamConfig) -> set[str]:
     """The names in `PARTS` of those that some settings need."""
     of_the_filter = {"adaptive": "adaptive", "3d-iir": "recursive"}.get(config.preset, "blocks")
-    parts = {"frames", "peaks", "measurements", "tracks", of_the_filter}
+    parts = {"frames", "peaks", "measurements", "tracks", "classes", of_the_filter}
     if config.preset == "adaptive" or config.learn_mask or config.destripe or config.scene_map:
         parts.add("sensor")
     if config.preset == "adaptive":
@@ -115,11 +117,20 @@ def _measurements() -> None:
 
 
 def _tracks() -> None:
-    tracker, ego_motion = Tracker(StreamConfig(threshold=1), _SIZE, count(1)), EgoMotion(STILL, 0j, "image", Aim())
+    tracker, ego_motion = Tracker(StreamConfig(threshold=1), _SIZE, count(1)), EgoMotion(STILL, 0j, "none", Aim())
     measurements = Measurements(np.ones(1, MEASUREMENT), *np.empty((2, 0)))
-    for frame in range(2):
+    for frame in range(5):
         tracker.update(Scan(Moment(frame, frame / 25, 1, 1.0), measurements, ego_motion))
-    wingbeat.features_of(np.ones(10, SHAPE), 25.0)
+
+
+def _classes() -> None:
+    tracker, classifier = Tracker(StreamConfig(), _SIZE, count(1)), Classifier(_SIZE, Models.load())
+    tracker.tracks = np.ones(1, TRACK)
+    tracker.tracks["pictures_undetected"] = tracker.tracks["row"] = 0
+    looks, shapes = np.ones((1, len(appearance.NAMES)), np.float32), np.ones(10, SHAPE)
+    measurements = Measurements(np.ones(1, MEASUREMENT), looks, shapes)
+    classifier.update(tracker, Scan(Moment(1, 1.0, 1, 1.0), measurements, EgoMotion(STILL, 0j, "none", Aim())))
+    wingbeat.features_of(shapes, 25.0)
 
 
 def _pan() -> None:
@@ -149,6 +160,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "dim": _dim,
     "paths": _paths,
     "tracks": _tracks,
+    "classes": _classes,
     "pan": _pan,
     "frames": _frames,
 }

@@ -17,6 +17,7 @@ from pinprick.engine.kernels.thread_pool import ThreadPool
 from pinprick.engine.motion.registration import Registration
 from pinprick.engine.processor import Processor
 from pinprick.engine.sensor.corrector import Corrector
+from pinprick.engine.tracking.track import KINDS, is_detected
 from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.files.readers.reading import Frame
@@ -100,9 +101,9 @@ def test_saved_scans_give_the_same_tracks_as_the_video():
     saved = pickle.loads(pickle.dumps(scans.measure(map(Frame, video), {}, 30)))
     again = [
         sorted(
-            (one.scan.moment.frame, track.id, one.snr[track.row], track.confidence, track.kind)
+            (one.scan.moment.frame, track.id, one.snr[track.row], track.confidence, KINDS[track.kind])
             for track in one.tracks
-            if track.id and track.is_detected
+            if track.id and is_detected(track)
         )
         for one in scans.track(saved, Models.load())
     ]

@@ -2,25 +2,29 @@
 
 import math
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.classification import context, forest, kinds, wingbeat
-from pinprick.engine.classification.features import FeatureState, TrackFeatures
+from pinprick.engine.classification import context, features, forest, kinds, wingbeat
+from pinprick.engine.classification.features import STATE, TrackFeatures
 from pinprick.engine.classification.forest import Evaluated, Model
+from pinprick.engine.classification.sequential import SequentialTest
 from pinprick.engine.classification.weather import WeatherDetector
 from pinprick.engine.detection import appearance
+from pinprick.engine.kernels.compiler import kernel
+from pinprick.engine.kernels.records import clear
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import Track
-from pinprick.engine.tracking.tracker import Tracker
+from pinprick.engine.tracking.track import is_detected
+from pinprick.engine.tracking.tracker import MOST_TRACKS, Tracker
 
 FILE = Path(__file__).with_name("confidence.json")
 _AVERAGED = (*appearance.NAMES, *context.MOMENTARY)
-NAMES = (*TrackFeatures._fields, *_AVERAGED, *context.STEADY)
+NAMES = (*TrackFeatures.__annotations__, *_AVERAGED, *context.STEADY)
+_ROW = np.dtype([(name, float) for name in NAMES])
+_FIRST_AVERAGED, _FIRST_MOMENTARY = NAMES.index(_AVERAGED[0]), NAMES.index(context.MOMENTARY[0])
 _USUAL = 12
 """Evaluations over which those are averaged."""
 _MOST_EVALUATED = 24
@@ -48,7 +52,9 @@ class Classifier:
         self._model = models.confidence
         self._kinds = kinds.KindClassifier(models.kind)
         self._weather = WeatherDetector(size)
-        self._states: dict[Track, FeatureState] = {}
+        self._states = np.zeros(MOST_TRACKS, STATE)  # By slot, as the next two are.
+        self._averaged = np.zeros((MOST_TRACKS, len(_AVERAGED)))
+        self._tests: dict[int, SequentialTest] = {}
         self._turn = 0
         self._seconds = 0.0
         self.period = 0.0
@@ -62,71 +68,90 @@ class Classifier:
         """Bring the `confidence` and `kind` of the tracks up to date. Returns what each model was asked."""
         self._turn += 1
         self.period, self._seconds = (scan.moment.seconds - self._seconds) / scan.moment.pictures, scan.moment.seconds
-        self._weather.note_ended(tracker.ended, scan.moment.seconds)
+        for ended in tracker.ended:
+            self._weather.note_ended(ended, self._seconds)
         if tracker.scene.was_misjudged:  # What the young have done so far was the camera's doing.
-            self._states = {track: one for track, one in self._states.items() if one.evaluations > _YOUNG}
-        self._observe(tracker.tracks, scan.moment.seconds)
-        return self._evaluate(tracker, scan), self._kinds.update(tracker.tracks, scan)
+            self._states["serial"][self._states["evaluations"] <= _YOUNG] = 0
+        return self._evaluate(self._observe(tracker.tracks), tracker, scan), self._kinds.update(tracker.tracks, scan)
 
-    def _observe(self, tracks: list[Track], seconds: float) -> None:
-        before, self._states = self._states, {}
-        for track in tracks:
-            if state := before.get(track):
-                self._states[track] = state
-                if track.is_seen:
-                    state.observe(track, seconds)
-            elif track.detections:
-                self._states[track] = FeatureState.of(track, seconds, np.zeros(len(_AVERAGED)))
+    def _observe(self, tracks: Array) -> Array:
+        """Returns the slots of the tracks to evaluate. Those that have waited longest come first."""
+        states, due = self._states[: len(tracks)], np.empty(len(tracks), np.int64)
+        new = ((states["serial"] != tracks["serial"]) & (tracks["detections"] > 0)).nonzero()[0]
+        if len(new):
+            clear(states, new)
+            self._averaged[new] = 0
+        due = due[: _observe_all(tracks, states, self._seconds, self._turn, due)]
+        if len(due) > _MOST_EVALUATED:
+            return due[np.lexsort([tracks["serial"][due], states["evaluated"][due]])[:_MOST_EVALUATED]]
+        return due
 
-    def _evaluate(self, tracker: Tracker, scan: Scan) -> Evaluated:
-        in_view = {track: self._states[track] for track in tracker.tracks if track.id and track.is_in_view}
-        chosen = self._choose(in_view)
-        features = _features(chosen, in_view, tracker, scan) if chosen else np.empty(0)
-        if chosen or self._turn % _EVERY == 0:  # After the features, which give a new flake its appearance.
-            self._weather.update(in_view, scan.moment.seconds, self.period)
-        if not chosen:
-            return Evaluated([], features)
-        is_snow = np.array([self._weather.is_snow(track.kalman.course) for track in chosen])
-        all_odds = np.where(is_snow, _SNOW_ODDS, self._model(features))
-        for track, odds in zip(chosen, all_odds.tolist(), strict=True):
-            lasting = in_view[track].test.update(odds, track.detections, self.period)
-            track.confidence = 1 / (1 + math.exp(-lasting))
-            track.is_believed |= track.confidence >= _BELIEVED
-        return Evaluated(list(compress(chosen, ~is_snow)), features[~is_snow])
+    def _evaluate(self, slots: Array, tracker: Tracker, scan: Scan) -> Evaluated:
+        tracks, rows = tracker.tracks, np.empty((len(slots), len(NAMES)))
+        if len(slots):
+            motion, looks = tracker.scene, scan.measurements.appearance
+            scene = context.Scene(motion.field, motion.by_lamps, motion.is_unknown, tracker.clutter_map.births)
+            _describe(slots, tracks, self._states, scene, self._turn, rows.view(_ROW))
+            _average(slots, tracks, self._states, looks, self._averaged, rows)
+        if len(slots) or self._turn % _EVERY == 0:  # After the features, which give a new flake its appearance.
+            closed = self._averaged[: len(tracks), _AVERAGED.index("closed")]
+            self._weather.update(tracks, closed, self._seconds, self.period)
+        if not len(slots):
+            return Evaluated(slots, rows)
+        odds = self._model(rows)
+        if not self._weather.drift:
+            self._believe(slots, odds, tracks)
+            return Evaluated(slots, rows)
+        is_snow = self._weather.is_snow(tracks["course"][slots])
+        self._believe(slots, np.where(is_snow, _SNOW_ODDS, odds), tracks)
+        return Evaluated(slots[~is_snow], rows[~is_snow])
 
-    def _choose(self, in_view: dict[Track, FeatureState]) -> list[Track]:
-        """Those that have waited longest come first. The mature are evaluated together, which is quicker."""
-        wait = _EVERY if self._turn % _EVERY == 0 else 2 * _EVERY
-        due = [
-            track
-            for track, state in in_view.items()
-            if track.is_detected and (state.evaluations < _YOUNG or self._turn - state.evaluated >= wait)
-        ]
-        chosen = sorted(due, key=lambda track: in_view[track].evaluated)[:_MOST_EVALUATED]
-        for track in chosen:
-            in_view[track].evaluations += 1
-            in_view[track].evaluated = self._turn
-        return chosen
-
-
-def _features(chosen: list[Track], in_view: dict[Track, FeatureState], tracker: Tracker, scan: Scan) -> Array:
-    """A row of `NAMES` for each chosen track, whose running means take in this picture."""
-    states, appearances = [in_view[track] for track in chosen], scan.measurements.appearance
-    newest = appearances[[track.row for track in chosen]], context.momentary(chosen, in_view, tracker.tracks)
-    return np.column_stack(
-        [
-            [in_view[track].features(track) for track in chosen],
-            _average(states, np.hstack(newest)),
-            context.steady(chosen, in_view, tracker),
-        ]
-    )
+    def _believe(self, slots: Array, all_odds: Array, tracks: Array) -> None:
+        evaluations, detections = self._states["evaluations"], tracks["detections"]
+        confidences, is_believed = tracks["confidence"], tracks["is_believed"]
+        for slot, odds in zip(slots.tolist(), all_odds.tolist(), strict=True):
+            if evaluations[slot] == 1:
+                self._tests[slot] = SequentialTest()
+            lasting = self._tests[slot].update(odds, detections.item(slot), self.period)
+            confidences[slot] = confidence = 1 / (1 + math.exp(-lasting))
+            if confidence >= _BELIEVED:
+                is_believed[slot] = True
 
 
-def _average(states: list[FeatureState], newest: Array) -> Array:
-    """Take a row into each track's running mean, and return those. NaN leaves a mean as it was."""
-    usual = np.array([state.averaged for state in states])
-    rates = np.array([[1 / min(state.evaluations, _USUAL)] for state in states])
-    usual += np.where(np.isnan(newest), 0, newest - usual) * rates
-    for state, row in zip(states, usual, strict=True):
-        state.averaged = row
-    return usual
+@kernel
+def _observe_all(tracks: Array, states: Array, seconds: float, turn: int, due: Array) -> int:
+    """List the slots that are `due` an evaluation, and return how many. The mature share a turn, which is quicker."""
+    count, wait = 0, _EVERY if turn % _EVERY == 0 else 2 * _EVERY
+    for slot in range(len(tracks)):
+        track, state = tracks[slot], states[slot]
+        if track.detections and (track.is_seen or not state.serial):
+            features.observe(state, track, seconds)
+        if track.id and is_detected(track) and (state.evaluations < _YOUNG or turn - state.evaluated >= wait):
+            due[count] = slot
+            count += 1
+    return count
+
+
+@kernel
+def _describe(slots: Array, tracks: Array, states: Array, scene: context.Scene, turn: int, rows: Array) -> None:
+    """Write this picture's features of some tracks, but for those of appearance."""
+    for i in range(len(slots)):
+        track, state, row = tracks[slots[i]], states[slots[i]], rows[i, 0]
+        state.evaluations += 1
+        state.evaluated = turn
+        features.describe(state, track, row)
+        context.among_others(slots[i], tracks, states, row)
+        context.in_the_scene(track, state, scene, row)
+
+
+@kernel
+def _average(slots: Array, tracks: Array, states: Array, looks: Array, averaged: Array, rows: Array) -> None:
+    """Take the newest values into each track's running means, and put those in its row. NaN leaves a mean as it was."""
+    for i in range(len(slots)):
+        slot = slots[i]
+        for j in range(averaged.shape[1]):
+            column = _FIRST_AVERAGED + j
+            newest = looks[tracks[slot].row, j] if column < _FIRST_MOMENTARY else rows[i, column]
+            if not math.isnan(newest):
+                averaged[slot, j] += (newest - averaged[slot, j]) / min(states[slot].evaluations, _USUAL)
+            rows[i, column] = averaged[slot, j]

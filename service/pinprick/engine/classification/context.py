@@ -1,11 +1,17 @@
 """The features that compare a track with the others in view, and with the scene round it."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from pinprick.arrays import Array
-from pinprick.engine.classification.features import FeatureState
-from pinprick.engine.tracking.track import TRAVEL, Track
-from pinprick.engine.tracking.tracker import Tracker
+from pinprick.arrays import Array, Floats
+from pinprick.engine.classification.features import drift
+from pinprick.engine.kernels.compiler import stage
+from pinprick.engine.kernels.records import Record
+from pinprick.engine.kernels.vectors import length, squared
+from pinprick.engine.tracking.clutter_map import patch_of
+from pinprick.engine.tracking.track import TRAVEL, is_in_view
 
 MOMENTARY = (
     "in_step",  # The share of the others that were jerked as it was, as by a hand.
@@ -26,35 +32,45 @@ _NEAR = 64.0
 """Pixels."""
 
 
-def momentary(chosen: list[Track], in_view: dict[Track, FeatureState], tracks: list[Track]) -> Array:
-    """A row of `MOMENTARY` for each chosen track. `in_view` are the confirmed ones, and `tracks` are all."""
-    jerks, own = np.array([state.jerk for state in in_view.values()]), np.array([[in_view[one].jerk] for one in chosen])
-    in_step = np.maximum((abs(jerks - own) < abs(own) / 2 - _LEAST_JERK).sum(1) - 1, 0) / (len(in_view) + 1)
-    positions, velocities = _motion_of([track for track in tracks if track.hits >= 3 and track.is_in_view])
-    position, velocity = _motion_of(chosen)[..., None]
-    is_near = (positions != position) & (abs(positions - position) < _NEAR)
-    comoving = is_near & (abs(velocities - velocity) < 0.4 * abs(velocity))
-    return np.column_stack([in_step, comoving.sum(1)])
+class Scene(NamedTuple):
+    """From the tracker's `SceneMotion` and `ClutterMap`."""
+
+    field: Floats
+    by_lamps: complex
+    is_unknown: bool
+    births: Array
 
 
-def steady(chosen: list[Track], in_view: dict[Track, FeatureState], tracker: Tracker) -> Array:
-    """A row of `STEADY` for each chosen track."""
-    drifts = np.array([state.drift for state in in_view.values()])
-    drift, pace = np.array([(in_view[track].drift, in_view[track].slow_pace) for track in chosen]).T
-    alike = abs(drifts - drift[:, None]) <= 0.12 * abs(drift[:, None])
-    on_sensor = pace + [track.scene_velocity for track in chosen]
-    return np.column_stack(
-        [
-            np.where(abs(pace) < _CREEPING, alike.sum(1) - 1, 0),
-            np.count_nonzero(abs(drifts) < 2 * TRAVEL) - (abs(drift) < 2 * TRAVEL),
-            tracker.scene.like_the_ground(on_sensor) / (abs(pace) + 0.02),
-            np.full(len(chosen), tracker.scene.is_unknown),
-            tracker.clutter_map.births(np.array([track.measurement.position for track in chosen])),
-            np.log([track.clutter_density + 1e-12 for track in chosen]),
-        ]
-    )
+@stage
+def among_others(slot: int, tracks: Array, states: Array, out: Record) -> None:
+    """Write the features that count other tracks."""
+    track, state = tracks[slot], states[slot]
+    in_view, in_step, comoving, rigid, still = 1, 0, 0, 0, 0
+    for i in range(len(tracks)):
+        other = tracks[i]
+        if i == slot or not is_in_view(other):
+            continue
+        if other.hits >= 3 and squared(other.position - track.position) < _NEAR**2:
+            comoving += length(other.velocity - track.velocity) < 0.4 * length(track.velocity)
+        if other.id:
+            in_view += 1
+            in_step += length(states[i].jerk - state.jerk) < length(state.jerk) / 2 - _LEAST_JERK
+            rigid += length(drift(states[i]) - drift(state)) <= 0.12 * length(drift(state))
+            still += length(drift(states[i])) < 2 * TRAVEL
+    out.in_step = in_step / (in_view + 1)
+    out.comoving = comoving
+    out.rigid = rigid if length(state.slow_pace) < _CREEPING else 0
+    out.still_ones = still
 
 
-def _motion_of(tracks: list[Track]) -> Array:
-    """Their positions, and then their velocities."""
-    return np.array([(track.kalman.position, track.kalman.velocity) for track in tracks], complex).reshape(-1, 2).T
+@stage
+def in_the_scene(track: Record, state: Record, scene: Scene, out: Record) -> None:
+    """Write the rest. Near ground slides past a vehicle, so each row of cells is tried."""
+    field, unlike = scene.field, np.inf
+    on_sensor, middle = state.slow_pace + track.scene_velocity - scene.by_lamps, field.shape[2] // 2
+    for row in range(field.shape[1]):
+        unlike = min(unlike, length(on_sensor - complex(field[0, row, middle], field[1, row, middle])))
+    out.unlike_the_ground = unlike / (length(state.slow_pace) + 0.02)
+    out.blank = 1.0 if scene.is_unknown else 0.0
+    out.births = scene.births[patch_of(track.measured_position)]
+    out.birth_density = math.log(track.clutter_density + 1e-12)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.engine.tracking.track import Track
+from pinprick.engine.kernels.access import at
+from pinprick.engine.kernels.compiler import kernel
 
 FORMAT = 1
 Model: TypeAlias = Callable[[Array], Array]
@@ -19,7 +20,7 @@ Model: TypeAlias = Callable[[Array], Array]
 class Evaluated(NamedTuple):
     """What a model was asked in one picture."""
 
-    tracks: list[Track]
+    slots: Array  # Of the tracks.
     features: Array  # A row for each.
 
 
@@ -36,28 +37,41 @@ class Forest:
         """`names` are the features in the order in which `log_odds` will get them."""
         if data["format"] != FORMAT:
             raise ValueError(f"the classifier has format {data['format']}, not {FORMAT}")
-        asked = np.array([names.index(name) for name in data["names"]])[np.array(data["features"])]
-        trees, forks = asked.shape
-        self._depth = forks.bit_length()
+        self._asked = np.array([names.index(name) for name in data["names"]], np.uint8)[np.array(data["features"])]
+        self._limits = np.array(data["limits"], np.float32)
+        self._leaves = np.array(data["leaves"], float)
         self._bias = float(data["bias"])
         ceiling = data.get("ceiling")
         self._ceiling = ceiling and (np.array([ceiling["weights"][name] for name in names]), ceiling["bias"])
-        # All the nodes in one row, tree after tree.
-        self._roots = np.arange(trees) * (2 * forks + 1)
-        self._first_child = (self._roots[:, None] + 2 * np.arange(2 * forks + 1) + 1).ravel()
-        self._asked = np.pad(asked, ((0, 0), (0, forks + 1))).ravel()
-        self._limits = np.pad(np.array(data["limits"], np.float32), ((0, 0), (0, forks + 1))).ravel()
-        self._values = np.pad(np.array(data["leaves"]), ((0, 0), (forks, 0))).ravel()
 
     def log_odds(self, features: Array) -> Array:
         """For each row of features."""
-        row_starts = np.arange(0, features.size, features.shape[1])[:, None]
-        values, nodes = features.astype(np.float32).ravel(), self._roots
-        for _ in range(self._depth):
-            over = values.take(self._asked.take(nodes) + row_starts) > self._limits.take(nodes)
-            nodes = self._first_child.take(nodes) + over
-        odds = self._values.take(nodes).sum(1) + self._bias
+        odds = np.full(len(features), self._bias)
+        _add_leaves(
+            self._asked,
+            self._limits,
+            self._leaves,
+            features.astype(np.float32, "C"),
+            np.empty(len(self._asked), np.int64),
+            odds,
+        )
         return np.minimum(odds, features @ self._ceiling[0] + self._ceiling[1]) if self._ceiling else odds
+
+
+@kernel
+def _add_leaves(asked: Array, limits: Array, leaves: Array, features: Array, nodes: Array, odds: Array) -> None:
+    """All trees take each step together, so that none waits for memory. `nodes` is scratch."""
+    trees, forks = asked.shape
+    for row in range(len(features)):
+        for tree in range(trees):
+            nodes[tree] = 0
+        while nodes[0] < forks:
+            for tree in range(trees):
+                fork = tree * forks + nodes[tree]
+                is_over = at(features, row * features.shape[1] + np.int64(at(asked, fork))) > at(limits, fork)
+                nodes[tree] = 2 * nodes[tree] + (2 if is_over else 1)
+        for tree in range(trees):
+            odds[row] += leaves[tree, nodes[tree] - forks]
 
 
 def log_odds(path: Path, names: tuple[str, ...], features: Array) -> Array:

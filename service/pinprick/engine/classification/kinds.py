@@ -14,7 +14,7 @@ from pinprick.engine.clock import Moment
 from pinprick.engine.detection.shape import unknown
 from pinprick.engine.kernels.records import Record
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import CLEAR_SNR, Track
+from pinprick.engine.tracking.track import CLEAR_SNR, KINDS
 from pinprick_proto.messages import Kind
 
 FILE = Path(__file__).with_name("kinds.json")
@@ -28,6 +28,7 @@ _SHORTEST, _LONGEST, _EVERY, _FORGOTTEN = 0.7, 2.0, 0.25, 4.0
 """Seconds: that an evaluation takes in, between two, and without one until the kind is unknown again."""
 _KEPT = int(_LONGEST * _FASTEST_FPS) + 1
 _SCENERY_HITS, _SCENERY_CONFIDENCE = 30, 0.1
+_NOTHING = Evaluated(np.empty(0, np.int64), np.empty(0))
 
 
 def averaged(odds: float | None, newest: float) -> float:
@@ -40,7 +41,8 @@ def averaged(odds: float | None, newest: float) -> float:
 
 @dataclass(slots=True)
 class _ShapeHistory:
-    first: int  # Slots, which count the pictures that are taken.
+    track: int  # Its slot.
+    first: int  # Ticks, which count the pictures that are taken.
     last: int
     evaluated: float  # Seconds.
     odds: float | None = None
@@ -50,25 +52,27 @@ class _ShapeHistory:
 class KindClassifier:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._histories: dict[Track, _ShapeHistory] = {}
+        self._histories: dict[int, _ShapeHistory] = {}  # By the track's serial.
         self._fps = 0.0
         self._stride = 1
-        self._pictures = self._slot = 0
+        self._pictures = self._tick = 0
         self._steps: deque[int] = deque(maxlen=16)  # The pictures from one scan to the next.
         self._seconds = self._evaluated = 0.0
 
-    def update(self, tracks: list[Track], scan: Scan) -> Evaluated:
+    def update(self, tracks: Array, scan: Scan) -> Evaluated:
         """Bring the `kind` of the tracks up to date."""
         seconds = scan.moment.seconds
         self._keep_time(scan.moment)
-        slot = self._pictures // self._stride
-        is_taken, self._slot = slot != self._slot, slot
-        for track in filter(_shows_its_shape, tracks) if is_taken and self._fps >= _SLOWEST_FPS * self._stride else ():
-            self._note(track, scan.measurements.shapes[track.row], slot, seconds)
+        tick = self._pictures // self._stride
+        is_taken, self._tick = tick != self._tick, tick
+        if is_taken and self._fps >= _SLOWEST_FPS * self._stride:
+            serials, rows = tracks["serial"], tracks["row"]
+            for track in _show_their_shapes(tracks).tolist():
+                self._note(serials.item(track), track, scan.measurements.shapes[rows[track]], tick, seconds)
         if not is_taken or not self._histories or seconds - self._evaluated < _EVERY - 0.5 / self._fps:
-            return Evaluated([], np.empty(0))
+            return _NOTHING
         self._evaluated = seconds
-        return self._evaluate(set(tracks), slot, seconds)
+        return self._evaluate(tracks, tick, seconds)
 
     def _keep_time(self, moment: Moment) -> None:
         elapsed, self._seconds = moment.seconds - self._seconds, moment.seconds
@@ -82,40 +86,41 @@ class KindClassifier:
             if stride != self._stride:
                 self._stride, self._histories = stride, {}
 
-    def _note(self, track: Track, shape: Record, slot: int, seconds: float) -> None:
-        if (history := self._histories.get(track)) is None:
-            history = self._histories[track] = _ShapeHistory(slot, slot, seconds)
-        for unseen in range(max(history.last + 1, slot - _KEPT), slot):
+    def _note(self, serial: int, track: int, shape: Record, tick: int, seconds: float) -> None:
+        if (history := self._histories.get(serial)) is None:
+            history = self._histories[serial] = _ShapeHistory(track, tick, tick, seconds)
+        for unseen in range(max(history.last + 1, tick - _KEPT), tick):
             history.shapes[unseen % _KEPT] = np.nan
-        history.last = slot
-        history.shapes[slot % _KEPT] = shape
+        history.last = tick
+        history.shapes[tick % _KEPT] = shape
 
-    def _evaluate(self, followed: set[Track], slot: int, seconds: float) -> Evaluated:
-        fps, tracks, rows = self._fps / self._stride, [], []
-        for track, history in list(self._histories.items()):
-            if track not in followed or seconds - history.evaluated > _FORGOTTEN:
-                track.kind = "unknown"
-                del self._histories[track]
-            elif slot - history.last < 3 and history.last - history.first >= _SHORTEST * fps:
-                slots = np.arange(max(history.first, history.last - int(_LONGEST * fps)), history.last + 1)
-                shapes = history.shapes.take(slots, mode="wrap")
+    def _evaluate(self, tracks: Array, tick: int, seconds: float) -> Evaluated:
+        fps, histories, rows = self._fps / self._stride, [], []
+        for serial, history in list(self._histories.items()):
+            if history.track >= len(tracks) or tracks["serial"][history.track] != serial:
+                del self._histories[serial]
+            elif seconds - history.evaluated > _FORGOTTEN:
+                tracks["kind"][history.track] = KINDS.index("unknown")
+                del self._histories[serial]
+            elif tick - history.last < 3 and history.last - history.first >= _SHORTEST * fps:
+                ticks = np.arange(max(history.first, history.last - int(_LONGEST * fps)), history.last + 1)
+                shapes = history.shapes.take(ticks, mode="wrap")
                 if 2 * np.count_nonzero(shapes["width"] > 0) > len(shapes):
                     features = features_of(shapes, fps)
                     if np.isfinite(features.sum()):
-                        tracks.append(track)
+                        histories.append(history)
                         rows.append(features)
-        for track, newest in zip(tracks, self._model(np.array(rows)).tolist() if rows else (), strict=True):
-            history = self._histories[track]
+        for history, newest in zip(histories, self._model(np.array(rows)).tolist() if rows else (), strict=True):
             history.evaluated = seconds
             history.odds = averaged(history.odds, newest)
-            track.kind = _kind_at(history.odds)
-        return Evaluated(tracks, np.array(rows))
+            tracks["kind"][history.track] = KINDS.index(_kind_at(history.odds))
+        return Evaluated(np.array([history.track for history in histories], np.int64), np.array(rows))
 
 
-def _shows_its_shape(track: Track) -> bool:
-    """A dim thing's flicker is the noise's, and scenery is not worth the work."""
-    is_scenery = track.hits >= _SCENERY_HITS and track.confidence <= _SCENERY_CONFIDENCE
-    return bool(track.id) and track.is_seen and track.mean_snr >= CLEAR_SNR and not is_scenery
+def _show_their_shapes(tracks: Array) -> Array:
+    """The slots of those that do. A dim thing's flicker is the noise's, and scenery is not worth the work."""
+    is_no_scenery = (tracks["hits"] < _SCENERY_HITS) | (tracks["confidence"] > _SCENERY_CONFIDENCE)
+    return ((tracks["id"] > 0) & tracks["is_seen"] & (tracks["mean_snr"] >= CLEAR_SNR) & is_no_scenery).nonzero()[0]
 
 
 def _kind_at(odds: float) -> Kind:

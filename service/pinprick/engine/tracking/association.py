@@ -4,6 +4,7 @@ The cost of a pair is the logarithm of how much likelier the measurement is to b
 is worth making if its cost is negative.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,17 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.engine.kernels.compiler import kernel, stage
 from pinprick.engine.kernels.records import Record, dtype_of
+from pinprick.engine.kernels.vectors import squared
+from pinprick.engine.tracking.track import NONE, Interval, is_flashing, is_in_view
+from pinprick.engine.tracking.track_update import LEAST_NOISE
 
+_UNPROVEN = 0.3
+"""The chance that a track without an id is anything at all."""
+_FAST = 0.3
+"""The chance that a new thing is too fast for its next measurement to be close by."""
+_SHARP_VARIANCE = 9.0
+"""Square pixels. An unseen track that is less sure of its position can only be stitched to a new one."""
+_LEAST_AMPLITUDE_VARIANCE = 0.1
 _ROAMING_IN_A_BODY = 0.2
 """The deviation of a peak's place on a wide blob, as a share of its size."""
 _SPREAD_OF_AMPLITUDES = 1.5
@@ -22,6 +33,8 @@ _OWN_POSITION = 2.5
 """Pixels, beyond a thing's own blob, within which the background may hold that thing itself."""
 _FRESH, _STALE_CHANCE = 0.5, 1e-4
 """A measurement that is less fresh is partly in the background. One that is wholly so has hardly just arrived."""
+_LEAST_ODDS = 0.5
+"""By position. No likeness of amplitude makes up for less."""
 
 
 class Prediction(NamedTuple):
@@ -41,33 +54,78 @@ class Prediction(NamedTuple):
 PREDICTION = dtype_of(Prediction)
 
 
+class Pairs(NamedTuple):
+    """For each measurement."""
+
+    owners: Array  # The index of the prediction that it fits, or `NONE`.
+    costs: Array
+
+
 @stage
-def _squared(vector: complex) -> float:
-    return vector.real**2 + vector.imag**2
+def _chance(track: Record, interval: Interval) -> float:
+    """All lengths of a gap are alike on a logarithmic scale."""
+    missed = track.pictures_unseen - interval.pictures
+    return (1.0 if track.id else _UNPROVEN) / (missed + 1 if missed > 0 else 1)
+
+
+@stage
+def _position_variance(track: Record) -> float:
+    return track.position_variance + max(track.measurement_noise, LEAST_NOISE)
+
+
+@kernel
+def expect(tracks: Array, interval: Interval, predictions: Array) -> None:
+    """Write each track's prediction. Its chance is 0 if the track takes no measurements."""
+    for slot in range(len(tracks)):
+        track, prediction = tracks[slot], predictions[slot]
+        # A flash is over before it has shown its velocity, so it cannot be waited for.
+        is_awaited = is_in_view(track) or is_flashing(track) or track.position_variance < _SHARP_VARIANCE
+        prediction.position = track.position
+        prediction.position_variance = _position_variance(track)
+        prediction.amplitude = track.amplitude
+        prediction.amplitude_variance = track.amplitude_variance + _LEAST_AMPLITUDE_VARIANCE
+        prediction.size = track.diameter
+        prediction.last_position = track.last_position
+        prediction.chance = _chance(track, interval) if track.serial and is_awaited else 0.0
+        prediction.far_chance = _FAST if track.hits == 1 and track.pictures_unseen <= interval.pictures else 0.0
+        prediction.far_reach = interval.fastest * interval.pictures
+
+
+@stage
+def could_be_seen(track: Record, interval: Interval) -> bool:
+    """Whether a peak at just the expected place and amplitude would still be taken for it."""
+    return _chance(track, interval) / (2 * np.pi * _position_variance(track)) > track.clutter_density
 
 
 @stage
 def _density(miss: complex, variance: float) -> float:
     """Student's t in the plane, with four degrees of freedom: real things swerve more than a Gaussian allows."""
-    return 1 / (2 * np.pi * variance * (1 + _squared(miss) / (4 * variance)) ** 3)
+    fall = 1 + squared(miss) / (4 * variance)
+    return 1 / (2 * np.pi * variance * fall * fall * fall)
+
+
+@stage
+def _own_variance(old: Record) -> float:
+    return old.position_variance + _ROAMING_IN_A_BODY**2 * old.size * old.size
 
 
 @stage
 def _by_position(old: Record, new: Record) -> float:
-    miss, size = new.position - old.position, old.size
-    density = _density(miss, old.position_variance + new.position_variance + (_ROAMING_IN_A_BODY * size) ** 2)
-    if _squared(miss) < old.far_reach**2:
-        density += old.far_chance / (np.pi * old.far_reach**2)
-    if new.freshness < _FRESH and _squared(new.position - old.last_position) > (_OWN_POSITION + size) ** 2:
+    miss, reach, own = new.position - old.position, old.far_reach * old.far_reach, _OWN_POSITION + old.size
+    density = _density(miss, _own_variance(old) + new.position_variance)
+    if squared(miss) < reach:
+        density += old.far_chance / (np.pi * reach)
+    if new.freshness < _FRESH and squared(new.position - old.last_position) > own * own:
         density *= _STALE_CHANCE ** (1 - new.freshness / _FRESH)
     return density
 
 
 @stage
 def _by_amplitude(old: Record, new: Record) -> float:
-    prediction = np.log(abs(new.amplitude / old.amplitude)) ** 2 / old.amplitude_variance
+    surprise = math.log(abs(new.amplitude / old.amplitude))
     chance = 1.0 if old.amplitude * new.amplitude > 0 else _OTHER_SIGN
-    return chance * _SPREAD_OF_AMPLITUDES * 0.375 / np.sqrt(old.amplitude_variance) / (1 + prediction / 4) ** 2.5
+    fall = 1 + surprise * surprise / (4 * old.amplitude_variance)
+    return chance * _SPREAD_OF_AMPLITUDES * 0.375 / (fall * fall * math.sqrt(fall * old.amplitude_variance))
 
 
 def by_velocity(expected: complex, expected_variance: float, velocity: complex, variance: float) -> float:
@@ -75,44 +133,54 @@ def by_velocity(expected: complex, expected_variance: float, velocity: complex, 
 
     Half of new things are scenery, and most others go under a pixel or two a picture.
     """
-    among_movers = 1 / (2 * np.pi * (1 + _squared(velocity)) ** 1.5)
+    among_movers = 1 / (2 * np.pi * (1 + squared(velocity)) ** 1.5)
     among_new = (among_movers + _density(velocity, variance)) / 2
     return _density(velocity - expected, expected_variance + variance) / among_new
 
 
-@kernel
-def _costs(predictions: Array, measurements: Array, clutter_densities: Array) -> Array:
-    """Of each pair. Infinite for one that is out of the question."""
-    costs = np.empty((len(predictions), len(measurements)))
-    for i in range(len(predictions)):
-        for j in range(len(measurements)):
-            old, new = predictions[i], measurements[j]
-            odds = old.chance * _by_position(old, new) / clutter_densities[j]
-            costs[i, j] = np.inf
-            if odds > 1e-3:  # No likeness of amplitude makes up for less.
-                costs[i, j] = -np.log(odds * _by_amplitude(old, new))
-    return costs
+@stage
+def _gate(old: Record, widest: float, rarest: float) -> float:
+    """The squared distance beyond which no measurement is worth its cost.
+
+    None has a greater variance than `widest`, or lies in clutter of a lower density than `rarest`.
+    """
+    variance = _own_variance(old) + widest
+    gate = (32 * old.chance * variance * variance / (np.pi * rarest * _LEAST_ODDS)) ** (1 / 3)
+    return max(gate, old.far_reach * old.far_reach) if old.far_chance else gate
 
 
-def best_pairs(predictions: list[Prediction], measurements: Array, densities: Array) -> list[tuple[int, int, float]]:
-    """Each is an index into both, and the cost. The cheapest are settled first, and nothing is paired twice.
+def best_pairs(predictions: Array, measurements: Array, densities: Array) -> Pairs:
+    """As if the cheapest were settled first. Nothing is paired twice.
 
     `densities` are those of the clutter at each measurement, for each pixel and picture.
     """
-    if not predictions or not len(measurements):
-        return []
-    costs = _costs(np.array(predictions, PREDICTION), measurements, densities).ravel()
-    worthwhile = (costs < 0).nonzero()[0]
-    pairs, olds, news = [], set(), set()
-    for cost, pair in sorted(zip(costs[worthwhile].tolist(), worthwhile.tolist(), strict=True)):
-        old, new = divmod(pair, len(measurements))
-        if old not in olds and new not in news:
-            pairs.append((old, new, cost))
-            olds.add(old)
-            news.add(new)
+    pairs = Pairs(np.empty(len(measurements), np.int64), np.zeros(len(measurements)))
+    _match(predictions, measurements, measurements["position"].copy(), densities, *pairs)
     return pairs
 
 
-def could_be_seen(old: Prediction, clutter_density: float) -> bool:
-    """Whether a peak at just the expected place and amplitude would still be taken for it."""
-    return old.chance / (2 * np.pi * old.position_variance) > clutter_density
+@kernel
+def _match(
+    predictions: Array, measurements: Array, positions: Array, densities: Array, owners: Array, costs: Array
+) -> None:
+    """By deferred acceptance, which needs no sorting: whoever loses a measurement to a better fit chooses again."""
+    widest, rarest = 0.0, np.inf
+    for row in range(len(measurements)):
+        owners[row] = NONE
+        widest, rarest = max(widest, measurements[row].position_variance), min(rarest, densities[row])
+    for first in range(len(predictions)):
+        chooser = first
+        while chooser != NONE and predictions[chooser].chance > 0:
+            old, best, least = predictions[chooser], NONE, 0.0
+            gate = _gate(old, widest, rarest)
+            for row in range(len(positions)):
+                if squared(positions[row] - old.position) > gate:
+                    continue
+                odds = old.chance * _by_position(old, measurements[row]) / densities[row]
+                cost = -math.log(odds * _by_amplitude(old, measurements[row])) if odds > _LEAST_ODDS else 0.0
+                if cost < least and cost < costs[row]:
+                    best, least = row, cost
+            if best == NONE:
+                break
+            costs[best] = least
+            owners[best], chooser = chooser, owners[best]

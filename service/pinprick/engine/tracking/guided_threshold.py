@@ -10,8 +10,11 @@ keeps its place and grows, as a target does that comes head on.
 
 import math
 
-from pinprick.engine.detection.measurements import Measurement
-from pinprick.engine.tracking.track import CLEAR_SNR, TRAVEL, Track
+from pinprick.arrays import Array
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.records import Record
+from pinprick.engine.kernels.vectors import length
+from pinprick.engine.tracking.track import CLEAR_SNR, NONE, TRAVEL, is_growing, is_in_view
 
 _HOLD_SECONDS = 300.0
 """Then a parked car is let go, and a hovering target with it."""
@@ -24,39 +27,45 @@ _HOLD_GAIN = 2.5
 """Takes the weakest peak that is followed past the default threshold."""
 
 
-def guided_snr(track: Track, measurement: Measurement) -> float:
-    """Of a measurement that a track is about to take.
+@kernel
+def raise_snr(tracks: Array, measurements: Array, owners: Array, snr: Array) -> None:
+    """Of each measurement that a track is about to take.
 
     Each rule starts from the frame's own SNR, since that of track-before-detect has counted the past already.
     """
-    return max(rule(track, measurement) for rule in (_moving, _growing, _hovering))
+    for row in range(len(measurements)):
+        if owners[row] == NONE:
+            continue
+        track, measurement = tracks[owners[row]], measurements[row]
+        own = measurement.measured_snr
+        if _is_moving(track, measurement):
+            snr[row] = max(snr[row], math.hypot(own, min(own, track.mean_snr)))
+        if _is_hovering(track, measurement) or is_growing(track):
+            snr[row] = max(snr[row], min(_HOLD_GAIN * own, CLEAR_SNR))
 
 
-def _moving(track: Track, measurement: Measurement) -> float:
+@stage
+def _is_moving(track: Record, measurement: Record) -> bool:
+    if not (track.id and is_in_view(track)):
+        return False
     # One that has lapsed must first show several steps in a row, or it may only have hopped between bits of clutter.
-    lapsed = track.detections and track.pictures_undetected > _LONGEST_LAPSE and len(track.steps) < 3
-    has_left = track.has_left or abs(measurement.position - track.first.position) > TRAVEL  # Or it may be a defect.
-    travels = abs(track.recent_travel) > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL)
-    if track.id and track.is_in_view and has_left and travels and not lapsed:
-        return math.hypot(measurement.measured_snr, min(measurement.measured_snr, track.mean_snr))
-    return 0.0
+    if track.pictures_undetected > _LONGEST_LAPSE and track.steps_in_a_row < 3:
+        return False
+    if not (track.has_left or length(measurement.position - track.first_position) > TRAVEL):  # It may be a defect.
+        return False
+    return length(track.recent_travel) > (TRAVEL / 2 if track.detections >= _WELL_KNOWN else TRAVEL)
 
 
-def _growing(track: Track, measurement: Measurement) -> float:
-    return min(_HOLD_GAIN * measurement.measured_snr, CLEAR_SNR) if track.is_growing else 0.0
-
-
-def _hovering(track: Track, measurement: Measurement) -> float:
-    """Remembers a clear mover's amplitude, and holds up what keeps that."""
-    if not track.is_in_view:
-        return 0.0
-    moving = abs(track.kalman.velocity) > _CLEAR_SPEED and abs(track.recent_travel) > 2 * TRAVEL
+@stage
+def _is_hovering(track: Record, measurement: Record) -> bool:
+    """Remembers a clear mover's amplitude, and says whether one that is no longer so has kept that."""
+    if not is_in_view(track):
+        return False
+    moving = length(track.velocity) > _CLEAR_SPEED and length(track.recent_travel) > 2 * TRAVEL
     if moving and track.hits >= _KNOWN and min(track.mean_snr, measurement.measured_snr) >= CLEAR_SNR:
         track.held_amplitude = abs(measurement.amplitude)
         track.seconds_since_clear = 0.0
-    elif track.seconds_since_clear < _HOLD_SECONDS:
-        # One measurement may differ more: as a target enters the background, its last change can outrank it.
-        usual, newest = (abs(one.amplitude) / track.held_amplitude for one in (track, measurement))
-        if 0.5 < usual < 2 and newest > 0.25:
-            return min(_HOLD_GAIN * measurement.measured_snr, CLEAR_SNR)
-    return 0.0
+        return False
+    held = track.held_amplitude if track.seconds_since_clear < _HOLD_SECONDS else 0.0
+    # One measurement may differ more: as a target enters the background, its last change can outrank it.
+    return 0.5 * held < abs(track.amplitude) < 2 * held and abs(measurement.amplitude) > 0.25 * held

@@ -1,16 +1,16 @@
 """How the scene moves round the tracks. Where it has no texture to show that, the lamps in it do."""
 
 import statistics
-from dataclasses import dataclass
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
-from pinprick.engine.detection.measurements import Measurement
 from pinprick.engine.kernels.cells import flow_at
-from pinprick.engine.kernels.compiler import kernel
+from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.records import Record, dtype_of
+from pinprick.engine.kernels.vectors import length
 from pinprick.engine.motion.ego_motion import STILL, EgoMotion
-from pinprick.engine.tracking.track import Interval, Track
+from pinprick.engine.tracking.track import NONE, Interval
 
 _CLEARANCE = 20.0
 """Pixels from a blob at which the scene is measured. A large object drags the flow under it along."""
@@ -26,147 +26,151 @@ _ABOVE_DUST = 16.0
 """An SNR. A fainter point may be on the lens, and then stays through any jump."""
 
 
+class _Landmark:
+    """What is kept of a track for as long as it is seen at every look for lamps."""
+
+    serial: int  # The track's.
+    look: int  # The last.
+    straight: complex  # Its recent way on the sensor, as the crow flies.
+    in_all: float
+    steps: float
+    is_lamp: bool
+    has_way: bool  # Whether it was seen in the last scan too.
+    way: complex  # Since then, across the scene as that was thought to move.
+
+
 class SceneMotion:
-    def __init__(self, size: tuple[int, int]) -> None:
+    def __init__(self, size: tuple[int, int], slots: int) -> None:
         self.velocity = 0j
         """At the frame's centre, in pixels a picture."""
+        self.field = STILL
+        self.by_lamps = 0j
+        """What they add to the field."""
         self.is_unknown = False
         """Whether neither texture nor a mount shows how the scene moves."""
         self.was_misjudged = False
         """Whether lamps have just shown that it moves, after a time in which nothing did."""
         self._size = size
-        self._field = STILL
-        self._by_lamps = 0j  # What they add to the field.
         self._pose_known = False
-        self._looks = 0
-        self._landmarks: dict[Track, _Landmark] = {}
+        self._scans = self._looks = 0
+        self._landmarks = np.zeros(slots, dtype_of(_Landmark))
         self._lamps_lead = False
-        self._last_led = -_LAMPS_LAPSE  # The look.
+        self._last_led = -_LAMPS_LAPSE  # The scan.
 
     def update(self, ego_motion: EgoMotion) -> None:
-        self._looks += 1
+        self._scans += 1
         self._pose_known = ego_motion.aim.pose is not None
         self.is_unknown = ego_motion.source == "none"
         led = self.is_unknown and self._lamps_lead
-        self._field = STILL if led else ego_motion.flow
-        self.velocity = (0j if led else ego_motion.velocity) + self._by_lamps
+        self.field = STILL if led else ego_motion.flow
+        self.velocity = (0j if led else ego_motion.velocity) + self.by_lamps
 
-    def velocities_at(self, tracks: list[Track]) -> list[complex]:
-        if not tracks:
-            return []
-        positions = np.array([track.kalman.position for track in tracks], complex)
-        around = _around(self._field, positions, np.array([_CLEARANCE + track.size for track in tracks]))
-        return [velocity + self._by_lamps for velocity in around.tolist()]
-
-    def like_the_ground(self, velocities: Array) -> Array:
-        """How far each velocity on the sensor is from that of the most like cell. Near ground slides past a vehicle."""
-        rows = self._field[:, :, self._field.shape[2] // 2]
-        return abs(velocities[:, None] - (rows[0] + 1j * rows[1]) - self._by_lamps).min(1)
-
-    def correct_by(self, taken: dict[Track, Measurement], interval: Interval) -> complex:
-        """How much further the scene has moved than `velocities_at` said, by the peaks that the tracks are taking."""
-        more = self._way_of_the_lamps(taken, interval) if self.is_unknown else None
+    def correct_by(self, tracks: Array, measurements: Array, owners: Array, interval: Interval) -> complex:
+        """How much further the scene has moved than was predicted, by the peaks that the tracks are taking."""
+        more = self._way_of_the_lamps(tracks, measurements, owners, interval) if self.is_unknown else None
         self._lamps_lead = more is not None
-        self.was_misjudged = abs(more or 0) > _ALIKE and self._looks - self._last_led > _LAMPS_LAPSE
+        self.was_misjudged = abs(more or 0) > _ALIKE and self._scans - self._last_led > _LAMPS_LAPSE
         if self._lamps_lead:
-            self._last_led = self._looks
+            self._last_led = self._scans
         if more is None:
-            more = -self._by_lamps * interval.pictures
-        self._by_lamps += more / interval.pictures
+            more = -self.by_lamps * interval.pictures
+        self.by_lamps += more / interval.pictures
         self.velocity += more / interval.pictures
         return more
 
-    def may_have_jumped(self, tracks: list[Track], pictures_ago: int) -> bool:
+    def may_have_jumped(self, tracks: Array, pictures_ago: int) -> bool:
         """Whether nothing refutes it: texture, a known pose, or a thing that has stayed in view throughout."""
         if self._pose_known or not self.is_unknown:
             return False
-        plain = (track for track in tracks if track.id and track.is_detected and track.mean_snr > _ABOVE_DUST)
-        return not any(track.pictures_old > pictures_ago and not track.returns for track in plain)
+        is_plain = (tracks["id"] > 0) & (tracks["pictures_undetected"] == 0) & (tracks["mean_snr"] > _ABOVE_DUST)
+        return not (is_plain & (tracks["pictures_old"] > pictures_ago) & (tracks["returns"] == 0)).any()
 
-    def _way_of_the_lamps(self, taken: dict[Track, Measurement], interval: Interval) -> complex | None:
+    def _way_of_the_lamps(
+        self, tracks: Array, measurements: Array, owners: Array, interval: Interval
+    ) -> complex | None:
         """Across the scene as it was thought to move. A lamp is a track that gets nowhere on the sensor.
 
         It stays one when it then moves with the other lamps, unless the camera is known to be fixed.
         """
-        before, self._landmarks, ways = self._landmarks, {}, {}
-        for track, measurement in taken.items():
-            if track.detections:
-                landmark = self._landmarks[track] = before.get(track) or _Landmark()
-                landmark.is_lamp &= not self._pose_known
-                landmark.is_lamp |= track.hits >= _LAMP_HITS and abs(landmark.straight) < landmark.in_all / 2
-                landmark.add(measurement.position - track.measurement.position)
-                if track.pictures_unseen == interval.pictures:
-                    ways[landmark] = measurement.position - track.last_position
-        if not (self._lamps_lead or self._pose_known):
-            for landmark in self._stars():
-                landmark.is_lamp = True
-        agreed = _agreed([way for landmark, way in ways.items() if landmark.is_lamp])
-        if agreed is None:
+        self._looks += 1
+        landmarks = self._landmarks[: len(tracks)]
+        seen = _note_ways(tracks, measurements, owners, landmarks, self._looks, self._pose_known, interval.pictures)
+        if seen < _FEWEST_LAMPS:
             return None
-        for landmark, way in ways.items():
-            landmark.is_lamp = abs(way - agreed) < _ALIKE
+        is_seen, is_lamp, ways = landmarks["look"] == self._looks, landmarks["is_lamp"], landmarks["way"]
+        if seen > _FEWEST_STARS and not (self._lamps_lead or self._pose_known):
+            is_lamp[self._stars((is_seen & (landmarks["steps"] > 1)).nonzero()[0], tracks)] = True
+        has_way = is_seen & landmarks["has_way"]
+        agreed = _agreed(ways[has_way & is_lamp].tolist())
+        if agreed is not None:
+            np.copyto(is_lamp, abs(ways - agreed) < _ALIKE, where=has_way)
         return agreed
 
-    def _stars(self) -> list["_Landmark"]:
+    def _stars(self, slots: Array, tracks: Array) -> Array:
         """Those that slide by as one while a mount follows something. Without that, they may be a formation."""
-        paces = {track: landmark.pace for track, landmark in self._landmarks.items() if landmark.steps > 1}
-        if len(paces) <= _FEWEST_STARS:
-            return []
-        usual = _median(list(paces.values()))
-        stars = [track for track, pace in paces.items() if abs(pace - usual) < 0.1 * abs(usual)]
-        is_held = any(abs(pace) < abs(usual) / 2 and track.mean_snr > _ABOVE_DUST for track, pace in paces.items())
-        if not is_held or len(stars) < max(_FEWEST_STARS, len(paces) / 2):
-            return []
-        positions = np.array([track.measurement.position for track in stars])
+        if len(slots) <= _FEWEST_STARS:
+            return slots[:0]
+        paces = self._landmarks["straight"][slots] / self._landmarks["steps"][slots]
+        usual = median(paces.tolist())
+        stars = slots[abs(paces - usual) < 0.1 * abs(usual)]
+        if len(stars) < max(_FEWEST_STARS, len(slots) / 2):
+            return slots[:0]
+        is_held = (abs(paces) < abs(usual) / 2) & (tracks["mean_snr"][slots] > _ABOVE_DUST)
+        positions = tracks["measured_position"][stars]
         span = min(np.ptp(positions.imag) / self._size[0], np.ptp(positions.real) / self._size[1])
-        return [self._landmarks[track] for track in stars] if span > _STARS_SPAN else []
+        return stars if is_held.any() and span > _STARS_SPAN else slots[:0]
 
 
-@dataclass(eq=False)
-class _Landmark:
-    """A track's recent way on the sensor, as the crow flies and in all."""
+@kernel
+def _note_ways(
+    tracks: Array, measurements: Array, owners: Array, landmarks: Array, look: int, is_fixed: bool, pictures: int
+) -> int:
+    """Of the tracks that have been detected, and are taking a measurement. Returns how many."""
+    count = 0
+    for row in range(len(owners)):
+        if owners[row] == NONE or not tracks[owners[row]].detections:
+            continue
+        track, landmark, position = tracks[owners[row]], landmarks[owners[row]], measurements[row].position
+        goes_on = landmark.serial == track.serial and landmark.look == look - 1
+        kept, step = _FADING if goes_on else 0.0, position - track.measured_position
+        gets_nowhere = track.hits >= _LAMP_HITS and length(landmark.straight) < landmark.in_all / 2
+        landmark.is_lamp = goes_on and (gets_nowhere or (landmark.is_lamp and not is_fixed))
+        landmark.serial = track.serial
+        landmark.look = look
+        landmark.straight = kept * landmark.straight + step
+        landmark.in_all = kept * landmark.in_all + length(step)
+        landmark.steps = kept * landmark.steps + 1
+        landmark.has_way = track.pictures_unseen == pictures
+        landmark.way = position - track.last_position
+        count += 1
+    return count
 
-    straight: complex = 0j
-    in_all: float = 0.0
-    steps: float = 0.0
-    is_lamp: bool = False
 
-    @property
-    def pace(self) -> complex:
-        return self.straight / self.steps
-
-    def add(self, way: complex) -> None:
-        self.straight = _FADING * self.straight + way
-        self.in_all = _FADING * self.in_all + abs(way)
-        self.steps = _FADING * self.steps + 1
-
-
-def _median(ways: list[complex]) -> complex:
-    return complex(statistics.median(way.real for way in ways), statistics.median(way.imag for way in ways))
+def median(vectors: list[complex]) -> complex:
+    """On each axis."""
+    across, down = [vector.real for vector in vectors], [vector.imag for vector in vectors]
+    return complex(statistics.median(across), statistics.median(down))
 
 
 def _agreed(ways: list[complex]) -> complex | None:
     """The way that most have gone, if there is one."""
     if len(ways) < _FEWEST_LAMPS:
         return None
-    middle = _median(ways)
-    alike = [way for way in ways if abs(way - middle) < _ALIKE + 0.1 * abs(middle)]
+    middle = median(ways)
+    slack = _ALIKE + 0.1 * abs(middle)
+    alike = [way for way in ways if abs(way - middle) < slack]
     return sum(alike) / len(alike) if len(alike) >= max(_FEWEST_LAMPS, len(ways) / 2) else None
 
 
-@kernel
-def _around(field: Floats, positions: Array, distances: Array) -> Array:
-    """From four places round each: the mean of the middle two on each axis."""
-    found = np.empty(len(positions), np.complex128)
-    for i in range(len(positions)):
-        total = 0j
-        low_x = low_y = np.inf
-        high_x = high_y = -np.inf
-        away = distances[i] * (0.7 + 0.7j)
-        for _ in range(4):
-            away *= 1j
-            x, y = flow_at(field, positions[i].real + away.real, positions[i].imag + away.imag)
-            total += complex(x, y)
-            low_x, low_y, high_x, high_y = min(low_x, x), min(low_y, y), max(high_x, x), max(high_y, y)
-        found[i] = (total - complex(low_x + high_x, low_y + high_y)) * 0.5
-    return found
+@stage
+def flow_around(track: Record, field: Floats) -> complex:
+    """From four places round it: the mean of the middle two on each axis."""
+    total, away = 0j, (_CLEARANCE + track.diameter) * (0.7 + 0.7j)
+    low_x = low_y = np.inf
+    high_x = high_y = -np.inf
+    for _ in range(4):
+        away *= 1j
+        x, y = flow_at(field, track.position.real + away.real, track.position.imag + away.imag)
+        total += complex(x, y)
+        low_x, low_y, high_x, high_y = min(low_x, x), min(low_y, y), max(high_x, x), max(high_y, y)
+    return (total - complex(low_x + high_x, low_y + high_y)) * 0.5

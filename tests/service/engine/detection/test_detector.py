@@ -1,3 +1,5 @@
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from pinprick.engine.motion.mount import Aim
 from pinprick.engine.report import Reporter
 from pinprick.engine.sensor.corrector import Corrected
 from pinprick.engine.tracking.scan import Scan
+from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.view import View
 from pinprick.engine.whitening.base import Whitened
 from pinprick.study.simulation.scene import spot
@@ -26,7 +29,7 @@ def detect(image, **settings):
     search = Detector(config, view, ThreadPool()).search(Whitened(np.float32(image), None), corrected, image, MOMENT)
     scan, reporter = Scan(MOMENT, search.measurements, EgoMotion(STILL, 0j, "image", Aim())), Reporter(view)
     reporter.configure(config)
-    findings = reporter.findings(scan, search.measurements.table["snr"], [], 0j)
+    findings = reporter.findings(scan, search.measurements.table["snr"], Tracker(config, SIZE, count(1)), 0j)
     return findings["detections"], findings["capped"]
 
 

@@ -13,8 +13,9 @@ from pinprick.engine.classification.classifier import NAMES
 from pinprick.engine.classification.forest import Forest
 from pinprick.engine.detection import blobs, shape, track_before_detect
 from pinprick.engine.detection.measurements import MEASUREMENT, Measurement
-from pinprick.engine.tracking import association
-from pinprick.engine.tracking.kalman import KalmanFilter
+from pinprick.engine.tracking import association, kalman
+from pinprick.engine.tracking.association import PREDICTION
+from pinprick.engine.tracking.track import TRACK
 from scenes import noise_plane, path, with_target
 from training import fit
 
@@ -23,27 +24,28 @@ MOVE, PLACE = np.array([[1.0, 1], [0, 1]]), np.array([1.0, 0])
 
 def test_motion_is_a_textbook_kalman_filter_given_its_agility():
     positions = (path(40, (30, 30), (1.1, 0.4)) + np.random.default_rng(0).normal(0, 0.15, (40, 2))) @ (1, 1j)
-    kalman, carried, noise = KalmanFilter(positions[0], 0.12), 0.3 - 0.2j, 0.12
+    (track,), carried, noise = np.zeros(1, TRACK), 0.3 - 0.2j, 0.12
+    kalman.start(track, positions[0], noise)
     state, covariance = np.array([positions[0], 0]), np.diag([noise, 2.2**2])
     for position in positions[1:]:
-        added = kalman.process_noise + (0.02 * abs(state[1])) ** 2
+        added = track.process_noise + (0.02 * abs(state[1])) ** 2
         state = MOVE @ state + [carried, 0]
         covariance = MOVE @ covariance @ MOVE.T + added * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
         gain = covariance @ PLACE / (covariance[0, 0] + noise)
         state, covariance = state + gain * (position - state[0]), covariance - np.outer(gain, PLACE @ covariance)
-        kalman.predict(carried, 1)
-        kalman.correct(position, noise)
-        assert [kalman.position, kalman.velocity] == pytest.approx(state)
-        variances = kalman.position_variance, kalman.covariance, kalman.speed_variance
+        kalman.predict(track, carried, 1)
+        kalman.correct(track, position, noise)
+        assert [track.position, track.velocity] == pytest.approx(state)
+        variances = track.position_variance, track.covariance, track.speed_variance
         assert variances == pytest.approx(covariance.ravel()[[0, 1, 3]])
-    assert kalman.process_noise < 0.002
+    assert track.process_noise < 0.002
 
 
 def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
     def best_pairs(*measurements):
-        return association.best_pairs(
-            [old], np.array(list(measurements), MEASUREMENT), np.full(len(measurements), 1e-5)
-        )
+        table, densities = np.array(list(measurements), MEASUREMENT), np.full(len(measurements), 1e-5)
+        owners, costs = association.best_pairs(np.array([old], PREDICTION), table, densities)
+        return [(owners[row], row, costs[row]) for row in np.flatnonzero(owners >= 0)]
 
     old = association.Prediction(10 + 10j, 0.5, 40, 0.1, 0, 9 + 10j, 0.5, 0, 0)
     near = Measurement(11 + 9.5j, 0.1, 50, 50, 50, 20, 20, 0, 1, False)
@@ -54,6 +56,27 @@ def test_the_cost_is_a_ratio_of_likelihoods_and_the_cheapest_pairs_come_first():
     assert pairs == [(0, 3, pytest.approx(-np.log(0.5 * by_position * by_amplitude)))]
     assert best_pairs(*others[2:]) == []
     assert best_pairs(*others[1:]) == [(0, 0, pytest.approx(pairs[0][2] + np.log(20)))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowd_is_paired_as_by_sorting_the_costs_of_all_pairs(seed):
+    random, predictions, table = np.random.default_rng(seed), np.zeros(60, PREDICTION), np.zeros(70, MEASUREMENT)
+    for some in (predictions, table):
+        some["position"] = random.uniform(0, 60, (len(some), 2)) @ (1, 1j)
+        some["position_variance"], some["amplitude"] = random.lognormal([-1, 3], [1.5, 0.3], (len(some), 2)).T
+    predictions["amplitude_variance"], predictions["chance"], table["freshness"] = 0.1, random.random(60), 1
+    predictions["far_chance"][::7], predictions["far_reach"] = 0.3, 30
+    densities, costs = 10 ** random.uniform(-6, -2, 70), []
+    for i, old in enumerate(map(association.Prediction._make, predictions.tolist())):
+        for j, new in enumerate(table):
+            odds = old.chance * association._by_position(old, new) * association._by_amplitude(old, new)
+            costs.append((-np.log(odds / densities[j]), i, j))
+    expected = np.full(70, -1)
+    for cost, i, j in sorted(costs):
+        if cost < 0 and expected[j] < 0 and i not in expected:
+            expected[j] = i
+    assert np.count_nonzero(expected >= 0) > 20
+    assert association.best_pairs(predictions, table, densities).owners.tolist() == expected.tolist()
 
 
 def test_a_young_tracks_velocity_is_weighed_against_that_of_new_things():
@@ -124,7 +147,7 @@ def test_the_exported_forest_equals_the_fitted_one_even_on_its_limits():
 
 
 def test_the_parts_of_kernels_can_be_called_from_python():
-    association.best_pairs([association.Prediction(*[1] * 9)], np.ones(1, MEASUREMENT), np.ones(1))  # For machine code.
+    association.best_pairs(np.ones(1, PREDICTION), np.ones(1, MEASUREMENT), np.ones(1))  # For machine code.
     assert association._density(0j, 1.0) == pytest.approx(1 / (2 * np.pi))
     modules = [importlib.import_module(one.name) for one in pkgutil.walk_packages(engine.__path__, "pinprick.engine.")]
     parts = [one for module in modules for one in vars(module).values() if hasattr(one, "py_func")]
