@@ -56,7 +56,7 @@ def _describe(planes: Planes, position: complex, blob: Record, look: Record) -> 
 def _describe_all(
     image: Floats, size: tuple[int, int], positions: Array, signs: Array, blobs: Array, looks: Array
 ) -> None:
-    ring = np.empty(2 * RING)
+    ring = np.empty(RING, np.float32)
     for i in range(len(positions)):
         planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
         _describe(planes, positions[i], blobs[i], looks[i])

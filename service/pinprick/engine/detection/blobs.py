@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import at, load
+from pinprick.engine.kernels.lanes import LANES, known, larger, largest, splat, total, where
 from pinprick.engine.kernels.compiler import kernel, large_stage, stage
 from pinprick.engine.kernels.records import Record
 
-RING = 16
+RING = LANES
 """Samples."""
 _SPOKES = np.exp(2j * np.pi * (np.arange(RING) + 0.25) / RING)
 _RADII = (5.0, 12.0, 27.0, 60.0)
@@ -28,6 +30,9 @@ SMOOTH = 0.12
 _POINT_AREA = 20
 _MOST_PIXELS, _BUDGET, _BUDGET_OF_POINTS = 12000, 20000, 2000
 """Of one blob, and of all that are followed at once, after which only small ones are. A point seldom has a wide one."""
+_SIDES = (0, 1), (1, 0), (0, -1), (-1, 0)
+_ROW = 2**20
+"""More than any frame's width."""
 BLOB = np.dtype(
     [
         ("centre", np.complex128),
@@ -62,17 +67,17 @@ class Planes(NamedTuple):
     height: int
     width: int
     sign: int
-    ring: Array  # Scratch.
+    ring: Floats  # Scratch, of `RING` values.
 
 
 class BlobFinder:
     def __init__(self, size: tuple[int, int]) -> None:
-        self._marks = np.zeros(size, np.uint8)  # All zero between uses.
+        self._marks = np.zeros(size[0] * size[1], np.uint8)  # All zero between uses.
         self._queue = np.zeros(_MOST_PIXELS + 8, np.int64)
 
     def at(self, images: Images, positions: Array, least: Array, moving: Array) -> Array:
         """An array of `BLOB`. `least` is the least contrast that counts at each place, and negative for a dark one."""
-        blobs, planes = np.zeros(len(positions), BLOB), (images.image, images.error)
+        blobs, planes = np.zeros(len(positions), BLOB), (images.image, images.error, images.size)
         _find_blobs(*planes, np.ascontiguousarray(positions), least, moving, self._marks, self._queue, blobs)
         return blobs
 
@@ -96,18 +101,18 @@ def _spoke(number: int) -> complex:
 
 @large_stage
 def ring_median(planes: Planes, spot: complex, radius: float) -> float:
-    """Writes the samples into the first half of the planes' `ring`. NaN if too few of them are known."""
-    ring, count = planes.ring, 0
+    """Writes the samples into the planes' `ring`. NaN if too few of them are known."""
+    ring = planes.ring
     for i in range(RING):
-        value = ring[i] = pixel(planes.image, planes, spot + radius * _spoke(i))
-        if not np.isnan(value):
-            slot = RING + count
-            while slot > RING and ring[slot - 1] > value:
-                ring[slot] = ring[slot - 1]
-                slot -= 1
-            ring[slot] = value
-            count += 1
-    return (ring[RING + (count - 1) // 2] + ring[RING + count // 2]) / 2 if count >= RING // 3 else np.nan
+        ring[i] = pixel(planes.image, planes, spot + radius * _spoke(i))
+    # Counting has no branch to mispredict, so it is quicker than a sort.
+    samples, below = load(ring, 0), splat(0)
+    for i in range(RING):
+        below += where(samples > at(ring, i), 1, 0)
+    count, samples = int(total(where(known(samples), 1, 0))), larger(samples, -np.inf)
+    lower = largest(where(below > (count - 1) // 2, -np.inf, samples))
+    upper = largest(where(below > count // 2, -np.inf, samples))
+    return (np.float64(lower) + upper) / 2 if count >= RING // 3 else np.nan
 
 
 @stage
@@ -132,61 +137,78 @@ def pointedness(planes: Planes, spot: complex) -> float:
 @stage
 def _roughness(planes: Planes, median: float) -> float:
     """The mean distance of the last ring's samples from their median."""
-    total = count = 0.0
-    for i in range(RING):
-        if not np.isnan(planes.ring[i]):
-            total += abs(planes.ring[i] - median)
-            count += 1
-    return total / count
+    away = abs(load(planes.ring, 0) - median)
+    return total(larger(away, 0)) / total(where(known(away), 1, 0))
+
+
+@stage
+def _level(planes: Planes, start: complex, contrast: float) -> float:
+    return pixel(planes.image, planes, start) - (1 - _LEVEL) * contrast
 
 
 @large_stage
 def _flood(
-    planes: Planes, start: complex, contrast: float, most: int, marks: Array, queue: Array, blob: Record
+    planes: Planes, start: complex, contrast: float, most: int, is_trial: bool, marks: Array, queue: Array, blob: Record
 ) -> None:
-    """Describe the pixels over the outline's level that are joined to one, until they are `most` across."""
-    level, width = pixel(planes.image, planes, start) - (1 - _LEVEL) * contrast, planes.width
+    """List the pixels over the outline's level that are joined to one, until they are `most` across.
+
+    It gives the blob its extent. Each entry of `queue` is a row times `_ROW`, plus a column. A trial is dropped
+    unless it closes, so it goes depth first, which shows soonest that it runs on.
+    """
+    level, width, pitch = _level(planes, start, contrast), planes.width, planes.image.shape[1]
     left = right = int(start.real)
     upper = lower = int(start.imag)
-    queue[0], marks[upper, left] = upper * width + left, 1
+    queue[0], marks[upper * width + left] = upper * _ROW + left, 1
     done, count, closed = 0, 1, True
-    fall = stir = outline = mass = changed = 0.0
-    moment = 0j
-    while done < count and closed:
-        y, x = queue[done] // width, queue[done] % width
+    while done < count:
+        if is_trial:
+            queue[done], queue[count - 1] = at(queue, count - 1), at(queue, done)
+        y, x = at(queue, done) // _ROW, at(queue, done) % _ROW
         done += 1
-        weight = planes.sign * planes.image[y, x] - level
-        mass += weight
-        changed += 1 if planes.sign * planes.error[y, x] > 0.6 * (weight + _LEVEL * contrast) else 0
-        moment += weight * complex(x, y)
         left, right, upper, lower = min(left, x), max(right, x), min(upper, y), max(lower, y)
         at_the_edge = not (0 < x < width - 1 and 0 < y < planes.height - 1)
-        closed = not at_the_edge and max(right - left, lower - upper) < most and count < _MOST_PIXELS
-        for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-            if not closed or marks[y + down, x + across]:
-                continue
-            value = planes.sign * planes.image[y + down, x + across]
-            if value > level:
-                queue[count], marks[y + down, x + across] = (y + down) * width + x + across, 1
-                count += 1
-            elif value <= level:
-                # Between the next pixels in and out, whose noise had no part in placing the outline.
-                inner = pixel(planes.image, planes, complex(x - across, y - down))
-                drop = (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
-                if not np.isnan(drop + planes.error[y, x]):
-                    fall += drop
-                    stir += 1 if abs(planes.error[y, x]) > _CHANGE * contrast else 0
-                    outline += 1
+        if at_the_edge or max(right - left, lower - upper) >= most or count >= _MOST_PIXELS:
+            closed = False
+            break
+        for down, across in _SIDES:  # With no branch, which would be mispredicted at every other pixel.
+            row, column = y + down, x + across
+            mark = at(marks, row * width + column)
+            joins = (planes.sign * at(planes.image, row * pitch + column) > level) & (mark == 0)
+            queue[np.uint64(count)], marks[np.uint64(row * width + column)] = row * _ROW + column, mark | joins
+            count += joins
     for i in range(count):
-        marks[queue[i] // width, queue[i] % width] = 0
-    blob.centre = moment * (1 / mass)
+        marks[np.uint64(at(queue, i) // _ROW * width + at(queue, i) % _ROW)] = 0
     blob.reach = complex(right - left + 1, lower - upper + 1) * 0.5
     blob.size = max(right - left, lower - upper) + 1
     blob.contrast = contrast
     blob.area = done
     blob.closed = closed
+
+
+@large_stage
+def _describe(planes: Planes, start: complex, queue: Array, blob: Record) -> None:
+    """Give the rest of its fields to the blob that has just been flooded."""
+    level, contrast, pitch = _level(planes, start, blob.contrast), blob.contrast, planes.image.shape[1]
+    fall = stir = outline = mass = changed = along_x = along_y = 0.0
+    for i in range(blob.area):
+        y, x = at(queue, i) // _ROW, at(queue, i) % _ROW
+        weight, error = planes.sign * at(planes.image, y * pitch + x) - level, planes.error[y, x]
+        mass, along_x, along_y = mass + weight, along_x + weight * x, along_y + weight * y
+        changed += 1 if planes.sign * error > 0.6 * (weight + _LEVEL * contrast) else 0
+        if i == blob.area - 1 and not blob.closed:
+            break
+        for down, across in _SIDES:
+            if planes.sign * at(planes.image, (y + down) * pitch + x + across) <= level:
+                # Between the next pixels in and out, whose noise had no part in placing the outline.
+                inner = planes.sign * at(planes.image, (y - down) * pitch + x - across)
+                drop = (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
+                if not np.isnan(drop + error):
+                    fall += drop
+                    stir += 1 if abs(error) > _CHANGE * contrast else 0
+                    outline += 1
+    blob.centre = complex(along_x / mass, along_y / mass)
     blob.steepness = fall / max(outline, 1.0) / contrast
-    blob.changed = changed / done
+    blob.changed = changed / blob.area
     blob.stir = stir / max(outline, 1.0)
 
 
@@ -194,6 +216,7 @@ def _flood(
 def _find_blobs(
     image: Floats,
     error: Floats,
+    size: tuple[int, int],
     positions: Array,
     least: Array,
     moving: Array,
@@ -206,7 +229,7 @@ def _find_blobs(
     A point has its background close by. The ring round a part of a wide object lies on that object, and a wider
     one shows more contrast. The outline of what is `moving` must change, or it is scenery that a point is crossing.
     """
-    (height, width), ring, trials, spent = marks.shape, np.empty(2 * RING), np.empty(1, BLOB), 0
+    (height, width), ring, trials, spent = size, np.empty(RING, np.float32), np.empty(1, BLOB), 0
     for i in range(len(positions)):
         planes = Planes(image, error, height, width, 1 if least[i] > 0 else -1, ring)
         blob, wider, tried = blobs[i], trials[0], 0.0
@@ -220,12 +243,18 @@ def _find_blobs(
             settled = blob.closed and contrast < 1.3 * tried and (blob.size < radius / 3 or blob.roughness < SMOOTH)
             if not contrast > abs(least[i]) or settled or (tried and spent > budget):
                 continue
-            _flood(planes, start, contrast, int(min(3 * radius, 0.45 * max(height, width))), marks, queue, wider)
+            most = int(min(3 * radius, 0.45 * max(height, width)))
+            _flood(planes, start, contrast, most, tried > 0, marks, queue, wider)
             spent += wider.area
+            if tried and not wider.closed:
+                tried = contrast
+                continue
+            _describe(planes, start, queue, wider)
             own = wider.steepness > (_STEEP_ROUND_A_POINT if sharpness > _POINTED else _STEEP)
             own = own and not (moving[i] and wider.area > _POINT_AREA and wider.stir < STIRRING)
             if not tried and wider.closed and not own:  # A point on a wisp of cloud.
-                _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, marks, queue, wider)
+                _flood(planes, start, point if point > abs(least[i]) else abs(least[i]), 5, False, marks, queue, wider)
+                _describe(planes, start, queue, wider)
             wider.roughness = _roughness(planes, top - contrast) / contrast
             if not tried or (wider.closed and own):
                 blobs[i] = wider
@@ -234,7 +263,7 @@ def _find_blobs(
 
 @kernel
 def _have_halos(image: Floats, size: tuple[int, int], positions: Array, signs: Array, noise: float) -> Array:
-    found, ring = np.empty(len(positions), np.bool_), np.empty(2 * RING)
+    found, ring = np.empty(len(positions), np.bool_), np.empty(RING, np.float32)
     for i in range(len(positions)):
         planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
         spot, top = summit(planes, positions[i])

@@ -9,6 +9,7 @@ from pinprick.engine.detection import peaks
 from pinprick.engine.detection.merge import gather
 from pinprick.engine.detection.search import find_peaks
 from pinprick.engine.detection.snr import Maps, noise_bounds
+from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.matched_filter import POWER, SUMMARY, match, point_taps, spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.thread_pool import ThreadPool
@@ -28,7 +29,7 @@ class Scale:
         """The error and the frame at this size, if it is not the full one."""
         self.change, self.contrast = plane(self._size), plane(self._size)
         rows, columns = (side // CELL for side in self.change.shape)
-        self.summaries = np.zeros((3, SUMMARY, rows, columns), np.float32)
+        self.summaries = aligned(3, SUMMARY, rows, columns)
         """Of each map."""
         self.power = self.summaries[:, POWER]
         self._peaks = np.empty((rows, columns * _PEAKS_A_CELL, peaks.COLUMNS))

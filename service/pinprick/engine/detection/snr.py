@@ -10,7 +10,7 @@ from pinprick.engine.detection.peaks import CHANGE, CONTRAST, LONG_RESIDUAL, SNR
 from pinprick.engine.kernels.access import at, load, load_first, store_first
 from pinprick.engine.kernels.cells import median_of_nine, typical_of_first
 from pinprick.engine.kernels.compiler import kernel, large_stage, routine, stage
-from pinprick.engine.kernels.lanes import LANES, counting, known, larger, root, splat, total, where
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, known, larger, root, smaller, splat, total, where
 from pinprick.engine.kernels.matched_filter import POWER
 
 _GATE = 0.8
@@ -72,12 +72,12 @@ class Gates(NamedTuple):
     """For each map, the least height that is worth a score."""
 
     cells: Floats
-    typical: Floats  # In the typical cell.
+    quiet: Floats  # Likewise by the quietest of the cells around, since only some of a ring may be noisy.
 
 
 def noise_bounds(summaries: Floats, step: float, least: float) -> tuple[Gates, float, float, float]:
     """The gates, and from `floor` to `wear` of `Maps`, from each map's summary and the data's `step`."""
-    gates = Gates(np.empty((len(summaries), *summaries.shape[2:]), np.float32), np.empty(len(summaries), np.float32))
+    gates = Gates(*np.empty((2, len(summaries), *summaries.shape[2:]), np.float32))
     floor, calm, worn = _bound(summaries, step, _GATE * least, gates)
     least_wear, times, most_wear = _OLD_MISMATCH
     return gates, floor, calm, min(max(times * worn, least_wear), most_wear)
@@ -85,15 +85,30 @@ def noise_bounds(summaries: Floats, step: float, least: float) -> tuple[Gates, f
 
 @kernel
 def _bound(summaries: Floats, step: float, deviations: float, gates: Gates) -> tuple[float, float, float]:
-    cells = gates.cells[0].size
+    _, rows, columns = gates.cells.shape
+    cells = rows * columns
     floor = (QUANTISATION * step) ** 2 + _QUIET * typical_of_first(summaries[CHANGE, POWER], cells) + 1e-60
     for which in range(len(summaries)):
         usual = median_of_nine(summaries[which, POWER])
-        gates.typical[which] = deviations * np.sqrt(max(np.float64(typical_of_first(usual, cells)), floor))
-        for i in range(0, cells, LANES):
-            gate = larger(root(load_first(usual, i, cells - i)), np.sqrt(floor)) * deviations
-            store_first(gates.cells, which * cells + i, cells - i, gate)
+        power, calm = summaries[which, POWER], max(np.float64(typical_of_first(usual, cells)), floor)
+        for y in range(rows):
+            for x in range(0, columns, LANES):
+                own = larger(load_first(usual, (y, x), columns - x), floor)
+                quiet = smaller(larger(_least_around(power, y, x), calm), own)
+                store_first(gates.cells, (which, y, x), columns - x, root(own) * deviations)
+                store_first(gates.quiet, (which, y, x), columns - x, root(quiet) * deviations)
     return floor, typical_of_first(summaries[CONTRAST, POWER], cells) + floor, _worn_share(summaries, floor)
+
+
+@stage
+def _least_around(grid: Floats, y: int, x: int) -> Lanes:
+    """For a run of cells, the least of each and its eight neighbours. It may read a value to either side of the grid."""
+    least, (rows, columns) = splat(np.inf), grid.shape
+    for row in range(max(y - 1, 0), min(y + 2, rows)):
+        for first in range(x - 1, x + 2):
+            is_inside = abs(counting() + (first - (columns - 1) / 2)) < columns / 2
+            least = smaller(where(is_inside, load_first(grid, row * columns + first, columns - first), np.inf), least)
+    return least
 
 
 @routine

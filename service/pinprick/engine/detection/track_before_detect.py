@@ -12,9 +12,9 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import initiation, peaks
 from pinprick.engine.detection.cfar import is_lobe, shoulder
-from pinprick.engine.kernels.access import square
-from pinprick.engine.kernels.compiler import kernel, stage
-from pinprick.engine.kernels.lanes import Lanes, counting, larger, rounded, smaller, total
+from pinprick.engine.kernels.access import get, prefetch, put, square
+from pinprick.engine.kernels.compiler import aligned, kernel, stage
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, rounded, smaller, total
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.kernels.records import Record
 from pinprick.engine.kernels.thread_pool import ThreadPool
@@ -22,6 +22,7 @@ from pinprick.engine.kernels.thread_pool import ThreadPool
 _FIELDS = (
     *("x", "y", "vx", "vy"),
     *("place_variance", "covariance", "speed_variance"),  # Of one axis.
+    "odds",  # Of the last frame's scores, with a target against without. Negative outside the frame.
     "evidence",
     "slump",  # The evidence lost lately.
     "level",  # The target's usual score.
@@ -29,7 +30,8 @@ _FIELDS = (
     "gone_x",  # Across the background, lately.
     "gone_y",
 )
-PATH = np.dtype([(name, np.float32) for name in _FIELDS])
+PATH = np.dtype({"names": _FIELDS, "formats": [np.float32] * len(_FIELDS), "itemsize": 4 * LANES})
+"""A path fills one vector. As a record, it would be copied byte by byte."""
 _PIXELS_A_PATH = 64
 _FADE = 0.96
 """Of the evidence, each frame."""
@@ -61,7 +63,8 @@ class TrackBeforeDetect:
         self._size = size
         self._sign = sign
         self._pool = pool
-        self._table = np.zeros(max(size[0] * size[1] // _PIXELS_A_PATH, 64), PATH)
+        self._rows = aligned(max(size[0] * size[1] // _PIXELS_A_PATH, 64), LANES)
+        self._table = self._rows.reshape(-1).view(PATH)
         self._count = 0
         self._bins = [initiation.no_bins(size), initiation.no_bins(size)]
         self._owners = np.zeros((size[0] // 2 + 1, size[1] // 2 + 1), np.int32)
@@ -82,8 +85,8 @@ class TrackBeforeDetect:
             lambda: _weigh(table, self._count, scores, self._size, self._sign, flow, elapsed),
         )
         surplus = self._count + len(fresh) - len(table)
-        bar = float(np.partition(table["evidence"][: self._count], surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
-        self._count = _renew(table, self._count, bar, fresh, elapsed, self._owners)
+        bar = float(np.sort(table["evidence"][: self._count])[surplus - 1]) if surplus > 0 else 0.0
+        self._count = _renew(table, self._rows, self._count, bar, fresh, elapsed, self._owners)
 
     def measure(self, scores: Floats, deviations: Floats, least: float) -> Array:
         """A table of peaks, for the paths whose SNR is at least `least`."""
@@ -132,7 +135,7 @@ def _correct(path: Record, move_x: float, move_y: float, narrowing: float) -> No
 
 @stage
 def _update(path: Record, scores: Floats, sign: int) -> float:
-    """Move a path to the mean and variance that the scores leave it with. Returns their log likelihood ratio."""
+    """Move a path to the mean and variance that the scores leave it with. Returns their likelihood ratio."""
     left, top, variance = int(path.x) - 1, int(path.y) - 1, path.place_variance
     rows = rounded((counting() - 1.5) * 0.25)
     dx, dy = counting() - rows * 4 + (left - path.x), rows + (top - path.y)
@@ -149,7 +152,7 @@ def _update(path: Record, scores: Floats, sign: int) -> float:
     _correct(path, move_x, move_y, narrowing)
     path.age += 1
     path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
-    return np.log(mass / total(prior))
+    return mass / total(prior)
 
 
 @stage
@@ -161,21 +164,23 @@ def _inside(x: float, y: float, size: tuple[int, int]) -> bool:
 def _weigh(
     paths: Array, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
 ) -> None:
+    """In three passes. The second has no branch that is hard to foresee, so the processor overlaps its long sums."""
+    for i in range(count):
+        _predict(paths[i], flow, elapsed)
     for i in range(count):
         path = paths[i]
-        _predict(path, flow, elapsed)
-        if not _inside(path.x, path.y, size):
-            path.evidence = 0
-            continue
-        gain = min(max(_update(path, scores, sign), -_MOST_GAIN), _MOST_GAIN)
-        if gain > 0 and path.evidence > _PROMISING:
+        path.odds = _update(path, scores, sign) if _inside(path.x, path.y, size) else -1.0
+    for i in range(count):
+        path = paths[i]
+        gain = min(max(np.log(path.odds), -_MOST_GAIN), _MOST_GAIN)
+        if path.evidence > _PROMISING and path.odds > 1:
             y, x = int(path.y + 0.5), int(path.x + 0.5)
             if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
                 gain = -0.5
         speed = np.sqrt(path.vx**2 + path.vy**2)
         path.slump = max(path.slump - gain, 0)
-        path.evidence = _FADE * path.evidence + (gain * min(speed / _FULL_SPEED, 1) if gain > 0 else gain)
-        if path.slump > _MOST_SLUMP or not _inside(path.x, path.y, size):
+        path.evidence = _FADE * path.evidence + min(gain, gain * min(speed / _FULL_SPEED, 1.0))
+        if path.odds < 0 or path.slump > _MOST_SLUMP or not _inside(path.x, path.y, size):
             path.evidence = 0
 
 
@@ -183,22 +188,26 @@ def _weigh(
 def _twin(paths: Array, count: int, owners: Array, x: float, y: float, vx: float, vy: float, slack: float) -> int:
     """Which of the first `count` paths is already here at about this velocity, or -1."""
     other = owners[int(y) // 2, int(x) // 2]
-    if other >= count or abs(paths[other].x - x) + abs(paths[other].y - y) > 1.5:
-        return -1
-    return other if abs(paths[other].vx - vx) + abs(paths[other].vy - vy) < slack else -1
+    path = paths[other]
+    is_here = (other < count) & (abs(path.x - x) + abs(path.y - y) <= 1.5)
+    return other if is_here & (abs(path.vx - vx) + abs(path.vy - vy) < slack) else -1
 
 
 @kernel
-def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
+def _renew(paths: Array, rows: Floats, count: int, bar: float, fresh: Floats, elapsed: int, owners: Array) -> int:
     """Drop the paths with no more evidence than `bar` or that have run into a better one, and start new ones.
 
-    Returns how many there are.
+    Returns how many there are. `rows` are the `paths` as vectors.
     """
-    kept = 0
-    for i in range(count):
+    alive = kept = 0
+    for i in range(count):  # With no branch, since it would be a toss of a coin.
         path = paths[i]
-        if not path.evidence > max(bar, 0.0):
-            continue
+        prefetch(owners, int(path.y / 2) * owners.shape[1] + int(path.x / 2))
+        is_alive = path.evidence > max(bar, 0.0)
+        put(rows, alive, get(rows, i))
+        alive += is_alive
+    for i in range(alive):
+        path = paths[i]
         x, y = path.x, path.y
         slot = _twin(paths, kept, owners, x, y, path.vx, path.vy, 0.6)
         if slot < 0:
@@ -206,7 +215,7 @@ def _renew(paths: Array, count: int, bar: float, fresh: Floats, elapsed: int, ow
             kept += 1
         elif paths[slot].evidence >= path.evidence:
             continue
-        paths[slot] = path
+        put(rows, slot, get(rows, i))
         owners[int(y) // 2, int(x) // 2] = slot
     established = kept
     for seed in fresh:

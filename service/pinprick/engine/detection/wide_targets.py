@@ -121,7 +121,7 @@ def _join(
     noise: float,
     numbers: Array,
 ) -> None:
-    ring = np.empty(2 * RING)
+    ring = np.empty(RING, np.float32)
     for i in range(len(positions)):
         planes = Planes(image, error, size[0], size[1], 1 if amplitudes[i] > 0 else -1, ring)
         for j in range(i):
@@ -139,15 +139,22 @@ def _is_bridged(planes: Planes, one: complex, other: complex, amplitude: float, 
     needed = max(0.2 * distance, 4.0)
     if not needed + 4 < distance < 0.4 * max(planes.height, planes.width):
         return False
-    background, run = ring_median(planes, one + way * 0.5, 0.5 * distance + 5), 0.0
-    for step in range(2, int(distance) - 1):
-        spot = one + way * (step / distance)
-        moves = abs(pixel(planes.error, planes, spot)) > max(0.05 * amplitude, 5 * noise)
-        # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
-        run = max(run + (1 if moves else -0.5), 0.0)
-        raised = pixel(planes.image, planes, spot) - background > 0.15 * amplitude
-        if run and (not raised or pointedness(planes, summit(planes, spot)[0]) > SURELY_POINTED):
-            run = 0.0  # A point between them is only another of a formation.
-        if run >= needed:
-            return True
-    return False
+    background = ring_median(planes, one + way * 0.5, 0.5 * distance + 5)
+    # A point between them is only another of a formation. That test is slow, so it is made only if all else holds.
+    for minds_points in (False, True):
+        run = 0.0
+        for step in range(2, int(distance) - 1):
+            spot = one + way * (step / distance)
+            if not pixel(planes.image, planes, spot) - background > 0.15 * amplitude:
+                run = 0.0
+                continue
+            # The error changes sign in the middle of a body, so a few pixels without it are forgiven.
+            moves = abs(pixel(planes.error, planes, spot)) > max(0.05 * amplitude, 5 * noise)
+            run = max(run + (1 if moves else -0.5), 0.0)
+            if minds_points and run and pointedness(planes, summit(planes, spot)[0]) > SURELY_POINTED:
+                run = 0.0
+            if run >= needed or run + distance - step < needed:
+                break
+        if run < needed:
+            return False
+    return True

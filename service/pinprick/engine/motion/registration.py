@@ -1,5 +1,6 @@
 """Follows the background from each frame to the next."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,8 +21,10 @@ from pinprick.engine.motion.warp import PIXELS, SUMS, VARIANCE, Current, compare
 _MOST_STEPS = 5
 _SETTLED = 0.04
 """Pixels. After a step this small, the next would be under a hundredth of a pixel."""
-_STEADY_MISMATCH = 1.3
-"""Times the last frame's. With no more, and a first step that settles, the mount has kept its course."""
+_ON_COURSE = 0.15
+"""Pixels. A fit that ends this near to the last one's course had no need of the coarse shift."""
+_STEADY_MISMATCH, _MISMATCHES = 1.3, 4
+"""Times the greatest of the last few, which a codec's kinds of frame make uneven. More is a sign of a jerk."""
 _COARSE_EVERY = 32
 """Pictures. So often a steady course is checked, in case it is that of a fixed pattern."""
 _PAN_EVERY = 4
@@ -73,6 +76,10 @@ class Registered:
     is_pan: bool = False  # Whether the global shift found it, which rests on no points.
 
 
+def _is_near(shift: Floats, course: Floats) -> bool:
+    return float(np.abs(shift - course).sum()) < _ON_COURSE * shift.size
+
+
 class Registration:
     """Starts from the coarse shift and the last frame's local motion, and refines both by Lucas-Kanade."""
 
@@ -85,7 +92,7 @@ class Registration:
         self._led = 0  # Pictures for which the pan may still lead.
         self._slopes = [plane(size) for _ in range(held)]
         self._grid = (self._slopes[0].shape[0] // CELL, self._slopes[0].shape[1] // CELL)
-        self._mismatch = 0.0  # The cells' mean variance, in the last comparison.
+        self._mismatches = deque[float](maxlen=_MISMATCHES)  # The cells' mean variance, in the last pictures.
         self._steady = 0  # Pictures for which the coarse shift may still be left out.
         self._before: Registered | None = None
         self._cuts = CutDetector()
@@ -161,25 +168,30 @@ class Registration:
 
     def _fit(self, registered: Registered, before: Registered, course: Floats, sums: Floats) -> None:
         """Fit the transform to all cells, starting from the last one's `course` or from the coarse shift."""
-        transform = registered.transform
+        transform, is_steady = registered.transform, False
+        transform.shift[:] = course
         if self._steady:
             self._steady -= 1
-            transform.shift[:] = course
             settled = self._step(registered, before, sums)
-            mismatch = mean(sums[VARIANCE])
-            if settled and mismatch <= _STEADY_MISMATCH * self._mismatch:
-                self._mismatch = mismatch
-                return
+            is_steady = mean(sums[VARIANCE]) <= _STEADY_MISMATCH * max(self._mismatches)
+            is_steady = is_steady and _is_near(transform.shift, course)
+        if not is_steady:
             transform.photometry[:] = 1, 0
-        transform.shift[:] = course
+            transform.shift[:] = self._coarsely(course, before, registered)
+            settled = self._step(registered, before, sums)
+        for _ in range(_MOST_STEPS - 1):
+            settled = settled or self._step(registered, before, sums)
+        self._mismatches.append(mean(sums[VARIANCE]))
+        if not is_steady:
+            self._steady = _COARSE_EVERY if settled and _is_near(transform.shift, course) else 0
+
+    def _coarsely(self, course: Floats, before: Registered, registered: Registered) -> Floats:
+        """The course, moved to the coarse shift. A steady pan is known better from the last frame than from that."""
         jump = self._coarse.between(before.current.image, registered.current.image)
         centre = np.array([typical(part) for part in course])
-        # A steady pan is known better from the last frame than from the coarse shift.
-        if jump is None or np.hypot(*(centre - jump)) > self._coarse.doubt:
-            transform.shift += (np.array(jump or (0, 0)) - centre)[:, None, None]
-        steps = next((step for step in range(1, _MOST_STEPS + 1) if self._step(registered, before, sums)), _MOST_STEPS)
-        self._mismatch = mean(sums[VARIANCE])
-        self._steady = _COARSE_EVERY if steps == 1 and np.abs(transform.shift - course).mean() < _SETTLED else 0
+        if jump is not None and np.hypot(*(centre - jump)) <= self._coarse.doubt:
+            return course
+        return course + (np.array(jump or (0, 0)) - centre)[:, None, None]
 
     def _step(self, registered: Registered, before: Registered, sums: Floats) -> bool:
         """Compare, and correct the transform. Returns whether it has settled."""
