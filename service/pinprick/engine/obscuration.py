@@ -38,9 +38,9 @@ class ObscurationCheck:
         self.seconds_lost = 0.0
         """For which the detail has been missing."""
         self._side = min(size)
-        self._reaches = min(_FINE, self._side // 8), min(_COARSE, self._side // 8)
-        random, margin = np.random.default_rng(0), self._reaches[1]  # A grid could miss the horizon.
-        self._rows, self._columns = (random.integers(margin, side - margin, _SAMPLES) for side in size)
+        self._size = size
+        self._places: Array = np.empty(0, np.intp)
+        self._pitch = 0  # Of the planes that those are flat indices into.
         self._seconds = -math.inf  # Of the last look.
         self._looks = 0  # At this view.
         self._seen, self._usual = np.zeros((2, 2))  # The detail, fine and coarse.
@@ -60,7 +60,10 @@ class ObscurationCheck:
             return
         self._seconds = moment.seconds
         self._way *= math.exp(-elapsed / _TURN_SECONDS)
-        bends = [self._bends(plane, reach) for plane in (images.image, images.error) for reach in self._reaches]
+        if images.image.shape[1] != self._pitch:
+            self._pitch = images.image.shape[1]
+            self._places = _places(self._size, self._pitch)
+        bends = [*_bends(images.image, self._places), *_bends(images.error, self._places)]
         if min(map(len, bends)) < _SAMPLES / 8:
             return
         self._seen, extents = _detail(bends, _BROAD)
@@ -77,14 +80,6 @@ class ObscurationCheck:
         self._way += velocity * pictures
         if abs(self._way + _AHEAD * velocity) > max(self._extent * self._side / 4, _FINE):
             self._looks = 0
-
-    def _bends(self, image: Floats, reach: int) -> Array:
-        rows, columns = self._rows, self._columns
-        twice = 2 * image[rows, columns].astype(np.float64)
-        across = twice - image[rows, columns - reach] - image[rows, columns + reach]
-        down = twice - image[rows - reach, columns] - image[rows + reach, columns]
-        bends = abs(np.concatenate([across, down]))
-        return np.sort(bends[np.isfinite(bends)])
 
     def _has_lost(self, detail: Array, noise: float) -> bool:
         """By the finest scale at which there should be any."""
@@ -110,9 +105,25 @@ class ObscurationCheck:
             self._way = 0j
 
 
+def _places(size: tuple[int, int], pitch: int) -> Array:
+    """Flat indices, as (before, middle or after; scale; sample). Half of the samples run across, and half down."""
+    reaches = np.minimum([_FINE, _COARSE], min(size) // 8)
+    random, margin = np.random.default_rng(0), reaches[1]  # A grid could miss the horizon.
+    rows, columns = (random.integers(margin, side - margin, _SAMPLES) for side in size)
+    middles, ways = np.sort(rows * pitch + columns).repeat(2), np.tile([1, pitch], _SAMPLES)
+    return middles + np.multiply.outer(np.outer([-1, 0, 1], reaches), ways)
+
+
+def _bends(plane: Floats, places: Array) -> list[Array]:
+    """At each scale, those that are known, in order of size."""
+    before, middle, after = plane.take(places)
+    bends = np.sort(abs((middle - before) + (middle - after)))
+    return [some[: some.searchsorted(np.float32(np.inf))] for some in bends]
+
+
 def _detail(bends: list[Array], share: float) -> tuple[Array, Array]:
     """At both scales, and how much of the view it fills. `bends` are the picture's at both, and then the residual's."""
     kept = [some[: int(share * len(some))] for some in bends]
-    means = np.array([(some.mean(), some @ some / len(some)) for some in kept])
+    means = np.array([(some.sum() / len(some), some @ some / len(some)) for some in kept], float)
     size, square = np.maximum(means[:2] - means[2:], 0).T
     return np.sqrt(square), size**2 / np.maximum(square, 1e-60)

@@ -95,6 +95,9 @@ for _name in ("whitened", "mask"):
     setattr(Result, _name, _OnDemand(_name))
 
 
+_PLAIN = [part.name for part in fields(Result)]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProcessedFrame(Result):
     """A result, with what sightings and the console need besides. Users of the library get the plain `Result`."""
@@ -119,4 +122,6 @@ class ProcessedFrame(Result):
         return other
 
     def plain(self) -> Result:
-        return Result(**{part.name: vars(self)[part.name] for part in fields(Result)})
+        plain, own = object.__new__(Result), vars(self)
+        vars(plain).update({name: own[name] for name in _PLAIN})
+        return plain

@@ -21,6 +21,7 @@ from pinprick.engine.detection.measurements import MEASUREMENT, Measurements, Re
 from pinprick.engine.detection.merge import add_path_snr, merge
 from pinprick.engine.detection.scale import Scale
 from pinprick.engine.detection.shape import SHAPE
+from pinprick.engine.detection.specks import SpeckMap
 from pinprick.engine.detection.track_before_detect import TrackBeforeDetect
 from pinprick.engine.kernels.cells import typical, typical_measured
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
@@ -29,6 +30,7 @@ from pinprick.engine.motion.ego_motion import STILL, EgoMotion
 from pinprick.engine.motion.global_shift import GlobalShiftEstimator
 from pinprick.engine.motion.mount import Aim
 from pinprick.engine.sensor import hard_edges
+from pinprick.engine.sensor.conversion import convert
 from pinprick.engine.sensor.corrector import Corrected, Corrector, PredictionError
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.track import TRACK
@@ -78,6 +80,7 @@ def _frames() -> None:
     corrector = Corrector(config, View(config, _SIZE), Counter(), checks=True)
     for frame in _counts():
         corrector.correct(corrector.load(frame, plane(_SIZE), 0, may_repeat=True))
+    convert(np.zeros(_SIZE, np.uint8), plane(_SIZE))
 
 
 def _sensor() -> None:
@@ -104,7 +107,7 @@ def _whiten(whitener: Filter) -> None:
 def _peaks() -> None:
     scale, image = Scale(_SIZE, 1, ThreadPool()), next(_planes())
     scale.match(image, image, 0.9, (NO_PLANE, NO_PLANE))
-    scale.find(1, 4.0, 1.0, 0.9, True, NO_PLANE, NO_PLANE)
+    scale.find((1,), 4.0, 1.0, 0.9, True, NO_PLANE, NO_PLANE)
     typical_measured(scale.power[peaks.CHANGE])
     typical(image)
 
@@ -113,6 +116,7 @@ def _measurements() -> None:
     image, table = next(_planes()), np.full((1, peaks.COLUMNS), 20.0)
     merge(table, 1)
     images = Images(image, image, _SIZE, 1.0, 1.0)
+    SpeckMap(_SIZE).remove_specks(table, images, 0.0)
     measure(table, Responses(image, image, image, 1.0), images, BlobFinder(_SIZE), 1.0, described=True)
 
 

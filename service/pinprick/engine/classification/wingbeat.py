@@ -3,11 +3,15 @@
 All are ratios, so that neither a camera's units nor a thing's brightness or sign plays a part. Times are in seconds.
 """
 
+import math
+import statistics
+
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.engine.detection.shape import TRAITS
 from pinprick.engine.kernels.compiler import kernel, large_stage
+from pinprick.engine.kernels.vectors import length
 
 _LAGS = (0.033, 0.067, 0.13, 0.27)
 _LONGEST_LAG, _PATH_LAGS = 0.4, (0.067, 0.13, 0.27, 0.5)
@@ -21,26 +25,30 @@ NAMES = (
 
 
 @large_stage
-def _bends(series: Array, lag: int, way: complex) -> tuple[float, float]:
-    """The mean size of a series' second difference, and its mean logarithm. With a `way`, along that alone."""
-    total = logarithms = count = 0.0
+def _bends(series: Array, lag: int, way: complex, logarithmic: bool) -> float:
+    """The logarithm of the mean size of a series' second difference, or its mean logarithm.
+
+    With a `way`, it is along that alone.
+    """
+    total = count = 0.0
     for i in range(len(series) - 2 * lag):
         bend = series[i] - 2 * series[i + lag] + series[i + 2 * lag]
-        size = abs((bend * way.conjugate()).real) if way else np.sqrt(bend.real**2 + bend.imag**2)
-        if not np.isnan(size):
-            total, logarithms, count = total + size, logarithms + np.log(size + 1e-3), count + 1
-    return np.log(total / count + 1e-3), logarithms / count
+        size = abs(bend.real * way.real + bend.imag * way.imag) if way else length(bend)
+        if not math.isnan(size):
+            total += math.log(size + 1e-3) if logarithmic else size
+            count += 1
+    return total / count if logarithmic else math.log(total / count + 1e-3)
 
 
 @kernel
 def describe(traits: Array, positions: Array, width: float, fps: float, out: Array) -> None:
     """Write a row of `NAMES` up to `rough`, from each trait's series. A wingbeat comes back to where it was."""
     longest = min(max(round(_LONGEST_LAG * fps), 1), (len(positions) - 4) // 2)
-    means, logarithms, column = np.empty(longest + 1), np.empty(longest + 1), 0
+    means, column = np.empty(longest + 1), 0
     for series in traits:
         highest, beat = -np.inf, 0.0
         for lag in range(1, longest + 1):
-            means[lag], logarithms[lag] = _bends(series, lag, 0j)
+            means[lag] = _bends(series, lag, 0j, False)
             highest = max(highest, means[lag])
             beat = max(beat, highest - means[lag])
         for i, seconds in enumerate(_LAGS):
@@ -49,7 +57,7 @@ def describe(traits: Array, positions: Array, width: float, fps: float, out: Arr
             if i:
                 out[column + 3 + i] = means[lag] - out[column + i - 1]
             if i == 1:
-                out[column + 8] = logarithms[lag] - means[lag]
+                out[column + 8] = _bends(series, lag, 0j, True) - means[lag]
         out[column + 7] = beat
         column += len(_OF_A_TRAIT)
     course = 1e-9 + 0j
@@ -59,23 +67,24 @@ def describe(traits: Array, positions: Array, width: float, fps: float, out: Arr
     for seconds in _PATH_LAGS:
         for turn in (1 + 0j, 1j):
             lag = min(max(round(seconds * fps), 1), (len(positions) - 4) // 2)
-            out[column] = _bends(positions, lag, turn * course * (1 / abs(course)))[1] - np.log(width)
+            out[column] = _bends(positions, lag, turn * course * (1 / length(course)), True) - math.log(width)
             column += 1
 
 
 def features_of(shapes: Array, fps: float) -> Array:
     """A row of `NAMES`, from shapes that follow each other evenly."""
-    traits, seen = np.array([shapes[trait] for trait in TRAITS]), shapes[np.isfinite(shapes["width"])]
-    features = np.empty(len(NAMES))
-    describe(traits, shapes["position"].copy(), seen["width"].mean(), fps, features)
-    flux, breadth = seen["flux"].real - seen["flux"].real.mean(), seen["breadth"].real
-    flux_steps, breadth_steps = np.diff(flux), np.diff(breadth)
+    traits, is_seen = np.array([shapes[trait] for trait in TRAITS]), np.isfinite(shapes["width"])
+    flux, breadth, stretch, rough, width = (shapes[name][is_seen] for name in (*TRAITS[:3], "rough", "width"))
+    features, count = np.empty(len(NAMES)), len(width)
+    describe(traits, shapes["position"].copy(), width.sum() / count, fps, features)
+    flux, breadth = (trait.real - trait.real.sum() / count for trait in (flux, breadth))
+    flux_steps, breadth_steps = flux[1:] - flux[:-1], breadth[1:] - breadth[:-1]
     features[NAMES.index("rough") :] = (
-        seen["rough"].mean(),
-        abs(seen["stretch"]).mean(),
-        np.log(breadth.std() + 1e-3),
-        np.log(np.median(abs(flux_steps)) + 1e-3),
-        np.mean(flux**3) / (flux.std() ** 3 + 1e-9),
-        flux_steps @ breadth_steps / (np.linalg.norm(flux_steps) * np.linalg.norm(breadth_steps) + 1e-9),
+        rough.sum() / count,
+        abs(stretch).sum() / count,
+        math.log(math.sqrt(breadth @ breadth / count) + 1e-3),
+        math.log(statistics.median(abs(flux_steps).tolist()) + 1e-3),
+        flux * flux @ flux / count / ((flux @ flux / count) ** 1.5 + 1e-9),
+        flux_steps @ breadth_steps / (math.sqrt((flux_steps @ flux_steps) * (breadth_steps @ breadth_steps)) + 1e-9),
     )
     return features

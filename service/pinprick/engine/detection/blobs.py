@@ -6,8 +6,8 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import at, load
+from pinprick.engine.kernels.compiler import kernel, large_stage, routine, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, known, larger, largest, splat, total, where
-from pinprick.engine.kernels.compiler import kernel, large_stage, stage
 from pinprick.engine.kernels.records import Record
 
 RING = LANES
@@ -67,7 +67,7 @@ class Planes(NamedTuple):
     height: int
     width: int
     sign: int
-    ring: Floats  # Scratch, of `RING` values.
+    ring: Floats  # Scratch, of one vector.
 
 
 class BlobFinder:
@@ -76,15 +76,18 @@ class BlobFinder:
         self._queue = np.zeros(_MOST_PIXELS + 8, np.int64)
 
     def at(self, images: Images, positions: Array, least: Array, moving: Array) -> Array:
-        """An array of `BLOB`. `least` is the least contrast that counts at each place, and negative for a dark one."""
-        blobs, planes = np.zeros(len(positions), BLOB), (images.image, images.error, images.size)
-        _find_blobs(*planes, np.ascontiguousarray(positions), least, moving, self._marks, self._queue, blobs)
-        return blobs
+        """An array of `BLOB`. `least` is the least contrast that counts at each place, and negative for a dark one.
+
+        Where it is 0 no blob is sought, and the row is all zeros.
+        """
+        blobs = np.zeros(len(positions) + 1, BLOB)  # The last is for trials.
+        _find_blobs(images, np.ascontiguousarray(positions), least, moving, self._marks, self._queue, blobs)
+        return blobs[:-1]
 
 
-def have_halos(images: Images, positions: Array, amplitudes: Array) -> Array:
-    """Whether each peak stands on plain sky and is ringed by the other sign, as sharpening leaves a point."""
-    return _have_halos(images.image, images.size, positions, np.sign(amplitudes), images.noise)
+@routine
+def planes_of(images: Images, amplitude: float, ring: Floats) -> Planes:
+    return Planes(images.image, images.error, images.size[0], images.size[1], 1 if amplitude > 0 else -1, ring)
 
 
 @stage
@@ -104,7 +107,7 @@ def ring_median(planes: Planes, spot: complex, radius: float) -> float:
     """Writes the samples into the planes' `ring`. NaN if too few of them are known."""
     ring = planes.ring
     for i in range(RING):
-        ring[i] = pixel(planes.image, planes, spot + radius * _spoke(i))
+        ring[0, i] = pixel(planes.image, planes, spot + radius * _spoke(i))
     # Counting has no branch to mispredict, so it is quicker than a sort.
     samples, below = load(ring, 0), splat(0)
     for i in range(RING):
@@ -115,7 +118,7 @@ def ring_median(planes: Planes, spot: complex, radius: float) -> float:
     return (np.float64(lower) + upper) / 2 if count >= RING // 3 else np.nan
 
 
-@stage
+@large_stage
 def summit(planes: Planes, spot: complex) -> tuple[complex, float]:
     """The place and value of the highest pixel at or beside a place."""
     position, top = spot, -np.inf
@@ -214,9 +217,7 @@ def _describe(planes: Planes, start: complex, queue: Array, blob: Record) -> Non
 
 @kernel
 def _find_blobs(
-    image: Floats,
-    error: Floats,
-    size: tuple[int, int],
+    images: Images,
     positions: Array,
     least: Array,
     moving: Array,
@@ -229,10 +230,11 @@ def _find_blobs(
     A point has its background close by. The ring round a part of a wide object lies on that object, and a wider
     one shows more contrast. The outline of what is `moving` must change, or it is scenery that a point is crossing.
     """
-    (height, width), ring, trials, spent = size, np.empty(RING, np.float32), np.empty(1, BLOB), 0
+    ring, wider, spent = scratch(1, RING), blobs[len(positions)], 0
     for i in range(len(positions)):
-        planes = Planes(image, error, height, width, 1 if least[i] > 0 else -1, ring)
-        blob, wider, tried = blobs[i], trials[0], 0.0
+        if not least[i]:
+            continue
+        planes, blob, tried = planes_of(images, least[i], ring), blobs[i], 0.0
         blob.centre, blob.contrast = positions[i], abs(least[i])
         start, top = summit(planes, positions[i])
         point = top - ring_median(planes, start, 2.3)
@@ -243,7 +245,7 @@ def _find_blobs(
             settled = blob.closed and contrast < 1.3 * tried and (blob.size < radius / 3 or blob.roughness < SMOOTH)
             if not contrast > abs(least[i]) or settled or (tried and spent > budget):
                 continue
-            most = int(min(3 * radius, 0.45 * max(height, width)))
+            most = int(min(3 * radius, 0.45 * max(planes.height, planes.width)))
             _flood(planes, start, contrast, most, tried > 0, marks, queue, wider)
             spent += wider.area
             if tried and not wider.closed:
@@ -257,17 +259,22 @@ def _find_blobs(
                 _describe(planes, start, queue, wider)
             wider.roughness = _roughness(planes, top - contrast) / contrast
             if not tried or (wider.closed and own):
-                blobs[i] = wider
+                _copy(wider, blob)
             tried = contrast
 
 
-@kernel
-def _have_halos(image: Floats, size: tuple[int, int], positions: Array, signs: Array, noise: float) -> Array:
-    found, ring = np.empty(len(positions), np.bool_), np.empty(RING, np.float32)
-    for i in range(len(positions)):
-        planes = Planes(image, image, size[0], size[1], 1 if signs[i] > 0 else -1, ring)
-        spot, top = summit(planes, positions[i])
-        far = ring_median(planes, spot, _RADII[0])
-        is_alone = _roughness(planes, far) < SMOOTH * (top - far)
-        found[i] = is_alone and far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)
-    return found
+@stage
+def _copy(blob: Record, to: Record) -> None:
+    """Numba would do it byte by byte."""
+    to.centre, to.reach, to.size, to.area, to.closed = blob.centre, blob.reach, blob.size, blob.area, blob.closed
+    to.contrast, to.steepness, to.roughness = blob.contrast, blob.steepness, blob.roughness
+    to.stir, to.changed = blob.stir, blob.changed
+
+
+@large_stage
+def has_halo(planes: Planes, position: complex, noise: float) -> bool:
+    """Whether a peak stands on plain sky and is ringed by the other sign, as sharpening leaves a point."""
+    spot, top = summit(planes, position)
+    far = ring_median(planes, spot, _RADII[0])
+    is_alone = _roughness(planes, far) < SMOOTH * (top - far)
+    return is_alone and far - ring_median(planes, spot, 2.1) > max(_HALO_DEPTH * (top - far), 2 * noise)

@@ -110,14 +110,14 @@ class Detector:
     def targets(self) -> Array:
         """Of the last picture's measurements over the threshold, as rows of x and y."""
         positions = self._last["position"][self._last["snr"] >= self._config.threshold]
-        return np.column_stack([positions.real, positions.imag])
+        return positions.view(np.float64).reshape(-1, 2)
 
     def _distinct(self, table: Array, images: Images, seconds: float) -> Array:
         """The peaks that may be targets, strongest first, and no two of one point."""
         config = self._config
         if config.conditions(config.learn_mask):
             table = self._specks.remove_specks(table, images, seconds)
-        table = np.concatenate([table, self._outlines.peaks(table, images, config.threshold)])
+        table = self._outlines.add_peaks(table, images, config.threshold)
         if config.ignore or config.ignore_polygons:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[(-table[:, peaks.SNR]).argsort(kind="stable")]
@@ -146,8 +146,7 @@ class Detector:
             if dim:
                 dim.advance(scale, evidence, flow, elapsed, step)
             planes = dim.long_residual if dim else NO_PLANE, self._dim.variance_map if self._dim else NO_PLANE
-            for sign in config.signs():
-                tables.append(scale.find(sign, least, step, config.psf_sigma, image is not None, *planes))
+            tables += scale.find(config.signs(), least, step, config.psf_sigma, image is not None, *planes)
         table = np.concatenate(tables)
         raised = self._least * (1.1 if len(table) > _PLENTY else 0.98)
         self._least = max(min(raised, _HIGHEST_LEAST * config.threshold), _LEAST)

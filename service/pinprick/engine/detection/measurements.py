@@ -1,13 +1,15 @@
 """Makes a picture's peaks into one measurement for each target. Later stages see these, and no pixels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import appearance, shape, wide_targets
-from pinprick.engine.detection.blobs import BlobFinder, Images, have_halos
+from pinprick.engine.detection.blobs import RING, BlobFinder, Images, has_halo, planes_of
 from pinprick.engine.detection.peaks import AMPLITUDE, MEASURED_SNR, SNR, XX, XY, YY, X, Y
+from pinprick.engine.kernels.compiler import kernel, scratch, stage
 from pinprick.engine.kernels.records import dtype_of
 
 MOST_MEASUREMENTS = 512
@@ -68,44 +70,60 @@ def measure(
     peaks: Array, responses: Responses, images: Images, finder: BlobFinder, threshold: float, described: bool
 ) -> Measurements:
     """From a table of peaks, strongest first. Unless `described`, it leaves out what only tracks need."""
-    table = _as_measurements(peaks, responses)
-    rows = ((table["snr"] >= _RAISABLE * threshold) | table["is_slow"]).nonzero()[0]
+    table, least = np.zeros(len(peaks), MEASUREMENT), np.zeros(len(peaks))
+    _fill(peaks, responses, _RAISABLE * threshold, _LEAST_CONTRAST / images.gain, table, least)
+    blobs = finder.at(images, table["position"], least, table["freshness"] > _ARRIVING)
+    kept = wide_targets.merge_into_blobs(table, blobs, _RAISABLE * threshold)
+    if len(kept) < len(table):
+        table, blobs = table.take(kept), blobs.take(kept)
     looks, shapes = np.full((len(table), len(appearance.NAMES)), np.nan, np.float32), shape.unknown(len(table))
-    if not len(rows):
-        return Measurements(table, looks, shapes)
-    amplitudes, snr = table["amplitude"][rows], table["measured_snr"][rows]
-    least, moving = amplitudes * (_LEAST_CONTRAST / images.gain), table["freshness"][rows] > _ARRIVING
-    blobs, is_clear = finder.at(images, table["position"][rows], least, moving), snr >= _RAISABLE * threshold
-    kept = wide_targets.merge_into_blobs(table, rows[is_clear], blobs[is_clear])
     if described:
-        rows, blobs = rows[kept[rows]], blobs[kept[rows]]
-        positions, amplitudes = table["position"][rows], table["amplitude"][rows]
-        table["has_halo"][rows] = have_halos(images, positions, amplitudes)
-        table["group"][rows] = wide_targets.groups(images, positions, amplitudes)
-        looks[rows] = appearance.describe(images, positions, amplitudes, blobs)
-        some = (table["measured_snr"][rows] >= _SHAPE_SNR).nonzero()[0][:_MOST_SHAPES]
-        shapes[rows[some]] = shape.measure(images, positions[some], blobs[some])
-    return Measurements(table[kept], looks[kept], shapes[kept])
+        _describe(images, table, blobs, looks, shapes)
+        wide_targets.join_groups(images, table)
+    return Measurements(table, looks, shapes)
 
 
-def _as_measurements(peaks: Array, responses: Responses) -> Array:
-    table = np.zeros(len(peaks), MEASUREMENT)
-    table["position"] = peaks[:, X] + 1j * peaks[:, Y]
-    table["position_variance"] = np.minimum((peaks[:, XX] + peaks[:, YY]) / 2, 1.0)
-    for name, column in (("amplitude", AMPLITUDE), ("snr", SNR), ("measured_snr", MEASURED_SNR)):
-        table[name] = peaks[:, column]
-    table["xx"], table["xy"], table["yy"] = peaks[:, XX], peaks[:, XY], peaks[:, YY]
-    columns, rows = (peaks[:, :2] + 0.5).astype(np.intp).T
-    signs = np.sign(peaks[:, AMPLITUDE])
+@stage
+def _response(plane: Floats, peak: Array) -> float:
+    """Of the peak's own sign, or 0."""
+    value = plane[int(peak[Y] + 0.5), int(peak[X] + 0.5)] * math.copysign(1.0, peak[AMPLITUDE]) if len(plane) else 0.0
+    return value if value > 0 else 0.0
 
-    def at_peaks(plane: Floats) -> Array:
-        return np.fmax(plane[rows, columns] * signs, 0.0)
 
-    new = at_peaks(responses.change)
-    table["contrast"] = contrast = at_peaks(responses.contrast)
-    if len(responses.long_residual):
-        table["long_residual"] = lasting = at_peaks(responses.long_residual)
-        table["is_slow"] = lasting > np.maximum(_SLOW * np.maximum(new, responses.noise), _NOVEL * contrast)
-        new = np.maximum(new, lasting)
-    table["freshness"] = (new + 1e-30) / (np.minimum(contrast, abs(peaks[:, AMPLITUDE])).clip(new) + 1e-30)
-    return table
+@kernel
+def _fill(peaks: Array, responses: Responses, raisable: float, share: float, table: Array, least: Array) -> None:
+    """Write what the peaks tell. Those that may become detections get the `least` contrast of their blobs."""
+    for i in range(len(peaks)):
+        peak, one = peaks[i], table[i]
+        one.position = complex(peak[X], peak[Y])
+        one.position_variance = min((peak[XX] + peak[YY]) / 2, 1.0)
+        one.xx, one.xy, one.yy = peak[XX], peak[XY], peak[YY]
+        one.amplitude = peak[AMPLITUDE]
+        one.snr = peak[SNR]
+        one.measured_snr = peak[MEASURED_SNR]
+        one.contrast = _response(responses.contrast, peak)
+        one.long_residual = _response(responses.long_residual, peak)
+        change = _response(responses.change, peak)
+        one.is_slow = one.long_residual > max(_SLOW * max(change, responses.noise), _NOVEL * one.contrast)
+        new = max(change, one.long_residual)
+        one.freshness = (new + 1e-30) / (max(min(one.contrast, abs(one.amplitude)), new) + 1e-30)
+        if one.snr >= raisable or one.is_slow:
+            least[i] = one.amplitude * share
+
+
+@kernel
+def _describe(images: Images, table: Array, blobs: Array, looks: Floats, shapes: Array) -> None:
+    """Of those whose blob was sought. Each is given a group of its own."""
+    ring, described, shaped = scratch(1, RING), 0, 0
+    for i in range(len(table)):
+        one, blob = table[i], blobs[i]
+        if not blob.contrast:
+            continue
+        planes = planes_of(images, one.amplitude, ring)
+        described += 1
+        one.group = described
+        one.has_halo = has_halo(planes, one.position, images.noise)
+        appearance.describe(planes, one.position, blob, looks[i])
+        if one.measured_snr >= _SHAPE_SNR and shaped < _MOST_SHAPES:
+            shaped += 1
+            shape.measure(planes, one.position, blob, shapes[i])

@@ -48,18 +48,21 @@ class Scale:
 
     def find(
         self,
-        sign: int,
+        signs: tuple[int, ...],
         least: float,
         step: float,
         sigma: float,
         by_contrast: bool,
         long_residual: Floats,
         variance_map: Floats,
-    ) -> Array:
-        """A table of the peaks whose SNR is at least `least`, in the full-size frame's pixels."""
+    ) -> list[Array]:
+        """For each sign, a table of the peaks whose SNR is at least `least`, in the full-size frame's pixels."""
         gates, floor, calm, wear = noise_bounds(self.summaries, step, least)
         contrast = self.contrast if by_contrast else NO_PLANE
         maps = Maps(self.change, contrast, long_residual, variance_map, floor, calm, wear, self._factor, *self._size)
-        arguments = maps, self.summaries, gates, sign, least, spot_gains(sigma).slope, self._peaks, self._counts
-        self._pool.run(find_peaks, len(self._counts), *arguments)
-        return gather(self._peaks, self._counts, self._factor)
+        tables, slope = [], spot_gains(sigma).slope
+        for sign in signs:
+            arguments = maps, self.summaries, gates, sign, least, slope, self._peaks, self._counts
+            self._pool.run(find_peaks, len(self._counts), *arguments)
+            tables.append(gather(self._peaks, self._counts, self._factor))
+        return tables

@@ -16,7 +16,6 @@ _JOINT_GATE = 1.15
 """Gates. Just under the least SNR, by the noise of the cells."""
 
 
-
 @stage
 def _peaks(values: Floats, y: int, left: int, sign: int, gate: float) -> int:
     """A bit for each pixel over the gate that no neighbour is higher than. Of equals, the first is the peak."""
@@ -128,4 +127,6 @@ def find_peaks(
     work, places = scratch(2, LANES), np.empty(CELL * maps.change.shape[1], np.int64)
     scored_in = np.zeros(len(places), np.int16)
     for row in range(start, stop):
-        counts[row] = _search_row(row, maps, summaries, gates, sign, least, slope_gain, work, places, scored_in, peaks[row])
+        counts[row] = _search_row(
+            row, maps, summaries, gates, sign, least, slope_gain, work, places, scored_in, peaks[row]
+        )

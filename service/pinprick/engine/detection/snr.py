@@ -102,7 +102,7 @@ def _bound(summaries: Floats, step: float, deviations: float, gates: Gates) -> t
 
 @stage
 def _least_around(grid: Floats, y: int, x: int) -> Lanes:
-    """For a run of cells, the least of each and its eight neighbours. It may read a value to either side of the grid."""
+    """For a run of cells, the least of each and its eight neighbours. It may read one value before the grid."""
     least, (rows, columns) = splat(np.inf), grid.shape
     for row in range(max(y - 1, 0), min(y + 2, rows)):
         for first in range(x - 1, x + 2):

@@ -1,10 +1,11 @@
 """Extended targets, which may give several peaks or none."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
+from pinprick.arrays import Array
 from pinprick.engine.detection.blobs import (
     RING,
     SMOOTH,
@@ -14,12 +15,15 @@ from pinprick.engine.detection.blobs import (
     Images,
     Planes,
     pixel,
+    planes_of,
     pointedness,
     ring_median,
     summit,
 )
 from pinprick.engine.detection.peaks import AMPLITUDE, COLUMNS, MEASURED_SNR, SCALE, SNR, XX, YY, X, Y
-from pinprick.engine.kernels.compiler import kernel, stage
+from pinprick.engine.kernels.compiler import kernel, scratch, stage
+from pinprick.engine.kernels.records import Record
+from pinprick.engine.kernels.vectors import length
 
 _WIDE, _TOO_WIDE_FOR_A_PEAK = 6.0, 10.0
 """Pixels across."""
@@ -47,25 +51,31 @@ class Outlines:
         self._targets: list[_Wide] = []
 
     def remember(self, measurements: Array, threshold: float) -> None:
-        wide = measurements[(measurements["size"] >= _TOO_WIDE_FOR_A_PEAK) & (measurements["snr"] >= threshold)]
-        new = [_Wide(*row) for row in wide[["position", "size", "amplitude", "snr"]].tolist()]
+        rows = (measurements["size"] >= _TOO_WIDE_FOR_A_PEAK).nonzero()[0]
+        wide = [one for one in map(measurements.__getitem__, rows) if one["snr"] >= threshold]
+        new = [_Wide(one["position"], one["size"], one["amplitude"], one["snr"]) for one in wide]
         others = [old for old in self._targets if all(abs(old.position - one.position) > old.size for one in new)]
         self._targets = (new + others)[:_MOST_OUTLINES]
 
-    def peaks(self, table: Array, images: Images, threshold: float) -> Array:
-        """Rows for the targets that have no peak over the threshold in a table."""
+    def add_peaks(self, table: Array, images: Images, threshold: float) -> Array:
+        """A table of peaks, with rows for the targets that have none in it over the threshold."""
+        if not self._targets:
+            return table
         rows, before, self._targets = [], self._targets, []
-        for target in before:
-            least = max(2 * threshold * images.noise, abs(target.amplitude) / images.gain / 2)
-            position, signed = np.array([target.position]), np.copysign([least], target.amplitude)
-            (blob,) = self._finder.at(images, position, signed, np.zeros(1, bool))
+        positions, amplitudes = np.array([one.position for one in before]), [one.amplitude for one in before]
+        least = [
+            math.copysign(max(2 * threshold * images.noise, abs(one) / images.gain / 2), one) for one in amplitudes
+        ]
+        blobs = self._finder.at(images, positions, np.array(least), np.zeros(len(before), bool))
+        detections = [complex(x, y) for x, y in table[table[:, SNR] >= threshold, :2].tolist()]
+        for target, blob in zip(before, blobs, strict=True):
             if not (blob["closed"] and 1 / _UNLIKE_SIZE < blob["size"] / target.size < _UNLIKE_SIZE):
                 if target.misses < _MOST_MISSES:
                     self._targets.append(target._replace(misses=target.misses + 1))
                 continue
             self._targets.append(target._replace(position=blob["centre"], size=blob["size"], misses=0))
-            near = abs(table[:, X] + 1j * table[:, Y] - blob["centre"]) < blob["size"] / 2 + 2
-            if not (table[near, SNR] >= threshold).any():
+            centre, reach = complex(blob["centre"]), float(blob["size"]) / 2 + 2
+            if not any(abs(position - centre) < reach for position in detections):
                 row = np.zeros(COLUMNS)
                 row[X], row[Y] = blob["centre"].real, blob["centre"].imag
                 row[AMPLITUDE] = target.amplitude
@@ -73,69 +83,70 @@ class Outlines:
                 row[SNR] = row[MEASURED_SNR] = min(blob["contrast"] / (2 * images.noise), target.snr)
                 row[XX] = row[YY] = 1
                 rows.append(row)
-        return np.array(rows).reshape(-1, COLUMNS)
+        return np.vstack([table, *rows]) if rows else table
 
 
-def merge_into_blobs(measurements: Array, rows: Array, blobs: Array) -> Array:
-    """Give some rows the size of their blobs, and move those of wide ones to the centre, in place.
+def merge_into_blobs(measurements: Array, blobs: Array, least_snr: float) -> Array:
+    """Give the clear ones the size of their blobs, and move those of wide ones to the centre, in place.
 
-    Returns whether each measurement is kept, and is not just another peak on one of those.
+    Returns the rows that are kept, and are not just another peak on one of those.
     """
-    sizes = measurements["size"][rows] = np.where(_is_solid(blobs), blobs["size"], 0)
-    wide = sizes >= np.where(blobs["stir"] >= STIRRING, _WIDE, _TOO_WIDE_FOR_A_PEAK)
     kept = np.ones(len(measurements), bool)
-    for row, (centre, reach) in zip(rows[wide].tolist(), blobs[wide][["centre", "reach"]].tolist(), strict=True):
-        if kept[row]:
-            away = measurements["position"] - centre
-            on_it = kept & (abs(away.real) <= reach.real + 1) & (abs(away.imag) <= reach.imag + 1)
-            for name in ("snr", "measured_snr"):
-                measurements[name][row] = measurements[name][on_it].max(initial=measurements[name][row])
-            measurements["position"][row] = centre
-            kept &= ~on_it
-            kept[row] = True
-    return kept
-
-
-def _is_solid(blobs: Array) -> Array:
-    """Whether each is its peak's own, and not scenery under that: it is new, or stands clear, or some of both."""
-    roughest = np.where(blobs["stir"] >= _MOSTLY, 3 * SMOOTH, SMOOTH)
-    return blobs["closed"] & ((blobs["changed"] >= _MOSTLY) | (blobs["roughness"] <= roughest))
-
-
-def groups(images: Images, positions: Array, amplitudes: Array) -> Array:
-    """A number for each, which is shared by those that a moving body joins, as a drone's does its motors."""
-    numbers, some = np.arange(1, len(positions) + 1), slice(_MOST_GROUPED)
-    _join(
-        images.image, images.error, images.size, positions[some], amplitudes[some] / images.gain, images.noise, numbers
-    )
-    return numbers
+    _merge_into_blobs(measurements, blobs, least_snr, kept)
+    return kept.nonzero()[0]
 
 
 @kernel
-def _join(
-    image: Floats,
-    error: Floats,
-    size: tuple[int, int],
-    positions: Array,
-    amplitudes: Array,
-    noise: float,
-    numbers: Array,
-) -> None:
-    ring = np.empty(RING, np.float32)
-    for i in range(len(positions)):
-        planes = Planes(image, error, size[0], size[1], 1 if amplitudes[i] > 0 else -1, ring)
+def _merge_into_blobs(measurements: Array, blobs: Array, least_snr: float, kept: Array) -> None:
+    for i in range(len(measurements)):
+        one, blob = measurements[i], blobs[i]
+        if not (kept[i] and one.measured_snr >= least_snr and _is_solid(blob)):
+            continue
+        one.size = blob.size
+        if blob.size < (_WIDE if blob.stir >= STIRRING else _TOO_WIDE_FOR_A_PEAK):
+            continue
+        for j in range(len(measurements)):
+            other = measurements[j]
+            away = other.position - blob.centre
+            if kept[j] and abs(away.real) <= blob.reach.real + 1 and abs(away.imag) <= blob.reach.imag + 1:
+                one.snr = max(one.snr, other.snr)
+                one.measured_snr = max(one.measured_snr, other.measured_snr)
+                kept[j] = j == i
+        one.position = blob.centre
+
+
+@stage
+def _is_solid(blob: Record) -> bool:
+    """Whether it is its peak's own, and not scenery under that: it is new, or stands clear, or some of both."""
+    roughest = 3 * SMOOTH if blob.stir >= _MOSTLY else SMOOTH
+    return blob.closed and (blob.changed >= _MOSTLY or blob.roughness <= roughest)
+
+
+@kernel
+def join_groups(images: Images, measurements: Array) -> None:
+    """Give one `group` to those that a moving body joins, as a drone's does its motors."""
+    ring = scratch(1, RING)
+    for i in range(len(measurements)):
+        one = measurements[i]
+        if not 0 < one.group <= _MOST_GROUPED:
+            continue
+        planes = planes_of(images, one.amplitude, ring)
         for j in range(i):
-            old, weaker = numbers[i], min(abs(amplitudes[i]), abs(amplitudes[j]))
-            if old != numbers[j] and _is_bridged(planes, positions[i], positions[j], weaker, noise):
+            other, old = measurements[j], one.group
+            if not other.group or other.group == old:
+                continue
+            weaker = min(abs(one.amplitude), abs(other.amplitude)) / images.gain
+            if _is_bridged(planes, one.position, other.position, weaker, images.noise):
                 for k in range(i + 1):
-                    numbers[k] = numbers[j] if numbers[k] == old else numbers[k]
+                    if measurements[k].group == old:
+                        measurements[k].group = other.group
 
 
 @stage
 def _is_bridged(planes: Planes, one: complex, other: complex, amplitude: float, noise: float) -> bool:
     """Whether something that is no point stands out between two peaks, and moves."""
     way = other - one
-    distance = np.sqrt(way.real**2 + way.imag**2)
+    distance = length(way)
     needed = max(0.2 * distance, 4.0)
     if not needed + 4 < distance < 0.4 * max(planes.height, planes.width):
         return False

@@ -4,17 +4,20 @@ There the fine fit is held back by what stays on the sensor: fixed pattern, burn
 one looks at a blurred copy without points, and heeds only the tiles whose change a common shift explains.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pinprick.arrays import Array, Floats
+from pinprick.engine.kernels.access import load, load_first, put
 from pinprick.engine.kernels.cells import median_of_nine
 from pinprick.engine.kernels.compiler import kernel, scratch, stage
+from pinprick.engine.kernels.lanes import LANES, Lanes, any_lane, counting, known, splat, total, where
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.motion.coarse_shift import shrink
 
-TILE = 8
+TILE = LANES // 2
 """Pixels of the small copy."""
 _STEPS = 4
 _TO_BEGIN, _TO_GO_ON = 2.5, 0.8
@@ -28,7 +31,7 @@ _LEAST_SPREAD = 0.17
 _LEAST_SHARE = 0.15
 """Of the structure that either moves with the pan or stays put."""
 _XX, _XY, _YY, _ALONG_X, _ALONG_Y, _ERROR = range(6)
-"""What `_compare` writes for a tile."""
+"""What `_measure` writes for a tile."""
 
 
 def _clear(votes: Array) -> int:
@@ -119,57 +122,57 @@ def _cubic(t: float) -> tuple[np.float32, ...]:
 
 
 @stage
-def _difference(before: Floats, now: Floats, shift: Array, line: Floats, out: Floats) -> None:
-    """`now` less `before` at `shift`. Zero where that is unknown."""
-    height, width = now.shape
-    left, top = int(np.floor(shift[0])), int(np.floor(shift[1]))
-    across, down = _cubic(shift[0] - left), _cubic(shift[1] - top)
-    first, last = max(1 - left, 0), min(width - 2 - left, width)
-    for y in range(height):
-        for x in range(width):
-            out[y, x] = np.nan
-        if not 1 <= y + top < height - 2:
-            continue
-        a, b, c, d = before[y + top - 1], before[y + top], before[y + top + 1], before[y + top + 2]
-        for x in range(width):
-            line[0, x] = down[0] * a[x] + down[1] * b[x] + down[2] * c[x] + down[3] * d[x]
-        moved, seen, to = line[0, first + left - 1 :], now[y, first:], out[y, first:]
-        for x in range(last - first):
-            value = across[0] * moved[x] + across[1] * moved[x + 1] + across[2] * moved[x + 2]
-            to[x] = seen[x] - value - across[3] * moved[x + 3]
+def _moved(before: Floats, y: int, x: int, across: tuple[float, ...], down: tuple[float, ...]) -> Lanes:
+    """A vector under cubic taps, whose second ones lie at a place."""
+    value = splat(0)
+    for i in range(4):
+        for j in range(4):
+            value += load(before, (y - 1 + i, x - 1 + j)) * (down[i] * across[j])
+    return value
 
 
 @stage
-def _compare(now: Floats, difference: Floats, sums: Array) -> None:
-    """Each tile's sums of products of the slopes and the difference, about their means."""
-    height, width = now.shape
-    for tile in range(sums.shape[1]):
-        top, left = tile // (width // TILE) * TILE, tile % (width // TILE) * TILE
-        count = sx = sy = se = xx = xy = yy = xe = ye = ee = 0.0
-        for y in range(max(top, 1), min(top + TILE, height - 1)):
-            for x in range(max(left, 1), min(left + TILE, width - 1)):
-                gx, gy, e = (
-                    (now[y, x + 1] - now[y, x - 1]) * 0.5,
-                    (now[y + 1, x] - now[y - 1, x]) * 0.5,
-                    difference[y, x],
-                )
-                if np.isfinite(gx + gy + e):
-                    count, sx, sy, se = count + 1, sx + gx, sy + gy, se + e
-                    xx, xy, yy = xx + gx * gx, xy + gx * gy, yy + gy * gy
-                    xe, ye, ee = xe + gx * e, ye + gy * e, ee + np.float64(e) * e
-        share = 1 / count if count >= TILE**2 / 4 else 0.0
-        sums[_XX, tile], sums[_YY, tile] = (xx - sx * sx * share) * share, (yy - sy * sy * share) * share
-        sums[_XY, tile], sums[_ERROR, tile] = (xy - sx * sy * share) * share, (ee - se * se * share) * share
-        sums[_ALONG_X, tile], sums[_ALONG_Y, tile] = (xe - sx * se * share) * share, (ye - sy * se * share) * share
+def _compare(before: Floats, now: Floats, shift: Array, top: int, x: int, terms: Floats) -> None:
+    """Down the columns of two tiles, sum the slopes of `now`, its difference from `before`, and their products."""
+    (height, width), right, lower = now.shape, math.floor(shift[0]), math.floor(shift[1])
+    across, down, columns = _cubic(shift[0] - right), _cubic(shift[1] - lower), counting() + x
+    inside = (columns > max(-right, 0)) & (columns < width - max(2 + right, 1))
+    count = sx = sy = se = xx = xy = yy = xe = ye = ee = splat(0)
+    for y in range(max(max(top, 1), 1 - lower), min(min(top + TILE, height - 1), height - 2 - lower)):
+        if not any_lane(inside):
+            break
+        gx, gy = (
+            (load(now, (y, x + 1)) - load(now, (y, x - 1))) * 0.5,
+            (load(now, (y + 1, x)) - load(now, (y - 1, x))) * 0.5,
+        )
+        error = load(now, (y, x)) - _moved(before, y + lower, x + right, across, down)
+        usable = inside & known(gx + gy + error)
+        gx, gy, error = where(usable, gx, 0), where(usable, gy, 0), where(usable, error, 0)
+        count, sx, sy, se = count + where(usable, 1, 0), sx + gx, sy + gy, se + error
+        xx, xy, yy = xx + gx * gx, xy + gx * gy, yy + gy * gy
+        xe, ye, ee = xe + gx * error, ye + gy * error, ee + error * error
+    for i, term in enumerate((count, sx, sy, se, xx, xy, yy, xe, ye, ee)):
+        put(terms, i, term)
+
+
+@stage
+def _of_a_tile(terms: Floats, term: int, half: int) -> float:
+    return np.float64(total(load_first(terms, term * LANES + half * TILE, TILE)))
 
 
 @kernel
-def _measure(before: Floats, now: Floats, shift: Array) -> Array:
-    height, width = now.shape
-    difference, sums = scratch(height, width), np.empty((6, (height // TILE) * (width // TILE)))
-    _difference(before, now, shift, scratch(1, width), difference)
-    _compare(now, difference, sums)
-    return sums
+def _measure(before: Floats, now: Floats, shift: Array, sums: Array) -> None:
+    """Each tile's mean products of the slopes and of `now` less `before` at `shift`, about their means."""
+    columns, terms = now.shape[1] // TILE, scratch(10, LANES)
+    for tile in range(sums.shape[1]):
+        half = tile % columns % 2
+        if not half:
+            _compare(before, now, shift, tile // columns * TILE, tile % columns * TILE, terms)
+        count = _of_a_tile(terms, 0, half)
+        share = 1 / count if count >= TILE**2 / 4 else 0.0
+        x, y, error = _of_a_tile(terms, 1, half), _of_a_tile(terms, 2, half), _of_a_tile(terms, 3, half)
+        for i, chance in enumerate((x * x, x * y, y * y, x * error, y * error, error * error)):
+            sums[i, tile] = (_of_a_tile(terms, 4 + i, half) - chance * share) * share
 
 
 @kernel
@@ -200,10 +203,13 @@ def _improve(sums: Array, still: Array, floor: float, shift: Array, gains: Array
 
 def fit(before: Floats, now: Floats, shift: Array) -> tuple[Array, float]:
     """Refine `shift` in place. Returns each tile's vote for it, from 0 to 1, and `_improve`'s share."""
-    sums = _measure(before, now, np.zeros(2))
-    still, gains = sums[_ERROR], np.empty(sums.shape[1])
+    sums = np.empty((6, (now.shape[0] // TILE) * (now.shape[1] // TILE)))
+    _measure(before, now, np.zeros(2), sums)
+    still, gains = sums[_ERROR].copy(), np.empty(sums.shape[1])
     # Compression can leave most tiles with no change at all.
     floor = np.sort(still)[len(still) // 4] + 0.003 * np.sort(sums[_XX] + sums[_YY])[len(still) // 2] + 1e-300
-    for _ in range(_STEPS):
-        share = _improve(_measure(before, now, shift) if shift.any() else sums, still, floor, shift, gains)
+    for step in range(_STEPS):
+        if step or shift.any():
+            _measure(before, now, shift, sums)
+        share = _improve(sums, still, floor, shift, gains)
     return np.maximum(gains, 0) ** 2, share

@@ -76,10 +76,6 @@ class Registered:
     is_pan: bool = False  # Whether the global shift found it, which rests on no points.
 
 
-def _is_near(shift: Floats, course: Floats) -> bool:
-    return float(np.abs(shift - course).sum()) < _ON_COURSE * shift.size
-
-
 class Registration:
     """Starts from the coarse shift and the last frame's local motion, and refines both by Lucas-Kanade."""
 
@@ -94,6 +90,7 @@ class Registration:
         self._grid = (self._slopes[0].shape[0] // CELL, self._slopes[0].shape[1] // CELL)
         self._mismatches = deque[float](maxlen=_MISMATCHES)  # The cells' mean variance, in the last pictures.
         self._steady = 0  # Pictures for which the coarse shift may still be left out.
+        self._is_matched = False  # Whether it found any, the last time.
         self._before: Registered | None = None
         self._cuts = CutDetector()
 
@@ -174,7 +171,7 @@ class Registration:
             self._steady -= 1
             settled = self._step(registered, before, sums)
             is_steady = mean(sums[VARIANCE]) <= _STEADY_MISMATCH * max(self._mismatches)
-            is_steady = is_steady and _is_near(transform.shift, course)
+            is_steady = is_steady and self._is_near(transform.shift, course)
         if not is_steady:
             transform.photometry[:] = 1, 0
             transform.shift[:] = self._coarsely(course, before, registered)
@@ -183,11 +180,16 @@ class Registration:
             settled = settled or self._step(registered, before, sums)
         self._mismatches.append(mean(sums[VARIANCE]))
         if not is_steady:
-            self._steady = _COARSE_EVERY if settled and _is_near(transform.shift, course) else 0
+            self._steady = _COARSE_EVERY if settled and self._is_near(transform.shift, course) else 0
+
+    def _is_near(self, shift: Floats, course: Floats) -> bool:
+        """On a blank sky nothing but the coarse shift stops the course from wandering, so it must be nearer."""
+        return float(np.abs(shift - course).sum()) < (_ON_COURSE if self._is_matched else _SETTLED) * shift.size
 
     def _coarsely(self, course: Floats, before: Registered, registered: Registered) -> Floats:
         """The course, moved to the coarse shift. A steady pan is known better from the last frame than from that."""
         jump = self._coarse.between(before.current.image, registered.current.image)
+        self._is_matched = jump is not None
         centre = np.array([typical(part) for part in course])
         if jump is not None and np.hypot(*(centre - jump)) <= self._coarse.doubt:
             return course

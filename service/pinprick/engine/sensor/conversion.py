@@ -24,7 +24,7 @@ def convert(frame: Array, canvas: Floats) -> tuple[float, Array]:
     sample.sort()
     level = sample.item(len(sample) // 2) if len(sample) else 0.0
     image = canvas[: len(frame), : frame.shape[1]]
-    if frame.dtype == np.uint16 and frame.flags.c_contiguous and frame.flags.aligned:
+    if frame.dtype in (np.uint8, np.uint16) and frame.flags.c_contiguous and frame.flags.aligned:
         counts = frame.view()
         counts.flags.writeable = False  # Or Numba would compile a second version.
         _subtract_counts(counts, np.float32(level), canvas)
@@ -43,7 +43,7 @@ def convert(frame: Array, canvas: Floats) -> tuple[float, Array]:
 
 @kernel
 def _subtract_counts(frame: Array, level: np.float32, canvas: Floats) -> None:
-    """The commonest type, in one pass where NumPy makes two."""
+    """The commonest types, in one pass where NumPy makes two."""
     for y in range(len(frame)):
         for x in range(0, frame.shape[1], LANES):
             prefetch(frame, (y + 3) * frame.shape[1] + x)

@@ -204,4 +204,4 @@ class DefectMap:
 
     def _replace(self, marks: Array) -> None:
         """A new array each time, so that a result can keep the mask of its own frame."""
-        self.marks, self.pixels = marks, np.flatnonzero(marks)
+        self.marks, self.pixels = marks, np.flatnonzero(marks != GOOD)

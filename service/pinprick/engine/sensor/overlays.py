@@ -16,6 +16,8 @@ from pinprick.engine.view import View
 
 _FIRST_SURVEYS, _SURVEY_EVERY, _SURVEYS = (0, 2, 5), 12, 6
 """Pictures, and how many surveys are remembered."""
+_WHEN_SETTLED, _UNEVEN = 3, 1.5
+"""Surveys are so many times rarer while the last few differ by less than this ratio in how much they marked."""
 _LASTING = 0.6
 """The share of the surveys in which a pixel must look drawn."""
 _EXTREME, _CONTRAST = 0.25, 0.3
@@ -57,8 +59,7 @@ class Overlays:
     def survey(self, raw: Array, known: Array | None) -> None:
         """Take a new picture. `known` marks what is already known not to be scene."""
         picture, self._pictures = self._pictures, self._pictures + 1
-        is_clean = len(self._surveys) == _SURVEYS and max(map(len, self._surveys)) < _SMALLEST_LOGO
-        if picture not in _FIRST_SURVEYS and picture % (_SURVEY_EVERY * (3 if is_clean else 1)):
+        if picture not in _FIRST_SURVEYS and picture % (_SURVEY_EVERY * (_WHEN_SETTLED if self._is_settled() else 1)):
             return
         frame, repeat = self._view.cropped(raw), self._view.repeat
         marked = _overlay_pixels(frame)
@@ -75,6 +76,11 @@ class Overlays:
             self.pixels = None
         elif self.pixels is None or not np.array_equal(covered, self.pixels):
             self.pixels = covered
+
+    def _is_settled(self) -> bool:
+        counts = list(map(len, self._surveys))
+        is_patient = self._pictures > _SURVEY_EVERY * (_SURVEYS - 2)
+        return is_patient and max(counts) < _UNEVEN * min(counts) + _SMALLEST_LOGO
 
 
 def _with_margin(span: slice, repeat: int) -> slice:

@@ -10,8 +10,8 @@ from pinprick.arrays import Array, Floats
 
 _LINES = 64
 """The fewest that are sampled in each half of a frame, if it has so many."""
-_WHILE_CLEAN = 6
-"""A sensor that shows no stripes is tested in one picture of this many."""
+_FIRST_WAIT, _LONGEST_WAIT = 5, 23
+"""Pictures between two tests of a sensor that shows no stripes. The wait grows with each."""
 _WILD = 4.0
 """Times the usual step between pixels. A hot target or a horizon counts for no more."""
 _WEAK = 0.3
@@ -27,6 +27,7 @@ class Destriper:
         self._size = size
         self._axis = axis
         self._wait = 0  # Pictures.
+        self._next_wait = _FIRST_WAIT
 
     def offsets(self, canvas: Floats) -> Floats | None:
         """Of each line of a plane, if it has stripes. NaN is passed over."""
@@ -36,7 +37,10 @@ class Destriper:
         image = canvas[: self._size[0], : self._size[1]]
         offsets = column_offsets(image.T if self._axis else image)
         if offsets is None:
-            self._wait = _WHILE_CLEAN - 1
+            self._wait = self._next_wait
+            self._next_wait = min(self._wait + 3, _LONGEST_WAIT)
+        else:
+            self._next_wait = _FIRST_WAIT
         return offsets
 
 
@@ -62,7 +66,8 @@ def column_offsets(image: Floats) -> Floats | None:
 
 def _white_variance(profile: Array) -> float:
     """From the median of its squared third differences, which is 9.1 times that for white noise."""
-    return float(np.median(np.diff(profile, 3) ** 2)) / 9.1
+    squares = np.sort(np.diff(profile, 3) ** 2)
+    return float(squares[len(squares) // 2] + squares[(len(squares) - 1) // 2]) / 2 / 9.1
 
 
 def _profiles(image: Floats) -> Array:

@@ -50,7 +50,7 @@ class ValidityMask:
         self._findings: object = None
         self._all_scene = False  # Whether the last frame was, with nothing remembered.
         self._held: list[Array] = []
-        self._times_seen = np.zeros((2, 2, _TELEMETRY_LINES), int)  # By axis, end and depth.
+        self._times_seen = [[[0] * _TELEMETRY_LINES for _ in range(2)] for _ in range(2)]  # By axis, end and depth.
         self._areas: list[tuple[Array, Array | None]] = []  # Recent flat regions, and what of each is void.
 
     def survey(self, canvas: Floats, unknown: Array, raw: Array) -> Outside:
@@ -73,7 +73,7 @@ class ValidityMask:
         if plain and self._all_scene:
             return self._outside
         bars = [self._bars(axis, image, found) for axis in (0, 1)]
-        dead = [np.flatnonzero(lines).tolist() for lines in (found.dead_rows, found.dead_columns)]
+        dead = [lines.nonzero()[0].tolist() for lines in (found.dead_rows, found.dead_columns)]
         regions = [
             image == value
             for value in found.flat_values
@@ -82,7 +82,7 @@ class ValidityMask:
         if len(unknown) >= _LEAST_AREA_AT_EDGE:
             regions.append(np.isnan(image))
         areas = [area for area in map(self._void_part, regions) if area is not None]
-        self._all_scene = plain and not self._times_seen.any()
+        self._all_scene = plain and not any(any(end) for axis in self._times_seen for end in axis)
         findings = bars, dead, [id(area) for area in areas]
         if findings != self._findings:
             self._outside = self._assemble(bars, dead, areas)
@@ -92,15 +92,13 @@ class ValidityMask:
     def _bars(self, axis: int, image: Floats, found: hard_edges.Survey) -> list[int]:
         """How many lines at each end of an axis are not scene."""
         shares = found.column_edges if axis else found.row_edges
-        if shares.max() < _TELEMETRY_EDGE and not self._times_seen[axis].any():
-            return [0, 0]
+        edges, deepest = (shares >= _TELEMETRY_EDGE).nonzero()[0].tolist(), min(_TELEMETRY_LINES, len(shares) // 8)
         lines, depths = image.T if axis else image, []
         for seen, order in zip(self._times_seen[axis], (1, -1), strict=True):
-            inwards, deepest = shares[::order], min(_TELEMETRY_LINES, len(shares) // 8)
-            now = inwards[:deepest] >= _TELEMETRY_EDGE
-            seen[:deepest] = np.clip(seen[:deepest] + np.where(now, 1, -1), 0, _MEMORY)
-            thin = np.flatnonzero(now | (seen[:deepest] > _REMEMBERED)).max(initial=-1) + 1
-            depths.append(max(int(thin), _flat_bar(lines[::order], inwards, int(thin), found.sharp)))
+            inwards = edges if order > 0 else [len(shares) - 1 - edge for edge in reversed(edges)]
+            thin = _telemetry(inwards, seen, deepest)
+            ends = [edge for edge in inwards if thin <= edge < len(lines) // 2 and shares[::order][edge] >= _BAR_EDGE]
+            depths.append(ends[0] + 1 if ends and _is_flat(lines[::order], thin, ends[0] + 1, found.sharp) else thin)
         return depths
 
     def _void_part(self, region: Array) -> Array | None:
@@ -123,16 +121,25 @@ class ValidityMask:
         return Outside(np.flatnonzero(holes), np.flatnonzero(lines & ~holes), holes | lines)
 
 
-def _flat_bar(lines: Floats, edge_shares: Floats, first: int, sharp: float) -> int:
-    """The depth of a bar from line `first` on, or 0. It may be a little rough, as compression leaves it."""
-    ends = np.flatnonzero(edge_shares[first : len(lines) // 2] >= _BAR_EDGE)
-    if not len(ends):
-        return 0
-    depth = first + int(ends[0]) + 1
-    inside = lines[first : max(depth - _RINGING, first + 2), _TELEMETRY_LINES:-_TELEMETRY_LINES]
-    if inside.size == 0 or np.ptp(inside) > sharp / 4 or (inside[:, 1:] == inside[:, :-1]).mean() < 0.7:
-        return 0
+def _telemetry(edges: list[int], times_seen: list[int], deepest: int) -> int:
+    """Its depth, from the lines that end in a hard edge, which are also counted in `times_seen`."""
+    depth = 0
+    for line in range(deepest):
+        if line in edges:
+            times_seen[line] = min(times_seen[line] + 1, _MEMORY)
+        elif times_seen[line]:
+            times_seen[line] -= 1
+        if line in edges or times_seen[line] > _REMEMBERED:
+            depth = line + 1
     return depth
+
+
+def _is_flat(lines: Floats, first: int, depth: int, sharp: float) -> bool:
+    """Whether the lines from `first` to `depth` are a bar. It may be a little rough, as compression leaves it."""
+    inside = lines[first : max(depth - _RINGING, first + 2), _TELEMETRY_LINES:-_TELEMETRY_LINES]
+    if inside.size == 0 or np.ptp(inside[0]) > sharp / 4:  # One line of scene settles it.
+        return False
+    return not np.ptp(inside) > sharp / 4 and (inside[:, 1:] == inside[:, :-1]).mean() >= 0.7
 
 
 def _void_part(region: Array) -> Array | None:

@@ -11,8 +11,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from pinprick import engine
 from pinprick.engine.classification.classifier import NAMES
 from pinprick.engine.classification.forest import Forest
-from pinprick.engine.detection import blobs, shape, track_before_detect
-from pinprick.engine.detection.measurements import MEASUREMENT, Measurement
+from pinprick.engine.detection import blobs, track_before_detect
+from pinprick.engine.detection.measurements import MEASUREMENT, Measurement, Responses, measure
 from pinprick.engine.tracking import association, kalman
 from pinprick.engine.tracking.association import PREDICTION
 from pinprick.engine.tracking.track import TRACK
@@ -90,8 +90,9 @@ def test_adaptive_moments_give_a_gaussians_centre_width_and_stretch():
     image = np.float32(
         5 + 0.3 * columns + 100 * np.exp(-0.5 * (((columns - 30.3) / 3) ** 2 + ((rows - 28.6) / 2) ** 2))
     )
-    images, start = blobs.Images(image, image, (64, 64), 1.0, 1.0), np.array([31 + 28j])
-    (found,) = shape.measure(images, start, blobs.BlobFinder((64, 64)).at(images, start, np.ones(1), np.zeros(1, bool)))
+    images, peak = blobs.Images(image, image, (64, 64), 1.0, 1.0), np.array([[31, 28, 50, 3, 1, 0, 1, 1, 50.0]])
+    responses = Responses(image, image, image, 1.0)
+    (found,) = measure(peak, responses, images, blobs.BlobFinder((64, 64)), 9.5, described=True).shapes
     across, down = (1 / (2 / sigma**2 + 1 / (2.5 * found["width"]) ** 2) for sigma in (3, 2))  # Under the window.
     assert found["position"] == pytest.approx(30.3 + 28.6j, abs=0.02)
     assert found["width"] == pytest.approx(np.sqrt((across + down) / 2), rel=0.01)
