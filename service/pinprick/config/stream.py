@@ -78,7 +78,13 @@ class StreamConfig(Checked):
     tracking: bool = _setting(
         "Detection", True, "Follow detections as tracks. If false there are no tracks, sightings or alerts of them."
     )
-    max_detections: int = _setting("Detection", 100, "Most detections a frame; the strongest are kept.", ge=1, le=10000)
+    max_detections: int = _setting(
+        "Detection",
+        100,
+        "Most detections a frame. Those of tracks that look real are kept, and then the strongest.",
+        ge=1,
+        le=10000,
+    )
     ignore: list[Region] = _setting("Detection", [], "Regions that give no detections.", max_length=256)
     ignore_polygons: list[Polygon] = _setting(
         "Detection", [], "More such regions, each a list of corners [x, y].", max_length=64

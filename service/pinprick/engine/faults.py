@@ -16,6 +16,7 @@ class Fault(StrEnum):
     CUT = auto()
     DEGRADED = auto()
     OBSCURED = auto()
+    CLUTTER_SHED = auto()
     NOT_SCENE = auto()
     DEAD_LINE = auto()
     FALSE_COLOUR = auto()

@@ -49,8 +49,9 @@ class Reporter:
     def findings(self, scan: Scan, snr: Array, tracker: Tracker, scene_velocity: complex) -> dict[str, Any]:
         """Fields of a `ProcessedFrame`. `snr` is that of each measurement, with what its track adds."""
         snr, repeat = published_snr(scan, snr, tracker), self._view.repeat
-        over = (snr >= self._config.threshold).nonzero()[0].tolist()
-        rows = sorted(over, key=snr.item, reverse=True)[: self._config.max_detections]
+        over = (snr >= self._config.threshold).nonzero()[0]
+        kept = over if len(over) <= self._config.max_detections else _likeliest(over, snr, tracker)
+        rows = sorted(kept[: self._config.max_detections].tolist(), key=snr.item, reverse=True)
         slots = [tracker.owners.item(row) if row < len(tracker.owners) else NONE for row in rows]
         table = tracker.tracks.view(_OF_A_TRACK)
         tracks = [_UNTRACKED if slot == NONE else _Track._make(table.item(slot)) for slot in slots]
@@ -96,6 +97,13 @@ def published_snr(scan: Scan, snr: Array, tracker: Tracker) -> Array:
         if slot != NONE and not is_believed[parents[slot] if is_part[slot] else slot]:
             snr[row] = own[row]
     return snr
+
+
+def _likeliest(rows: Array, snr: Array, tracker: Tracker) -> Array:
+    """Those of tracks that look real come first, and then the strongest. Bright scenery must not hide a flyer."""
+    tracks, looks_real = tracker.tracks, np.zeros(len(snr), bool)
+    looks_real[tracks["row"][tracks["is_seen"] & tracks["is_believed"]]] = True
+    return rows[np.lexsort([-snr[rows], ~looks_real[rows]])]
 
 
 def _covariance(measurement: Measurement, track: _Track, repeat: int) -> Covariance:

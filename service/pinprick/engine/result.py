@@ -113,6 +113,7 @@ class ProcessedFrame(Result):
     scan: "Scan | None" = None  # What the tracker was given, if the picture was searched.
     residual: Floats | None = None  # `whitened`, in the view's pixels.
     peaks: Callable[[], Array] | None = None  # Rows of x, y and SNR, of those under the threshold too.
+    is_shedding: bool = False  # Whether clutter has lately been left out, to bound the work.
     sizes: Mapping[int, float] = field(default_factory=dict)  # Of the tracks in view, in pixels across.
 
     def changed(self, **changes: Any) -> Self:

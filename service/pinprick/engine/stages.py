@@ -33,6 +33,8 @@ from pinprick_proto import State
 
 LONGEST_GAP = 64
 """After more missing frames than this, the past says nothing of the scene and the filter starts again."""
+_SHEDDING_SECONDS = 5.0
+"""For which a result still says so, or the status would flicker."""
 _FILTERS: dict[str, Callable[[StreamConfig, tuple[int, int], ThreadPool], Filter]] = {
     "adaptive": AdaptiveFilter,
     "3d-iir": RecursiveFilter,
@@ -85,6 +87,7 @@ class Stages:
         self._obscuration = ObscurationCheck(view.size)
         self._waiting: deque[_Picture] = deque()  # For the filter's output.
         self._searched = 0  # The time of the last picture that was.
+        self._last_shed = -np.inf  # Seconds.
         self._after_shutter = False
         self._refused = False  # Whether the last picture was.
         self.configure(config)
@@ -116,6 +119,9 @@ class Stages:
         findings = self._reporter.findings(scan, snr, self._tracker, velocity)
         self._obscuration.update(search.images, ego_motion, moment)
         sensitivity = None if self._obscuration.is_obscured else search.sensitivity
+        if search.has_shed or self._tracker.has_shed:
+            self._stream.faults[Fault.CLUTTER_SHED] += 1
+            self._last_shed = moment.seconds
         return findings | {"scan": scan, "sensitivity": sensitivity, "state": self._state(search.noise)}
 
     def configure(self, config: StreamConfig) -> None:
@@ -278,6 +284,7 @@ class Stages:
             seconds=seconds,
             period=self._stream.clock.seconds_a_frame,
             open_tracks=self._tracker.open_ids(),
+            is_shedding=seconds - self._last_shed < _SHEDDING_SECONDS,
             pose=mount.pose,
             mounted=mount.mounted,
             mount_trouble=mount.agreement.trouble,

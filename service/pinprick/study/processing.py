@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.sensor.hints import hints, too_slow
+from pinprick.engine.sensor.hints import TOO_CLUTTERED, hints, too_slow
 from pinprick.engine.warmup import compile_kernels
 from pinprick.errors import FrameError, InputError
 from pinprick.files.readers.pointing import pointed_frames
@@ -68,6 +68,8 @@ def process_one(
                 if result:
                     if result.state in LOOKING and writer.tally.looks == 0:
                         writer.tally.hints = hints(result.raw, result.config)
+                    if result.is_shedding and TOO_CLUTTERED not in writer.tally.hints:
+                        writer.tally.hints.append(TOO_CLUTTERED)
                     writer.write(result)
                     last = result
                 for draft in changes.ended:

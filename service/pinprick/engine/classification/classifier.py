@@ -17,7 +17,7 @@ from pinprick.engine.detection import appearance
 from pinprick.engine.kernels.compiler import kernel
 from pinprick.engine.kernels.records import clear
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import is_detected
+from pinprick.engine.tracking.track import TRAVEL, is_detected
 from pinprick.engine.tracking.tracker import MOST_TRACKS, Tracker
 
 FILE = Path(__file__).with_name("confidence.json")
@@ -27,8 +27,8 @@ _ROW = np.dtype([(name, float) for name in NAMES])
 _FIRST_AVERAGED, _FIRST_MOMENTARY = NAMES.index(_AVERAGED[0]), NAMES.index(context.MOMENTARY[0])
 _USUAL = 12
 """Evaluations over which those are averaged."""
-_MOST_EVALUATED = 24
-"""In one picture. With more tracks, they take turns."""
+_MOST_EVALUATED, _HASTE = 24, 8
+"""In one picture. With more tracks they take turns, and the turn of one that moves comes so many times sooner."""
 _SNOW_ODDS = -3.0
 """Their logarithm. Only its company tells a flake from a flyer, so the model is not asked."""
 _BELIEVED = 0.5
@@ -80,11 +80,15 @@ class Classifier:
         new = ((states["serial"] != tracks["serial"]) & (tracks["detections"] > 0)).nonzero()[0]
         if len(new):
             clear(states, new)
+            states["evaluated"][new] = self._turn
             self._averaged[new] = 0
         due = due[: _observe_all(tracks, states, self._seconds, self._turn, due)]
-        if len(due) > _MOST_EVALUATED:
-            return due[np.lexsort([tracks["serial"][due], states["evaluated"][due]])[:_MOST_EVALUATED]]
-        return due
+        if len(due) <= _MOST_EVALUATED:
+            return due
+        waits = (self._turn - states["evaluated"][due]) * np.where(
+            abs(tracks["recent_travel"][due]) > TRAVEL, _HASTE, 1
+        )
+        return due[np.lexsort([tracks["serial"][due], -waits])[:_MOST_EVALUATED]]
 
     def _evaluate(self, slots: Array, tracker: Tracker, scan: Scan) -> Evaluated:
         tracks, rows = tracker.tracks, np.empty((len(slots), len(NAMES)))

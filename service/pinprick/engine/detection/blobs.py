@@ -28,7 +28,7 @@ _CHANGE, STIRRING = 0.15, 0.3
 SMOOTH = 0.12
 """The roughness of a ring that lies clear of its blob, on plain sky."""
 _POINT_AREA = 20
-_MOST_PIXELS, _BUDGET, _BUDGET_OF_POINTS = 12000, 20000, 2000
+_MOST_PIXELS, _BUDGET, _BUDGET_OF_POINTS = 12000, 8000, 2000
 """Of one blob, and of all that are followed at once, after which only small ones are. A point seldom has a wide one."""
 _SIDES = (0, 1), (1, 0), (0, -1), (-1, 0)
 _ROW = 2**20

@@ -32,6 +32,8 @@ _LEAST = 4.0
 """The SNR from which peaks are scored and followed, unless the threshold is lower. Noise seldom reaches it."""
 _PLENTY, _HIGHEST_LEAST = 600, 0.75
 """More peaks than this cannot all be followed, so the least SNR rises, up to this share of the threshold."""
+_NEW = 0.5
+"""The share of a peak's height that is change, if it has just come there."""
 
 
 class Search(NamedTuple):
@@ -42,6 +44,7 @@ class Search(NamedTuple):
     flow: Floats  # The scene's velocity in each cell, or the whole frame's for a filter that follows none.
     noise: float  # The amplitude that has an SNR of 1 in this picture alone.
     sensitivity: float | None
+    has_shed: bool  # Whether the picture was too cluttered for all its peaks to be measured and followed.
 
 
 class Detector:
@@ -100,12 +103,14 @@ class Detector:
         images = Images(image, evidence.error, self._view.size, max(0.5 * noise / gain, 1e-30), gain)
         responses = Responses(full_size.change, contrast, self._dim.long_residual if self._dim else NO_PLANE, noise)
         table = self._distinct(table, images, moment.seconds)
+        has_shed = len(table) > MOST_MEASUREMENTS or self._least > _LEAST or any(one.has_shed for one in self._scales)
         described = config.tracking or self._for_later_tracking
         measurements = measure(table, responses, images, self._blobs, config.threshold, described)
         self._last = measurements.table
         self._outlines.remember(self._last, config.threshold)
         scene = flow if whitened.drift is None else self._no_flow + whitened.drift()[:, None, None]
-        return Search(measurements, images, scene, noise / gain, least / gain if 0 < least < math.inf else None)
+        sensitivity = least / gain if 0 < least < math.inf else None
+        return Search(measurements, images, scene, noise / gain, sensitivity, has_shed)
 
     def targets(self) -> Array:
         """Of the last picture's measurements over the threshold, as rows of x and y."""
@@ -113,7 +118,10 @@ class Detector:
         return positions.view(np.float64).reshape(-1, 2)
 
     def _distinct(self, table: Array, images: Images, seconds: float) -> Array:
-        """The peaks that may be targets, strongest first, and no two of one point."""
+        """The peaks that may be targets, strongest first, and no two of one point.
+
+        If there are more than can be tracked, the clear changes come before the rest, which may be strong scenery.
+        """
         config = self._config
         if config.conditions(config.learn_mask):
             table = self._specks.remove_specks(table, images, seconds)
@@ -121,7 +129,17 @@ class Detector:
         if config.ignore or config.ignore_polygons:
             table = table[~ignored(self._view.to_sensor(table[:, :2]), config)]
         table = table[(-table[:, peaks.SNR]).argsort(kind="stable")]
-        return table[merge(table, max(config.max_detections + 1, MOST_MEASUREMENTS))]
+        most = max(config.max_detections, MOST_MEASUREMENTS) + 1
+        kept = merge(table, most)
+        if len(kept) > MOST_MEASUREMENTS:
+            table = table[(~self._is_clear_change(table)).argsort(kind="stable")]
+            kept = merge(table, most)
+        return table[kept]
+
+    def _is_clear_change(self, table: Array) -> Array:
+        columns, rows = (table[:, :2] + 0.5).astype(np.intp).T
+        is_new = self._scales[0].change[rows, columns] / table[:, peaks.AMPLITUDE] > _NEW
+        return is_new & (table[:, peaks.SNR] >= self._config.threshold)
 
     def _image(self, evidence: Evidence, raw: Array) -> Floats:
         if evidence.image is not None:

@@ -50,7 +50,7 @@ MEASUREMENT = dtype_of(Measurement)
 
 
 class Measurements(NamedTuple):
-    """Of one picture, strongest first. Each array has a row for each, with NaN for what is too faint to measure."""
+    """Of one picture, the likeliest first. Each array has a row for each, with NaN for what is too faint to measure."""
 
     table: Array  # Of `MEASUREMENT`.
     appearance: Array  # With a column for each of `appearance.NAMES`.
@@ -69,7 +69,7 @@ class Responses(NamedTuple):
 def measure(
     peaks: Array, responses: Responses, images: Images, finder: BlobFinder, threshold: float, described: bool
 ) -> Measurements:
-    """From a table of peaks, strongest first. Unless `described`, it leaves out what only tracks need."""
+    """From a table of peaks, the likeliest first. Unless `described`, it leaves out what only tracks need."""
     table, least = np.zeros(len(peaks), MEASUREMENT), np.zeros(len(peaks))
     _fill(peaks, responses, _RAISABLE * threshold, _LEAST_CONTRAST / images.gain, table, least)
     blobs = finder.at(images, table["position"], least, table["freshness"] > _ARRIVING)

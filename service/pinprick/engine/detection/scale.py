@@ -7,15 +7,15 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import peaks
 from pinprick.engine.detection.merge import gather
-from pinprick.engine.detection.search import find_peaks
+from pinprick.engine.detection.search import Found, find_peaks
 from pinprick.engine.detection.snr import Maps, noise_bounds
 from pinprick.engine.kernels.compiler import aligned
 from pinprick.engine.kernels.matched_filter import POWER, SUMMARY, match, point_taps, spot_gains
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.thread_pool import ThreadPool
 
-_PEAKS_A_CELL = 3 * 8
-"""Eight from each map. Noise at the lowest useful thresholds gives fewer."""
+_PEAKS_A_CELL = 3 * 5
+"""Five from each map, on average along a row of cells. Trees in a wind give about two."""
 
 
 class Scale:
@@ -32,8 +32,13 @@ class Scale:
         self.summaries = aligned(3, SUMMARY, rows, columns)
         """Of each map."""
         self.power = self.summaries[:, POWER]
-        self._peaks = np.empty((rows, columns * _PEAKS_A_CELL, peaks.COLUMNS))
-        self._counts = np.zeros(rows, np.int64)
+        table = np.empty((rows, columns * _PEAKS_A_CELL, peaks.COLUMNS))
+        self._found = Found(table, np.zeros(rows, np.int64), np.zeros(rows, bool))
+
+    @property
+    def has_shed(self) -> bool:
+        """Whether the last search had too many peaks to score them all."""
+        return bool(np.count_nonzero(self._found.is_shed))
 
     def match(self, error: Floats, image: Floats | None, sigma: float, halves: Sequence[Floats]) -> None:
         """Fill `change`, and `contrast` if there is an image. Those of `halves` that are not empty get them halved."""
@@ -44,7 +49,7 @@ class Scale:
             if image is not None:
                 match(start, stop, image, taps, False, self.contrast, summaries[peaks.CONTRAST], halves[1])
 
-        self._pool.run(band, len(self._counts))
+        self._pool.run(band, self.power.shape[1])
 
     def find(
         self,
@@ -60,9 +65,9 @@ class Scale:
         gates, floor, calm, wear = noise_bounds(self.summaries, step, least)
         contrast = self.contrast if by_contrast else NO_PLANE
         maps = Maps(self.change, contrast, long_residual, variance_map, floor, calm, wear, self._factor, *self._size)
-        tables, slope = [], spot_gains(sigma).slope
+        tables, slope, found = [], spot_gains(sigma).slope, self._found
+        found.is_shed[:] = False
         for sign in signs:
-            arguments = maps, self.summaries, gates, sign, least, slope, self._peaks, self._counts
-            self._pool.run(find_peaks, len(self._counts), *arguments)
-            tables.append(gather(self._peaks, self._counts, self._factor))
+            self._pool.run(find_peaks, len(found.counts), maps, self.summaries, gates, sign, least, slope, found)
+            tables.append(gather(found.peaks, found.counts, self._factor))
         return tables

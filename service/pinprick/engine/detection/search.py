@@ -1,5 +1,7 @@
 """The local maxima of a frame's maps that are worth a score."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pinprick.arrays import Array, Floats
@@ -14,6 +16,15 @@ from pinprick.engine.kernels.planes import CELL
 
 _JOINT_GATE = 1.15
 """Gates. Just under the least SNR, by the noise of the cells."""
+_RAISE = 1.25
+
+
+class Found(NamedTuple):
+    """For each row of cells."""
+
+    peaks: Array  # A table, with a third of its room for each map.
+    counts: Array
+    is_shed: Array  # Set if there were too many to score.
 
 
 @stage
@@ -79,35 +90,24 @@ def _peaks_in_cell(
 
 
 @stage
-def _search_row(
+def _candidates(
+    values: Floats,
+    which: int,
     row: int,
+    sign: int,
+    raised: float,
     maps: Maps,
     summaries: Floats,
     gates: Gates,
-    sign: int,
-    least: float,
-    slope_gain: float,
-    work: Floats,
     places: Array,
-    scored_in: Array,
-    peaks: Array,
 ) -> int:
-    count, width = 0, maps.change.shape[1]
-    for which, values in enumerate((maps.change, maps.contrast, maps.long_residual)):
-        found, trials = 0, len(peaks) // 3  # Bounds the work, whatever the scene.
-        for cell in range(summaries.shape[3] if len(values) else 0):
-            gate = gates.cells[which, row, cell]
-            if sign * summaries[which, HIGH if sign > 0 else LOW, row, cell] > gate:
-                found = _peaks_in_cell(values, gate, row * CELL, cell * CELL, sign, maps, gates, places, found)
-        for place in places[:found]:
-            y, x, in_row = place // width, place % width, place - row * CELL * width
-            if not trials or scored_in[in_row] == row + 1:
-                continue
-            if not (_on_the_border(maps.change, y, x) or is_lobe(values, y, x, sign, LOBE_RATIO / maps.factor)):
-                trials -= 1
-                scored_in[in_row] = row + 1
-                count += score(maps, y, x, sign, least, slope_gain, work, peaks[count])
-    return count
+    """List one map's peaks in a row of cells, over gates that are `raised` so many times. Returns how many."""
+    found = 0
+    for cell in range(summaries.shape[3] if len(values) else 0):
+        gate = raised * gates.cells[which, row, cell]
+        if sign * summaries[which, HIGH if sign > 0 else LOW, row, cell] > gate:
+            found = _peaks_in_cell(values, gate, row * CELL, cell * CELL, sign, maps, gates, places, found)
+    return found
 
 
 @kernel
@@ -120,13 +120,26 @@ def find_peaks(
     sign: int,
     least: float,
     slope_gain: float,
-    peaks: Array,
-    counts: Array,
+    found: Found,
 ) -> None:
-    """Peaks with an SNR of at least `least` in rows of cells, into `peaks[row, : counts[row]]`."""
-    work, places = scratch(2, LANES), np.empty(CELL * maps.change.shape[1], np.int64)
-    scored_in = np.zeros(len(places), np.int16)
+    """The peaks with an SNR of at least `least`, in rows of cells. Where a row has too many, the lowest are shed."""
+    width, most = maps.change.shape[1], found.peaks.shape[1] // 3
+    work, places, scored_in = scratch(2, LANES), np.empty(CELL * width, np.int64), np.zeros(CELL * width, np.int16)
     for row in range(start, stop):
-        counts[row] = _search_row(
-            row, maps, summaries, gates, sign, least, slope_gain, work, places, scored_in, peaks[row]
-        )
+        count = 0
+        for which, values in enumerate((maps.change, maps.contrast, maps.long_residual)):
+            raised = 1.0
+            while True:
+                listed = _candidates(values, which, row, sign, raised, maps, summaries, gates, places)
+                if listed <= most:
+                    break
+                raised *= _RAISE
+                found.is_shed[row] = True
+            for i in range(listed):
+                y, x = places[i] // width, places[i] % width
+                if scored_in[y % CELL * width + x] == row + 1 or _on_the_border(maps.change, y, x):
+                    continue
+                if not is_lobe(values, y, x, sign, LOBE_RATIO / maps.factor):
+                    scored_in[y % CELL * width + x] = row + 1
+                    count += score(maps, y, x, sign, least, slope_gain, work, found.peaks[row, count])
+        found.counts[row] = count

@@ -13,7 +13,7 @@ from pinprick.arrays import Array, Floats
 from pinprick.engine.detection import initiation, peaks
 from pinprick.engine.detection.cfar import is_lobe, shoulder
 from pinprick.engine.kernels.access import get, prefetch, put, square
-from pinprick.engine.kernels.compiler import aligned, kernel, stage
+from pinprick.engine.kernels.compiler import aligned, kernel, scratch, stage
 from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, rounded, smaller, total
 from pinprick.engine.kernels.planes import CELL
 from pinprick.engine.kernels.records import Record
@@ -22,7 +22,6 @@ from pinprick.engine.kernels.thread_pool import ThreadPool
 _FIELDS = (
     *("x", "y", "vx", "vy"),
     *("place_variance", "covariance", "speed_variance"),  # Of one axis.
-    "odds",  # Of the last frame's scores, with a target against without. Negative outside the frame.
     "evidence",
     "slump",  # The evidence lost lately.
     "level",  # The target's usual score.
@@ -54,6 +53,7 @@ there is no measurement to report."""
 _SCATTER = 1.7
 """A spot's place has this variance, in square pixels, over its score squared."""
 LONGEST_GAP = 8
+_PRIOR, _MASS, _ACROSS, _DOWN, _DISTANCE, _SCORE = range(6)
 
 
 class TrackBeforeDetect:
@@ -134,25 +134,32 @@ def _correct(path: Record, move_x: float, move_y: float, narrowing: float) -> No
 
 
 @stage
-def _update(path: Record, scores: Floats, sign: int) -> float:
-    """Move a path to the mean and variance that the scores leave it with. Returns their likelihood ratio."""
-    left, top, variance = int(path.x) - 1, int(path.y) - 1, path.place_variance
+def _look(path: Record, scores: Floats, sign: int, sums: Floats) -> None:
+    """Weigh each place where a path may be by the score there, and write the sums from `_PRIOR` to `_SCORE`."""
+    left, top = int(path.x) - 1, int(path.y) - 1
     rows = rounded((counting() - 1.5) * 0.25)
     dx, dy = counting() - rows * 4 + (left - path.x), rows + (top - path.y)
     distance, score = dx * dx + dy * dy, smaller(square(scores, (top, left)) * sign, 5)
     expected = min(max(path.level, _DIMMEST), _BRIGHTEST)
-    prior = _exp(distance * (-0.5 / (variance + 0.05)))
+    prior = _exp(distance * (-0.5 / (path.place_variance + 0.05)))
     weight = prior * _exp((score - expected / 2) * expected)
-    mass = total(weight)
-    move_x, move_y = total(weight * dx) / mass, total(weight * dy) / mass
+    sums[_PRIOR], sums[_MASS] = total(prior), total(weight)
+    sums[_ACROSS], sums[_DOWN] = total(weight * dx), total(weight * dy)
+    sums[_DISTANCE], sums[_SCORE] = total(weight * distance), total(weight * score)
+
+
+@stage
+def _update(path: Record, sums: Floats) -> None:
+    """Move a path to the mean and variance that the scores leave it with."""
+    share = 1 / sums[_MASS]
+    move_x, move_y = sums[_ACROSS] * share, sums[_DOWN] * share
     # A sixteenth of a square pixel for the grid on which this was weighed.
-    narrowing = min(((total(weight * distance) / mass - move_x**2 - move_y**2) / 2 + 0.06) / variance, 1.0)
+    variance = (sums[_DISTANCE] * share - move_x * move_x - move_y * move_y) / 2 + 0.06
     path.gone_x = _FADE * path.gone_x + path.vx + move_x
     path.gone_y = _FADE * path.gone_y + path.vy + move_y
-    _correct(path, move_x, move_y, narrowing)
+    _correct(path, move_x, move_y, min(variance / path.place_variance, 1.0))
     path.age += 1
-    path.level += (total(weight * score) / mass - path.level) / min(path.age, 10)
-    return mass / total(prior)
+    path.level += (sums[_SCORE] * share - path.level) / min(path.age, 10.0)
 
 
 @stage
@@ -164,23 +171,29 @@ def _inside(x: float, y: float, size: tuple[int, int]) -> bool:
 def _weigh(
     paths: Array, count: int, scores: Floats, size: tuple[int, int], sign: int, flow: Floats, elapsed: int
 ) -> None:
-    """In three passes. The second has no branch that is hard to foresee, so the processor overlaps its long sums."""
+    """In short passes, so that the processor can work on several paths at once."""
+    sums = scratch(count, _SCORE + 1)
     for i in range(count):
         _predict(paths[i], flow, elapsed)
     for i in range(count):
-        path = paths[i]
-        path.odds = _update(path, scores, sign) if _inside(path.x, path.y, size) else -1.0
+        if _inside(paths[i].x, paths[i].y, size):
+            _look(paths[i], scores, sign, sums[i])
+    for i in range(count):
+        _update(paths[i], sums[i])
     for i in range(count):
         path = paths[i]
-        gain = min(max(np.log(path.odds), -_MOST_GAIN), _MOST_GAIN)
-        if path.evidence > _PROMISING and path.odds > 1:
+        if not (sums[i, _MASS] > 0 and _inside(path.x, path.y, size)):
+            path.evidence = path.x = path.y = 0
+            continue
+        gain = min(max(math.log(sums[i, _MASS] / sums[i, _PRIOR]), -_MOST_GAIN), _MOST_GAIN)
+        if path.evidence > _PROMISING and gain > 0:
             y, x = int(path.y + 0.5), int(path.x + 0.5)
             if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
                 gain = -0.5
         speed = np.sqrt(path.vx**2 + path.vy**2)
         path.slump = max(path.slump - gain, 0)
         path.evidence = _FADE * path.evidence + min(gain, gain * min(speed / _FULL_SPEED, 1.0))
-        if path.odds < 0 or path.slump > _MOST_SLUMP or not _inside(path.x, path.y, size):
+        if path.slump > _MOST_SLUMP:
             path.evidence = 0
 
 

@@ -21,7 +21,7 @@ from pinprick.engine.motion.warp import PIXELS, SUMS, VARIANCE, Current, compare
 _MOST_STEPS = 5
 _SETTLED = 0.04
 """Pixels. After a step this small, the next would be under a hundredth of a pixel."""
-_ON_COURSE = 0.15
+_ON_COURSE = 0.4
 """Pixels. A fit that ends this near to the last one's course had no need of the coarse shift."""
 _STEADY_MISMATCH, _MISMATCHES = 1.3, 4
 """Times the greatest of the last few, which a codec's kinds of frame make uneven. More is a sign of a jerk."""

@@ -7,6 +7,10 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 
+TOO_CLUTTERED = (
+    "the view is too cluttered for every faint point to be followed, so the least likely are left out; "
+    "leave trees, water and roads out with a crop, or raise the threshold"
+)
 _WINDOW = 256
 _REPEATED = 0.25
 """The steps within a block of repeated pixels, over those between blocks. Compression leaves some."""

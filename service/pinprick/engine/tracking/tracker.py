@@ -43,6 +43,8 @@ _INITIATING = 0.62
 """The share of the threshold from which a peak begins a track. Noise seldom reaches it."""
 _AFTER_A_CUT = 25.0
 """Square pixels."""
+_MOST_CONFIRMED = 32
+"""In one picture. Those that have moved least wait for the next."""
 _RECHECK, _READY, _LOST = range(3)
 """What a review can find of a track."""
 
@@ -79,6 +81,7 @@ class Tracker:
         clear(self._table, np.arange(len(self.tracks)))
         self.tracks = self._table[:0]
         self.owners = self.owners[:0]
+        self.has_shed = False
 
     def wait_until(self, seconds: float) -> None:
         """No picture could be searched since the last update."""
@@ -91,7 +94,7 @@ class Tracker:
         Returns each measurement's SNR, with what its track adds. A track that `is_seen` has its measurement's `row`.
         """
         interval, measurements = self._predict(scan), scan.measurements.table[:MOST_MEASUREMENTS]
-        self._make_room(len(measurements))
+        self._make_room(len(measurements), interval)
         snr, densities = scan.measurements.table["snr"].copy(), self.clutter_map.density(measurements, interval)
         self._associate(measurements, densities, snr, interval)
         self.clutter_map.learn(measurements, snr, self.owners, self.tracks, interval)
@@ -125,7 +128,7 @@ class Tracker:
             self._end(expired.nonzero()[0])
         return interval
 
-    def _make_room(self, wanted: int) -> None:
+    def _make_room(self, wanted: int, interval: Interval) -> None:
         """For as many new tracks as there are measurements. Clear movers go last, and the long unseen first."""
         tracks = self.tracks
         surplus = np.count_nonzero(tracks["serial"]) + wanted - MOST_TRACKS if len(tracks) > MOST_MEASUREMENTS else 0
@@ -133,7 +136,8 @@ class Tracker:
         if self.has_shed:
             is_clear_mover = (tracks["mean_snr"] >= CLEAR_SNR) & (abs(tracks["recent_travel"]) > TRAVEL)
             strength = tracks["mean_snr"] / (1 + tracks["pictures_unseen"])
-            order = np.lexsort([strength, is_clear_mover & (tracks["id"] > 0), tracks["is_believed"]])
+            is_fresh = tracks["pictures_unseen"] <= interval.pictures  # A mover may be only one picture old.
+            order = np.lexsort([strength, is_fresh, is_clear_mover & (tracks["id"] > 0), tracks["is_believed"]])
             self._vacate(order[tracks["serial"][order] > 0][:surplus])
 
     def _associate(self, measurements: Array, densities: Array, snr: Array, interval: Interval) -> None:
@@ -157,12 +161,16 @@ class Tracker:
     def _confirm(self, ready: list[int], measurements: Array, interval: Interval) -> None:
         """Make each tentative track that is ready a part of another, the rest of an earlier one, or a new one."""
         tracks = self.tracks
-        while ready:
-            # Parts are found first, and a body before its limbs.
-            slot = max(ready, key=lambda slot: (extended_targets.find_parent(slot, tracks), tracks["diameter"][slot]))
-            ready.remove(slot)
+        if len(ready) > _MOST_CONFIRMED:
+            travel = abs(tracks["recent_travel"])
+            ready = sorted(ready, key=travel.item, reverse=True)[:_MOST_CONFIRMED]
+        # Parts are found first, and a body before its limbs.
+        ready.sort(
+            key=lambda slot: (extended_targets.find_parent(slot, tracks), tracks["diameter"][slot]), reverse=True
+        )
+        for slot in ready:
             young = tracks[slot]
-            if young.is_part:
+            if extended_targets.find_parent(slot, tracks):
                 if not is_in_view(tracks[young.parent]):
                     self._stitch(young.parent, slot, measurements, jumped=False)
                 continue

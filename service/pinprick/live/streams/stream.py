@@ -17,7 +17,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.faults import Fault
 from pinprick.engine.result import ProcessedFrame
 from pinprick.engine.sensor.defect_map import OUTSIDE
-from pinprick.engine.sensor.hints import hints, too_slow
+from pinprick.engine.sensor.hints import TOO_CLUTTERED, hints, too_slow
 from pinprick.files.readers.reading import Frame
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.sighting_recorder import SightingRecorder
@@ -222,6 +222,8 @@ class Stream:
             yield _clock_hint(self._clock_ahead)
         if lost := self.meter.share_dropped(time.monotonic()):
             yield f"it cannot keep up, and drops {lost:.0%} of its frames: {too_slow(config, 1 / (1 - lost))}"
+        if (snapshot := self.runner.snapshot) and snapshot.result.is_shedding:
+            yield TOO_CLUTTERED
         if not config.tracking:
             yield WITHOUT_TRACKING
         if "known_aircraft" in config.quiet_kinds and (self._feed is None or config.latitude is None):
