@@ -18,6 +18,7 @@ from pinprick.config.machine import usable_cores, usable_memory
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.kernels.cache import NotCompiled, only_loading, say_nothing
 from pinprick.engine.kernels.compiler import kept_on_disk
+from pinprick.engine.kernels.numba_internals import with_stack_room
 from pinprick.engine.warmup_calls import PARTS, parts_for
 
 Progress = Callable[[int, int], None]
@@ -74,17 +75,8 @@ def compile_kernels(*configs: StreamConfig, progress: Progress = lambda *_: None
 
 def _run(name: str) -> None:
     if name not in _loaded:
-        _with_room(PARTS[name])
+        with_stack_room(PARTS[name])
         _loaded.add(name)
-
-
-def _with_room(job: Callable[[], None]) -> None:
-    job()
-
-
-# CPython asks the system for its call stack in small pieces, and gives each back at once. Numba's deep recursion
-# loses a twentieth of its time to that, unless one large frame has reserved room for it.
-_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**16)
 
 
 def _take(waiting: deque[str]) -> Iterator[str]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.classification import wingbeat
 from pinprick.engine.classification.classifier import Classifier, Models
 from pinprick.engine.clock import Moment
 from pinprick.engine.detection import appearance, peaks
@@ -131,10 +130,9 @@ def _classes() -> None:
     tracker, classifier = Tracker(StreamConfig(), _SIZE, count(1)), Classifier(_SIZE, Models.load())
     tracker.tracks = np.ones(1, TRACK)
     tracker.tracks["pictures_undetected"] = tracker.tracks["row"] = 0
-    looks, shapes = np.ones((1, len(appearance.NAMES)), np.float32), np.ones(10, SHAPE)
+    looks, shapes = np.ones((1, len(appearance.NAMES)), np.float32), np.ones(1, SHAPE)
     measurements = Measurements(np.ones(1, MEASUREMENT), looks, shapes)
     classifier.update(tracker, Scan(Moment(1, 1.0, 1, 1.0), measurements, EgoMotion(STILL, 0j, "none", Aim())))
-    wingbeat.features_of(shapes, 25.0)
 
 
 def _pan() -> None:
@@ -155,16 +153,16 @@ def _paths() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    "measurements": _measurements,
     "adaptive": lambda: _whiten(AdaptiveFilter(StreamConfig(), _SIZE, ThreadPool())),
     "blocks": lambda: _whiten(BlockFilter(StreamConfig(preset="3d-sat"), _SIZE, ThreadPool())),
     "recursive": lambda: _whiten(RecursiveFilter(StreamConfig(preset="3d-iir"), _SIZE, ThreadPool())),
+    "measurements": _measurements,
     "sensor": _sensor,
-    "peaks": _peaks,
-    "dim": _dim,
-    "paths": _paths,
     "tracks": _tracks,
+    "peaks": _peaks,
+    "paths": _paths,
     "classes": _classes,
+    "dim": _dim,
     "pan": _pan,
     "frames": _frames,
 }

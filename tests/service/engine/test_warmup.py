@@ -92,7 +92,7 @@ def test_no_helper_is_started_without_the_memory_for_it(uncompiled, monkeypatch)
 
 def test_the_library_says_once_that_it_is_compiling(tmp_path):
     code = "import numpy as np; from pinprick.engine.kernels import cells\n"
-    code += "cells.typical(np.ones((2, 2), 'f4')); cells.mean(np.ones((2, 2), 'f4'))"
+    code += "cells.typical(np.ones((2, 2), 'f4')); cells.typical_measured(np.ones((2, 2), 'f4'))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [
         subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True) for _ in range(2)

@@ -1,5 +1,6 @@
 """The blob that a peak belongs to in one picture, found by region growing."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -205,7 +206,7 @@ def _describe(planes: Planes, start: complex, queue: Array, blob: Record) -> Non
                 # Between the next pixels in and out, whose noise had no part in placing the outline.
                 inner = planes.sign * at(planes.image, (y - down) * pitch + x - across)
                 drop = (inner - pixel(planes.image, planes, complex(x + 2 * across, y + 2 * down))) / 3
-                if not np.isnan(drop + error):
+                if not math.isnan(drop + error):
                     fall += drop
                     stir += 1 if abs(error) > _CHANGE * contrast else 0
                     outline += 1

@@ -155,7 +155,7 @@ class Detector:
 
     def _peaks(self, evidence: Evidence, flow: Floats, elapsed: int, step: float) -> Array:
         config, error, image = self._config, evidence.error, evidence.image
-        least, tables = min(self._least, float(config.threshold)), []
+        least, tables = min(self._least, float(config.threshold)), list[Array]()
         for scale, smaller in zip_longest(self._scales, self._scales[1:]):
             halves = smaller.halves if smaller else (NO_PLANE, NO_PLANE)
             scale.match(error, image, config.psf_sigma, halves)

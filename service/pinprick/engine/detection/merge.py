@@ -1,5 +1,7 @@
 """One detection for each target."""
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Array
@@ -32,7 +34,7 @@ def gather(peaks: Array, counts: Array, factor: int) -> Array:
             check = 0.0
             for column in range(COLUMNS):
                 check += table[kept, column]
-            kept += np.isfinite(check)
+            kept += math.isfinite(check)
     return table[:kept]
 
 
@@ -73,7 +75,7 @@ def merge(peaks: Array, most: int) -> Array:
         for j in kept[:count]:
             if abs(peaks[i, X] - peaks[j, X]) > _ECHO_REACH:
                 continue
-            distance = np.hypot(peaks[i, X] - peaks[j, X], peaks[i, Y] - peaks[j, Y])
+            distance = math.hypot(peaks[i, X] - peaks[j, X], peaks[i, Y] - peaks[j, Y])
             if distance < _SAME_TARGET:
                 if distance < _SAME_POINT and peaks[i, AMPLITUDE] * peaks[j, AMPLITUDE] > 0:
                     _sharpen(peaks[j], peaks[i])

@@ -5,6 +5,7 @@ cell learns how far the slow background and a running mean on the sensor improve
 the background keeps its own running variance.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +128,7 @@ def _whiten_cell(change: Floats, long_residual: Floats, row: int, column: int, d
             hints, along_hint = hints + hint * hint, along_hint + hint * error
             means, along_mean = means + mean * mean, along_mean + mean * error
             lasts, along_last = lasts + last * last, along_last + last * error
-    cells[_SPREAD, row, column] = np.sqrt(total(sizes) / total(count)) if total(count) > CELL else deviation
+    cells[_SPREAD, row, column] = math.sqrt(total(sizes) / total(count)) if total(count) > CELL else deviation
     _adapt(cells[_MEMORY_WEIGHT], row, column, along_hint, hints, deviation)
     _adapt(cells[_SENSOR_WEIGHT], row, column, along_mean, means, deviation)
     _adapt(cells[_LAST_WEIGHT], row, column, along_last, lasts, deviation)
@@ -140,7 +141,7 @@ def _whiten(
     for row in range(start, stop):
         for column in range(power.shape[1]):
             # Bright neighbours inflate the power, so it may only double the last frame's deviation.
-            deviation, last = np.sqrt(power[row, column]), state.cells[_DEVIATION, row, column]
+            deviation, last = math.sqrt(power[row, column]), state.cells[_DEVIATION, row, column]
             deviation = min(deviation, 2 * last) if last > 0 else deviation
             _whiten_cell(change, long_residual, row, column, max(deviation, least), state)
 

@@ -1,6 +1,6 @@
 """The table in which peaks are handed on, and a peak's place."""
 
-import numpy as np
+import math
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.compiler import stage
@@ -39,10 +39,10 @@ def locate(values: Floats, y: int, x: int, sign: int, noise: float, slope_gain: 
     xy = sign * (values[y - 1, x + 1] + values[y + 1, x - 1] - values[y - 1, x - 1] - values[y + 1, x + 1]) / 4
     peak[X], peak[Y], peak[AMPLITUDE] = x, y, values[y, x]
     peak[XX], peak[XY], peak[YY] = 1, 0, 1  # Stands for a plateau or a NaN neighbour.
-    if xx > 0 and yy > 0 and np.isfinite(xy):
+    if xx > 0 and yy > 0 and math.isfinite(xy):
         dx, dy = min(max((right - left) / (2 * xx), -0.5), 0.5), min(max((down - up) / (2 * yy), -0.5), 0.5)
         peak[X], peak[Y], peak[AMPLITUDE] = x + dx, y + dy, sign * (top + (xx * dx * dx + yy * dy * dy) / 2)
-        xy = min(max(xy, -0.5 * np.sqrt(xx * yy)), 0.5 * np.sqrt(xx * yy))
+        xy = min(max(xy, -0.5 * math.sqrt(xx * yy)), 0.5 * math.sqrt(xx * yy))
         scale = slope_gain * noise / (xx * yy - xy * xy) ** 2
         # A parabola misplaces a noiseless spot by up to 0.05 px.
         peak[XX], peak[XY], peak[YY] = (

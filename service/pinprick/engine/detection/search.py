@@ -1,5 +1,6 @@
 """The local maxima of a frame's maps that are worth a score."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +44,9 @@ def _peaks(values: Floats, y: int, left: int, sign: int, gate: float) -> int:
 def _on_the_border(values: Floats, y: int, x: int) -> bool:
     """Whether the known part of the frame ends within `BORDER`. One unknown pixel is no end."""
     for away in (-BORDER, BORDER):
-        if np.isnan(values[y + away, x - 1]) and np.isnan(values[y + away, x + 1]):
+        if math.isnan(values[y + away, x - 1]) and math.isnan(values[y + away, x + 1]):
             return True
-        if np.isnan(values[y - 1, x + away]) and np.isnan(values[y + 1, x + away]):
+        if math.isnan(values[y - 1, x + away]) and math.isnan(values[y + 1, x + away]):
             return True
     return False
 

@@ -1,5 +1,6 @@
 """A peak's SNR: its change, long-term residual and contrast, each against its own surroundings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ def _worn_share(summaries: Floats, floor: float) -> float:
     for cell in range(held.size):
         worn = (at(long_residual, cell) - _CHANCE_WEAR * at(change, cell)) / (at(held, cell) + floor)
         if worn < np.inf:
-            tally[0, int(100 * np.sqrt(min(worn, 1.0))) if worn > 0 else 0] += at(held, cell)
+            tally[0, int(100 * math.sqrt(min(worn, 1.0))) if worn > 0 else 0] += at(held, cell)
             worst += 0.25 * at(held, cell)
     share = 100
     while share > 0 and tally[0, share] <= worst:
@@ -155,7 +156,7 @@ def _stand_out(values: Floats, y: int, x: int, sign: int, maps: Maps, work: Floa
     """The noise variance round a place, that without its neighbours, and its height over its own shoulders."""
     height = sign * values[y, x]
     noise, clean = ring_powers(values, y, x, maps.height, maps.width, work)
-    if not np.isfinite(noise + height):
+    if not math.isfinite(noise + height):
         return np.inf, np.inf, 0.0
     least = max(maps.floor, (height / _MOST_SNR) ** 2)
     return max(noise, least), max(clean, least), height - shoulder(values, y, x, sign)
@@ -174,8 +175,8 @@ def _error_snr(
         structure = _structure(maps.contrast, error, y, x)
         doubt = maps.wear**2 * max(structure, scene.clean) if old else _MISMATCH**2 * (structure - 1.5 * scene.clutter)
     doubt = max(doubt, min(clean, noise) * _excess_variance(error, y, x, sign, maps))
-    among_others = min(min(prominence, height) / np.sqrt(max(clean, doubt)), _BACKING * scene.backing)
-    snr = max(height / np.sqrt(max(noise, doubt)), among_others, 0.0)
+    among_others = min(min(prominence, height) / math.sqrt(max(clean, doubt)), _BACKING * scene.backing)
+    snr = max(height / math.sqrt(max(noise, doubt)), among_others, 0.0)
     return snr, min(noise, clean)
 
 
@@ -184,7 +185,7 @@ def _beside_unknown(values: Floats, y: int, x: int) -> bool:
     around = 0.0
     for row in range(y - 1, y + 2):
         around += values[row, x - 1] + values[row, x] + values[row, x + 1]
-    return np.isnan(around)
+    return math.isnan(around)
 
 
 @large_stage
@@ -195,11 +196,11 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
     """
     by_contrast = among_others = 0.0
     scene, source = _Scene(np.inf, np.inf, np.inf), maps.change
-    if len(maps.contrast) and np.isfinite(maps.contrast[y, x]):
+    if len(maps.contrast) and math.isfinite(maps.contrast[y, x]):
         height = sign * maps.contrast[y, x]
         clutter, clean, prominence = _stand_out(maps.contrast, y, x, sign, maps, work)
-        by_contrast = max(height / np.sqrt(clutter + maps.floor), 0.0)
-        among_others = prominence / np.sqrt(clean + maps.floor)
+        by_contrast = max(height / math.sqrt(clutter + maps.floor), 0.0)
+        among_others = prominence / math.sqrt(clean + maps.floor)
         scene = _Scene(clutter + maps.floor, clean, max(by_contrast, among_others))
         in_the_open = clean < _OPEN * maps.calm
         if in_the_open and prominence > _ALONE * height and clutter > _HORIZON * clean:
@@ -207,15 +208,15 @@ def score(maps: Maps, y: int, x: int, sign: int, least: float, slope_gain: float
     by_change, noise = _error_snr(maps.change, y, x, sign, maps, scene, False, work)
     # Along the edge the matched filter sees less of the scene than the memory did.
     remembered = len(maps.long_residual) and _RIM <= x < maps.width - _RIM and _RIM <= y < maps.height - _RIM
-    if remembered and sign * maps.long_residual[y, x] > _OVERRULING * by_change * np.sqrt(maps.floor):
+    if remembered and sign * maps.long_residual[y, x] > _OVERRULING * by_change * math.sqrt(maps.floor):
         by_long_residual, old_noise = _error_snr(maps.long_residual, y, x, sign, maps, scene, True, work)
         if by_long_residual > _OVERRULING * by_change:
             by_change, noise, source = by_long_residual, old_noise, maps.long_residual
     # Warm points on the ground come in groups too, so other neighbours are excused only for what changes.
     by_contrast = max(by_contrast, min(among_others, by_change))
     if by_contrast > 0:
-        by_contrast /= np.sqrt(max(_excess_variance(maps.contrast, y, x, sign, maps), 1.0))
-    peak[SNR] = np.hypot(by_change, SPATIAL_WEIGHT * by_contrast)
+        by_contrast /= math.sqrt(max(_excess_variance(maps.contrast, y, x, sign, maps), 1.0))
+    peak[SNR] = math.hypot(by_change, SPATIAL_WEIGHT * by_contrast)
     if not peak[SNR] >= least:
         return False
     # A slow target's change lies ahead of its centre, so clear contrast places it better.

@@ -190,7 +190,7 @@ def _weigh(
             y, x = int(path.y + 0.5), int(path.x + 0.5)
             if shoulder(scores, y, x, sign) > max(_SHOULDER, 0.6 * sign * scores[y, x]):
                 gain = -0.5
-        speed = np.sqrt(path.vx**2 + path.vy**2)
+        speed = math.sqrt(path.vx**2 + path.vy**2)
         path.slump = max(path.slump - gain, 0)
         path.evidence = _FADE * path.evidence + min(gain, gain * min(speed / _FULL_SPEED, 1.0))
         if path.slump > _MOST_SLUMP:
@@ -256,7 +256,7 @@ def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, 
     for path in paths:
         if _SQUARED_SNR_A_NAT * path.evidence < least**2 or path.slump > _DOUBTFUL_SLUMP:
             continue
-        if np.hypot(path.gone_x, path.gone_y) < _TRAVEL or path.age < 5:
+        if math.hypot(path.gone_x, path.gone_y) < _TRAVEL or path.age < 5:
             continue
         y, x = peaks.climb(scores, int(path.y + 0.5), int(path.x + 0.5), sign, 1, size)
         inside = peaks.BORDER <= x < size[1] - peaks.BORDER and peaks.BORDER <= y < size[0] - peaks.BORDER
@@ -271,6 +271,6 @@ def _measure(paths: Array, scores: Floats, deviations: Floats, size: tuple[int, 
         peak[peaks.AMPLITUDE] *= deviations[y // CELL, x // CELL]
         peak[peaks.XX] = peak[peaks.YY] = _SCATTER / min(max(path.level, 1.5), _BRIGHTEST) ** 2
         peak[peaks.XY], peak[peaks.SCALE] = 0, 1
-        peak[peaks.SNR] = max(np.sqrt(_SQUARED_SNR_A_NAT * path.evidence), peak[peaks.MEASURED_SNR])
+        peak[peaks.SNR] = max(math.sqrt(_SQUARED_SNR_A_NAT * path.evidence), peak[peaks.MEASURED_SNR])
         count += 1
     return found[:count]

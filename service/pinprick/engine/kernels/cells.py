@@ -5,7 +5,7 @@ import numpy as np
 from pinprick.arrays import Floats
 from pinprick.engine.kernels.access import at, load, load_first, slides, store, store_first
 from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
-from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, largest, root, smaller, splat, total, where
+from pinprick.engine.kernels.lanes import LANES, Lanes, counting, larger, largest, smaller, splat, total, where
 
 
 @stage
@@ -96,7 +96,7 @@ def typical_measured(power: Floats) -> float:
     return typical_of_first(measured, count)
 
 
-@kernel
+@stage
 def highest(grid: Floats) -> float:
     """Or zero, if that is more."""
     top = splat(0)
@@ -105,28 +105,9 @@ def highest(grid: Floats) -> float:
     return largest(top)
 
 
-@kernel
-def lengths(field: Floats) -> Floats:
-    """Of each cell's shift, in a field of shape (2, rows, columns)."""
-    out = scratch(field.shape[1], field.shape[2])
-    for i in range(0, out.size, LANES):
-        across, down = load_first(field, i, out.size - i), load_first(field, out.size + i, out.size - i)
-        store(out, i, root(across * across + down * down))
-    return out
-
-
-@kernel
+@stage
 def mean(grid: Floats) -> float:
     sums = splat(0)
     for i in range(0, grid.size, LANES):
         sums += load_first(grid, i, grid.size - i)
-    return total(sums) / grid.size
-
-
-@kernel
-def mean_square(grid: Floats) -> float:
-    sums = splat(0)
-    for i in range(0, grid.size, LANES):
-        value = load_first(grid, i, grid.size - i)
-        sums += value * value
     return total(sums) / grid.size

@@ -1,6 +1,5 @@
 """How kernels are compiled, and the aligned arrays that they work in."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from functools import cache
@@ -8,95 +7,36 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
-from numba.core.types.misc import unliteral
+from numba.extending import register_jitable
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.cache import KernelCache
 from pinprick.engine.kernels.lanes import LANES
+from pinprick.engine.kernels.numba_internals import InnerCompiler, keep_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Library(JITCodeLibrary):
-    def add_ir_module(self, module: Any) -> None:
-        """Spilled vectors must not straddle cache lines. Left to chance, some runs would be a tenth slower."""
-        for function in module.functions:
-            if not function.is_declaration and "alwaysinline" not in function.attributes:
-                function.attributes.alignstack = 64
-        super().add_ir_module(module)
-
-
-class _Compiler(Compiler):
-    library_class = _Library
-
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
 def kernel(function: _Function) -> _Function:
     """An entry point: releases the GIL and is cached on disk between starts."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_Compiler)(function)
-    with contextlib.suppress(RuntimeError):  # No folder can be written to, so every start compiles.
-        compiled._cache = KernelCache(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    keep_on_disk(compiled)
     return compiled
 
 
 @cache
 def kept_on_disk() -> bool:
     """Whether there is a folder for the compiled kernels."""
-    return isinstance(kernel(whole_lanes)._cache, KernelCache)  # type: ignore[attr-defined]
+    return keep_on_disk(numba.njit(whole_lanes))
 
 
-class _InnerLibrary(_Library):
-    """For code that only kernels call. Each of them optimises and translates it, so doing that here is wasted."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # Keeps a copy for the callers.
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        super()._finalize_final_module()
-
-
-class _InnerCompiler(_Compiler):
-    library_class = _InnerLibrary
-
-
-_INNER = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _InnerCompiler,
-}
-
-
-class _InnerFunction(CPUDispatcher):
-    """Its machine code has no entrance for Python, which therefore runs the source."""
-
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.py_func(*arguments, **named)
-
-
-def _inner(function: Any, **options: Any) -> Any:
-    compiled = numba.njit(**_INNER, **options)(function)
-    compiled.__class__ = _InnerFunction
-    find_version = compiled.get_call_template
-    # Numba would make another version for each constant that is passed. LLVM folds those anyway.
-    compiled.get_call_template = lambda kinds, named: find_version(tuple(map(unliteral, kinds)), named)
-    return compiled
+def _inner(function: _Function, **options: Any) -> _Function:
+    """Kernels get it compiled, and Python gets it as it is."""
+    usual = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return register_jitable(pipeline_class=InnerCompiler, **usual, **options)(function)
 
 
 def routine(function: _Function) -> _Function:
-    """A part of a kernel that makes arrays."""
+    """A part of a kernel that makes or returns arrays."""
     return _inner(function)
 
 

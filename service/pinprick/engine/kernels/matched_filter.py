@@ -1,5 +1,6 @@
 """The filter matched to a point target: the point-spread function, less a surround twice as wide."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ def point_taps(sigma: float) -> Floats:
     """Centre and surround, shape (2, reach + 1), from the middle outwards. Each sums to 1 over both sides."""
     reach = max(2, round(4.6 * sigma))
     taps = np.exp(-0.5 * (np.arange(reach + 1) / [[sigma], [2 * sigma]]) ** 2)
-    taps[0, _centre_reach.py_func(reach) + 1 :] = 0  # type: ignore[attr-defined]
+    taps[0, _centre_reach(reach) + 1 :] = 0
     return (taps / (2 * taps.sum(1, keepdims=True) - taps[:, :1])).astype(np.float32)
 
 
@@ -115,7 +116,7 @@ def summarise(values: Floats, row: int, summary: Floats) -> None:
         summary[POWER, row, column] = total(squares) / np.float32(CELL**2)
         summary[HIGH, row, column], summary[LOW, row, column] = largest(high), -largest(0 - low)
     for column in range(summary.shape[2]):
-        if np.isnan(summary[POWER, row, column]):
+        if math.isnan(summary[POWER, row, column]):
             squares = count = splat(0)
             for line in range(CELL):
                 value = load(values, (row * CELL + line) * width + column * CELL)

@@ -1,6 +1,6 @@
-"""Places and velocities as x + iy. These also take arrays of them, outside kernels."""
+"""Places and velocities as x + iy."""
 
-import numpy as np
+import math
 
 from pinprick.engine.kernels.compiler import stage
 
@@ -13,4 +13,4 @@ def squared(vector: complex) -> float:
 @stage
 def length(vector: complex) -> float:
     """As `abs`, whose care against overflow makes it several times slower."""
-    return np.sqrt(vector.real * vector.real + vector.imag * vector.imag)
+    return math.sqrt(vector.real * vector.real + vector.imag * vector.imag)

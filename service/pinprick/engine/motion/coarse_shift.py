@@ -7,7 +7,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import at, load, store
-from pinprick.engine.kernels.cells import mean, typical
+from pinprick.engine.kernels.cells import typical
 from pinprick.engine.kernels.compiler import kernel, scratch
 from pinprick.engine.kernels.lanes import LANES
 
@@ -40,7 +40,7 @@ def _detail(small: Floats) -> Floats:
     detail[np.isnan(detail)] = 0
     sizes = np.abs(detail)
     # The mean's share keeps a textured strip under a sky that compression has made flat.
-    limit = max(_CLIP * typical(sizes), mean(sizes), 1e-30)
+    limit = max(_CLIP * typical(sizes), sizes.sum() / sizes.size, 1e-30)
     detail = detail.clip(-limit, limit) / np.float32(limit)
     # Stripes, bars and dead lines would match themselves. After clipping, or a target would be spread along them.
     detail -= detail.mean(1, keepdims=True)

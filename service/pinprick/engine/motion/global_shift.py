@@ -32,6 +32,7 @@ _LEAST_SHARE = 0.15
 """Of the structure that either moves with the pan or stays put."""
 _XX, _XY, _YY, _ALONG_X, _ALONG_Y, _ERROR = range(6)
 """What `_measure` writes for a tile."""
+_Taps = tuple[np.float32, ...]
 
 
 def _clear(votes: Array) -> int:
@@ -114,7 +115,7 @@ def _blur_and_halve(image: Floats) -> Floats:
 
 
 @stage
-def _cubic(t: float) -> tuple[np.float32, ...]:
+def _cubic(t: float) -> _Taps:
     """Catmull-Rom taps for the pixels at -1, 0, 1 and 2."""
     first, last = -t * (1 - t) ** 2 / 2, -t * t * (1 - t) / 2
     third = t * (1 + t * (4 - 3 * t)) / 2
@@ -122,7 +123,7 @@ def _cubic(t: float) -> tuple[np.float32, ...]:
 
 
 @stage
-def _moved(before: Floats, y: int, x: int, across: tuple[float, ...], down: tuple[float, ...]) -> Lanes:
+def _moved(before: Floats, y: int, x: int, across: _Taps, down: _Taps) -> Lanes:
     """A vector under cubic taps, whose second ones lie at a place."""
     value = splat(0)
     for i in range(4):
@@ -192,7 +193,8 @@ def _improve(sums: Array, still: Array, floor: float, shift: Array, gains: Array
             weight = (still[tile] / (still[tile] + 3 * floor)) ** 2 / (still[tile] + floor)
         xx, xy, yy = xx + weight * sums[_XX, tile], xy + weight * sums[_XY, tile], yy + weight * sums[_YY, tile]
         along_x, along_y = along_x + weight * sums[_ALONG_X, tile], along_y + weight * sums[_ALONG_Y, tile]
-        structure = np.sqrt(abs(dx * dx * sums[_XX, tile] + 2 * dx * dy * sums[_XY, tile] + dy * dy * sums[_YY, tile]))
+        along = dx * dx * sums[_XX, tile] + 2 * dx * dy * sums[_XY, tile] + dy * dy * sums[_YY, tile]
+        structure = math.sqrt(abs(along))
         moving += max(gain, 0.0) ** 2 * structure
         staying += min(gain, 0.0) ** 2 * structure
     xx, yy = xx + 1e-3, yy + 1e-3

@@ -1,5 +1,7 @@
 """What a frame's own texture can say of motion, cell by cell."""
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Floats
@@ -32,7 +34,7 @@ def _slopes(values: Floats, place: int, pitch: int, wanted: Lanes) -> tuple[Lane
 @stage
 def _levels(image: Floats, row: int, column: int, height: int, width: int, texture: Floats) -> None:
     corner = image[row * CELL, column * CELL]
-    pivot = corner if np.isfinite(corner) else np.float32(0)  # Keeps the squares small.
+    pivot = corner if math.isfinite(corner) else np.float32(0)  # Keeps the squares small.
     pivots = where(counting() + column * CELL < width, pivot, np.nan)
     count = level = squares = splat(0)
     for y in range(row * CELL, min((row + 1) * CELL, height)):
@@ -88,7 +90,7 @@ def _describe_cell(
     share = 1 / max(min(texture[SHOWN, row, column], (last - first) * CELL), 1.0)
     mx, my, nx, ny = total(sum_x) * share, total(sum_y) * share, total(sharp_x), total(sharp_y)
     a, c = max(total(xx) - mx * nx, 0.0) / 2, max(total(yy) - my * ny, 0.0) / 2
-    bound = np.sqrt(a * c)
+    bound = math.sqrt(a * c)
     texture[XX, row, column], texture[YY, row, column] = a, c
     texture[XY, row, column] = min(max((total(xy) - mx * ny - my * nx) / 4, -bound), bound)
 

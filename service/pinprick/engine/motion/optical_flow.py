@@ -18,7 +18,7 @@ from pinprick.engine.kernels.access import (
     store,
     store_first,
 )
-from pinprick.engine.kernels.cells import between, mean, median_of_nine, typical_of_first
+from pinprick.engine.kernels.cells import mean, median_of_nine, typical_of_first
 from pinprick.engine.kernels.compiler import kernel, routine, scratch, stage
 from pinprick.engine.kernels.lanes import (
     LANES,
@@ -244,17 +244,16 @@ def chain(step: Floats, fields: Floats, chosen: Array) -> None:
                 keys = where(waiting, keys, -np.inf)
 
 
-@kernel
 def at_pixels(field: Floats, height: int, width: int) -> Floats:
     """A field at every pixel, shape (height, width, 2), interpolated between the cells' centres."""
-    rows = field.shape[1]
-    lines, out = np.empty((rows, 2 * width), np.float32), np.empty((height, 2 * width), np.float32)
-    for row in range(rows):
-        for x in range(2 * width):
-            lines[row, x] = between(field[x % 2], row, (x // 2 + 0.5) / CELL - 0.5)
-    for y in range(height):
-        place = min(max((y + 0.5) / CELL - 0.5, 0.0), rows - 1.0)
-        upper, lower, share = lines[int(place)], lines[min(int(place) + 1, rows - 1)], np.float32(place % 1)
-        for x in range(2 * width):
-            out[y, x] = upper[x] + share * (lower[x] - upper[x])
-    return out.reshape((height, width, 2))
+    lines = _between_cells(field.transpose(2, 1, 0), width)
+    return _between_cells(np.ascontiguousarray(lines.swapaxes(0, 1)), height)
+
+
+def _between_cells(grid: Floats, pixels: int) -> Floats:
+    """Along the first of three axes. Edges repeat."""
+    padded = np.concatenate([grid[:1], grid, grid[-1:]])
+    shares = (np.arange(CELL, dtype=np.float32) + 0.5)[:, None, None] / CELL
+    values = np.diff(padded, axis=0)[:, None] * shares
+    values += padded[:-1, None]
+    return values.reshape(-1, *grid.shape[1:])[CELL // 2 : CELL // 2 + pixels]

@@ -1,5 +1,7 @@
 """Steps in level and gain, measured between two aligned frames."""
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Floats
@@ -61,7 +63,7 @@ def fit_photometry(levels: Floats, sums: Floats, photometry: Floats) -> float:
         variance = max(total(spread) * share - mean_place**2, 0.0)
         slope = min(max((total(joint) * share - mean_place * mean_height) / (variance + noise + 1e-30), -1.0), 0.5)
         middle += mean_height - slope * mean_place
-    if not np.isfinite(slope + middle):
+    if not math.isfinite(slope + middle):
         return 0.0
     photometry[0], photometry[1] = photometry[0] / (1 - slope), (photometry[1] + middle - slope * centre) / (1 - slope)
     return abs(slope)

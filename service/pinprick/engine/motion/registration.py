@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pinprick.arrays import Floats
-from pinprick.engine.kernels.cells import mean, median_of_nine, typical
+from pinprick.engine.kernels.cells import median_of_nine, typical
 from pinprick.engine.kernels.planes import CELL, plane
 from pinprick.engine.kernels.thread_pool import ThreadPool
 from pinprick.engine.motion import gradients
@@ -88,7 +88,7 @@ class Registration:
         self._led = 0  # Pictures for which the pan may still lead.
         self._slopes = [plane(size) for _ in range(held)]
         self._grid = (self._slopes[0].shape[0] // CELL, self._slopes[0].shape[1] // CELL)
-        self._mismatches = deque[float](maxlen=_MISMATCHES)  # The cells' mean variance, in the last pictures.
+        self._mismatches = deque[float](maxlen=_MISMATCHES)  # The cells' summed variance, in the last pictures.
         self._steady = 0  # Pictures for which the coarse shift may still be left out.
         self._is_matched = False  # Whether it found any, the last time.
         self._before: Registered | None = None
@@ -170,7 +170,7 @@ class Registration:
         if self._steady:
             self._steady -= 1
             settled = self._step(registered, before, sums)
-            is_steady = mean(sums[VARIANCE]) <= _STEADY_MISMATCH * max(self._mismatches)
+            is_steady = sums[VARIANCE].sum() <= _STEADY_MISMATCH * max(self._mismatches)
             is_steady = is_steady and self._is_near(transform.shift, course)
         if not is_steady:
             transform.photometry[:] = 1, 0
@@ -178,7 +178,7 @@ class Registration:
             settled = self._step(registered, before, sums)
         for _ in range(_MOST_STEPS - 1):
             settled = settled or self._step(registered, before, sums)
-        self._mismatches.append(mean(sums[VARIANCE]))
+        self._mismatches.append(float(sums[VARIANCE].sum()))
         if not is_steady:
             self._steady = _COARSE_EVERY if settled and self._is_near(transform.shift, course) else 0
 

@@ -5,6 +5,8 @@ it comes back at the same place on the sensor. Only a pixel that shows both sign
 that a tracking mount holds still is not.
 """
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Array, Floats
@@ -42,7 +44,7 @@ def _count_spike(image: Floats, y: int, x: int, level: float, now: int, records:
         image[y, max(x - 2, 0)] + image[y, min(x + 2, last_x)] + image[max(y - 2, 0), x] + image[min(y + 2, last_y), x]
     ) / 4
     height, since = image[y, x] - far, (now - int(record[_SEEN])) % _CLOCK
-    if not np.isfinite(height + near) or (record[_POINTS] > 0 and not 0 < since < _CLOCK - _LAPSE):
+    if not math.isfinite(height + near) or (record[_POINTS] > 0 and not 0 < since < _CLOCK - _LAPSE):
         return False  # Or this frame is already counted.
     if since > _LAPSE:
         record[_POINTS] = record[_HEIGHT] = record[_SPILL] = 0

@@ -1,5 +1,6 @@
 """Notices frames that do not hold a new picture of the scene."""
 
+import math
 from collections import deque
 from enum import Enum, auto
 
@@ -95,7 +96,7 @@ def _change(sample: Array, earlier: Array) -> Array:
     for i in range(sample.shape[1]):
         first, second = sample[0, i] - earlier[0, i], sample[1, i] - earlier[1, i]
         change[0, count], change[1, count] = first, abs(second - first)
-        count += np.isfinite(first + second)
+        count += math.isfinite(first + second)
     return change[:, :count]
 
 

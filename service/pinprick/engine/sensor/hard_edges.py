@@ -152,7 +152,7 @@ def _note_flat_run(line: Floats, start: int, direction: int, length: int, values
         if not 0 <= start + i * direction < length or line[start + i * direction] != line[start]:
             return
     for i in range(len(values)):
-        if values[i] == line[start] or np.isnan(values[i]):
+        if values[i] == line[start] or math.isnan(values[i]):
             values[i] = line[start]
             return
 

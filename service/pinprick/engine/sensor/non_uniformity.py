@@ -9,9 +9,8 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.engine.kernels.access import load, prefetch, store
-from pinprick.engine.kernels.cells import highest
 from pinprick.engine.kernels.compiler import aligned, kernel, scratch
-from pinprick.engine.kernels.lanes import LANES, any_lane, known, larger, smaller, splat, total, where
+from pinprick.engine.kernels.lanes import known, larger, smaller, splat, total, where
 from pinprick.engine.kernels.matched_filter import POWER, SUMMARY, match, point_taps
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 
@@ -44,7 +43,7 @@ class FixedPattern:
 
     def learn(self, error: Floats, moved: Floats, noise: float, targets: Array) -> None:
         """`targets` has rows of x and y."""
-        if highest(moved) < _LEAST_MOVE:
+        if moved.max() < _LEAST_MOVE:
             return
         self._moves += 1
         is_clean = self._updates >= _CLEAN_AFTER and self.offsets is None
@@ -68,7 +67,9 @@ class FixedPattern:
         match(0, len(updated), self._estimate, point_taps(0.9), False, self._work, summary, NO_PLANE)
         spot = _SPOT * float(np.median(summary[POWER][updated])) ** 0.5
         self.offsets = aligned(*self._estimate.shape)
-        _apply(self._estimate, self._work, 1 - chance / power, _CAP * power**0.5, spot, self.offsets)
+        np.multiply(self._estimate, 1 - chance / power, out=self.offsets)
+        self.offsets.clip(-_CAP * power**0.5, _CAP * power**0.5, out=self.offsets)
+        np.copyto(self.offsets, 0, where=_near(abs(self._work) > spot))
 
 
 @kernel
@@ -112,15 +113,11 @@ def _average(
             power[row, column] = total(squares) / CELL**2
 
 
-@kernel
-def _apply(estimate: Floats, response: Floats, gain: float, cap: float, spot: float, offsets: Floats) -> None:
-    """The offsets to take off: the estimate, shrunk and capped, and zero round its spots."""
-    height, width = estimate.shape
-    for i in range(0, estimate.size, LANES):
-        store(offsets, i, larger(smaller(load(estimate, i) * gain, cap), -cap))
-    for y in range(height):
-        for first in range(0, width, LANES):
-            if any_lane(abs(load(response, (y, first))) > spot):
-                for x in range(first, first + LANES):
-                    if abs(response[y, x]) > spot:
-                        offsets[max(y - _SPARED + 1, 0) : y + _SPARED, max(x - _SPARED + 1, 0) : x + _SPARED] = 0
+def _near(marked: Array) -> Array:
+    """Whether a marked pixel is nearer than `_SPARED` each way."""
+    for _ in range(_SPARED - 1):
+        marked[1:] |= marked[:-1]
+        marked[:-1] |= marked[1:]
+        marked[:, 1:] |= marked[:, :-1]
+        marked[:, :-1] |= marked[:, 1:]
+    return marked

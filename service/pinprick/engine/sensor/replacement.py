@@ -1,5 +1,7 @@
 """Values for pixels that cannot be believed."""
 
+import math
+
 import numpy as np
 
 from pinprick.arrays import Array, Floats
@@ -23,7 +25,7 @@ def _by_cubics(image: Floats, y: int, x: int, mask: Array) -> float:
     for dy, dx in ((0, 1), (1, 0)):
         near = _good(image, y - dy, x - dx, mask) + _good(image, y + dy, x + dx, mask)
         far = _good(image, y - 2 * dy, x - 2 * dx, mask) + _good(image, y + 2 * dy, x + 2 * dx, mask)
-        if np.isfinite(near + far):
+        if math.isfinite(near + far):
             total, count = total + (4 * near - far) / 6, count + 1
     return total / count if count else np.nan
 
@@ -34,7 +36,7 @@ def _by_nearest(image: Floats, y: int, x: int, mask: Array) -> float:
     for reach in range(1, 5):
         for row, column in ((y - reach, x), (y + reach, x), (y, x - reach), (y, x + reach)):
             value = _good(image, row, column, mask)
-            if np.isfinite(value):
+            if math.isfinite(value):
                 total, count = total + value, count + 1
         if count:
             return total / count
@@ -50,7 +52,7 @@ def replace_pixels(image: Floats, pixels: Array, mask: Array) -> None:
     for pixel in pixels:
         y, x = divmod(pixel, mask.shape[1])
         value = _by_cubics(image, y, x, mask)
-        image[y, x] = value if np.isfinite(value) else _by_nearest(image, y, x, mask)
+        image[y, x] = value if math.isfinite(value) else _by_nearest(image, y, x, mask)
 
 
 @kernel
@@ -69,14 +71,13 @@ def replace_by_prediction(image: Floats, error: Floats, moved: Floats, pixels: A
         if moved[y // CELL, x // CELL] < 1:
             continue
         at_edge = min(y, x, mask.shape[0] - 1 - y, mask.shape[1] - 1 - x) < edge
-        if at_edge or np.isfinite(predicted[i] + error[y, x]):
+        if at_edge or math.isfinite(predicted[i] + error[y, x]):
             image[y, x] = predicted[i] + error[y, x]
 
 
-@kernel
 def blank_ends(error: Floats, lines: Array, size: tuple[int, int]) -> None:
     """Make an error unknown where dead lines meet the edge. What comes in there has no good picture in its past."""
-    for pixel in lines:
-        y, x = divmod(pixel, size[1])
-        if min(y, x, size[0] - 1 - y, size[1] - 1 - x) == 0:
-            error[max(y - _END, 0) : y + _END + 1, max(x - _END, 0) : x + _END + 1] = np.nan
+    rows, columns = np.divmod(lines, size[1])
+    at_edge = (rows == 0) | (columns == 0) | (rows == size[0] - 1) | (columns == size[1] - 1)
+    for y, x in zip(rows[at_edge].tolist(), columns[at_edge].tolist(), strict=True):
+        error[max(y - _END, 0) : y + _END + 1, max(x - _END, 0) : x + _END + 1] = np.nan

@@ -10,7 +10,7 @@ import numpy as np
 
 from pinprick.arrays import Floats
 from pinprick.config.stream import StreamConfig
-from pinprick.engine.kernels.cells import lengths, mean_square, median_of_nine, typical_measured
+from pinprick.engine.kernels.cells import median_of_nine, typical_measured
 from pinprick.engine.kernels.compiler import aligned, whole_lanes
 from pinprick.engine.kernels.planes import CELL, NO_PLANE, plane
 from pinprick.engine.kernels.thread_pool import ThreadPool
@@ -129,7 +129,8 @@ class AdaptiveFilter:
             self._store, history.shifts, history.photometries, np.array(slots), np.array(measured), self._sums
         )
         self._pool.run(predict, self._grid[0], registered.current, references, self._errors)
-        moved = lengths(history.shifts[slots[(len(slots) - 1) // 2]])
+        across, down = np.square(history.shifts[slots[(len(slots) - 1) // 2]])
+        moved = np.sqrt(across + down)
         # For the next frame: it stops errors adding up along the chain of transforms.
         for i in compress(range(len(slots)), measured):
             history.transform(slots[i]).correct(registered.texture, self._sums[i], apart[slots[i]])
@@ -147,7 +148,7 @@ class AdaptiveFilter:
         residual = np.empty_like(self._errors.temporal)
         powers = median_of_nine(self._errors.cells[TEMPORAL]), median_of_nine(self._errors.cells[SPATIAL])
         errors = self._errors
-        if max(map(mean_square, stripes)) ** 0.5 <= _CHANCE_STRIPES * noise:
+        if max(np.vdot(means, means) / means.size for means in stripes) ** 0.5 <= _CHANCE_STRIPES * noise:
             errors = errors._replace(searched=NO_PLANE)
         self._pool.run(blend, self._grid[0], image, errors, powers, stripes, residual)
         return residual[: self._size[0], : self._size[1]]

@@ -6,8 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from pinprick.arrays import Array, Floats
-from pinprick.engine.kernels.compiler import kernel
 from pinprick.engine.motion.optical_flow import chain
 from pinprick.engine.motion.registration import Transform
 
@@ -52,7 +50,8 @@ class History:
         ]
         slots = np.array([frame.slot for frame in self.frames], np.int64)
         chain(step.shift, self.shifts, slots)
-        _chain_photometries(step.photometry, self.photometries, slots)
+        gain, offset = step.photometry
+        self.photometries[slots] = self.photometries[slots] * gain + (0, offset)
 
     def references(self, now: int, count: int) -> list[Past]:
         """Up to `count` frames near the lags, newest first."""
@@ -67,12 +66,3 @@ def _nearest(ages: tuple[int, ...], count: int) -> list[int]:
         distances = [abs(math.log(ages[i] / lag)) for i in free]
         chosen.append(free.pop(distances.index(min(distances))))
     return sorted(chosen, key=ages.__getitem__)
-
-
-@kernel
-def _chain_photometries(step: Floats, photometries: Floats, slots: Array) -> None:
-    for slot in slots:
-        photometries[slot, 0], photometries[slot, 1] = (
-            step[0] * photometries[slot, 0],
-            step[0] * photometries[slot, 1] + step[1],
-        )
