@@ -31,7 +31,9 @@ class View:
         with np.errstate(all="ignore"):
             for row in range(1, self.repeat):
                 rows += part[row :: self.repeat]
-            sums = sum(rows[:, column :: self.repeat] for column in range(self.repeat))
+            sums = rows[:, :: self.repeat] + rows[:, 1 :: self.repeat]
+            for column in range(2, self.repeat):
+                sums += rows[:, column :: self.repeat]
             means = np.divide(sums, np.float32(self.repeat**2))
         return means if frame.dtype.kind == "f" else np.rint(means).astype(frame.dtype)
 

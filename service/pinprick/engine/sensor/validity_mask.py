@@ -22,6 +22,8 @@ _MEMORY, _REMEMBERED = 64, 8
 """Telemetry that has been seen this often stays outside, up to this many frames after its hard edge was last seen."""
 _AREA_EDGE = 0.6
 """The share of a flat area's outline that must be a hard edge."""
+_SOFT_FOR = 8
+"""Frames."""
 _LEAST_AREA, _LEAST_AREA_AT_EDGE = 256, 24
 """Pixels. Anything smaller may be a saturated target."""
 
@@ -50,11 +52,16 @@ class ValidityMask:
         self._findings: object = None
         self._all_scene = False  # Whether the last frame was, with nothing remembered.
         self._held: list[Array] = []
+        self._frames = 0
+        self._soft: set[float] = set()  # The values of flat areas that have lately had no hard outline.
         self._times_seen = [[[0] * _TELEMETRY_LINES for _ in range(2)] for _ in range(2)]  # By axis, end and depth.
         self._areas: list[tuple[Array, Array | None]] = []  # Recent flat regions, and what of each is void.
 
     def survey(self, canvas: Floats, unknown: Array, raw: Array) -> Outside:
         """`unknown` holds the flat indices of the pixels that were not numbers, and `raw` is the sensor's frame."""
+        self._frames += 1
+        if self._frames % _SOFT_FOR == 0:
+            self._soft.clear()
         faults = self._faults(canvas, unknown)
         self._overlays.survey(raw, faults.pixels)
         if (covered := self._overlays.pixels) is None:
@@ -74,11 +81,7 @@ class ValidityMask:
             return self._outside
         bars = [self._bars(axis, image, found) for axis in (0, 1)]
         dead = [lines.nonzero()[0].tolist() for lines in (found.dead_rows, found.dead_columns)]
-        regions = [
-            image == value
-            for value in found.flat_values
-            if hard_edges.outline(canvas, height, width, value, found.sharp) > _AREA_EDGE
-        ]
+        regions = [image == value for value in found.flat_values if self._has_hard_outline(value, canvas, found)]
         if len(unknown) >= _LEAST_AREA_AT_EDGE:
             regions.append(np.isnan(image))
         areas = [area for area in map(self._void_part, regions) if area is not None]
@@ -88,6 +91,15 @@ class ValidityMask:
             self._outside = self._assemble(bars, dead, areas)
             self._findings, self._held = findings, areas  # Held, so that their ids stay their own.
         return self._outside
+
+    def _has_hard_outline(self, value: float, canvas: Floats, found: hard_edges.Survey) -> bool:
+        """The test reads the whole frame. A clipped sky keeps failing it, so it is not made again at once."""
+        if value in self._soft and found.longest < _BAR_EDGE:
+            return False
+        is_hard = hard_edges.outline(canvas, *self._size, value, found.sharp) > _AREA_EDGE
+        if not is_hard:
+            self._soft.add(value)
+        return is_hard
 
     def _bars(self, axis: int, image: Floats, found: hard_edges.Survey) -> list[int]:
         """How many lines at each end of an axis are not scene."""
