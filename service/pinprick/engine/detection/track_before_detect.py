@@ -32,6 +32,8 @@ _FIELDS = (
 PATH = np.dtype({"names": _FIELDS, "formats": [np.float32] * len(_FIELDS), "itemsize": 4 * LANES})
 """A path fills one vector. As a record, it would be copied byte by byte."""
 _PIXELS_A_PATH = 64
+_SEEDS = 0.3
+"""The most new paths in a frame, as a share of all. Noise gives a little less, and clutter no better ones."""
 _FADE = 0.96
 """Of the evidence, each frame."""
 _MOST_GAIN = 3.5
@@ -81,7 +83,7 @@ class TrackBeforeDetect:
         table = self._table
         self._pool.run(initiation.find_low_peaks, len(now), scores, self._size, self._sign, now)
         fresh, _ = self._pool.each(
-            lambda: initiation.pair(now, before, flow, elapsed, len(table) // 2),
+            lambda: initiation.pair(now, before, flow, elapsed, int(_SEEDS * len(table))),
             lambda: _weigh(table, self._count, scores, self._size, self._sign, flow, elapsed),
         )
         surplus = self._count + len(fresh) - len(table)

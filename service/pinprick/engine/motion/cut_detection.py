@@ -28,12 +28,14 @@ class CutDetector:
         if usual is None:
             self._usual = mismatch.copy()
             return True
-        limit = _OUTLIER * (usual + np.float32(typical(usual) + step * step)) + 1e-30
-        unmatched = compared & (mismatch > np.maximum(limit, _UNEXPLAINED * texture[SPREAD]))
-        share = float(unmatched.sum() / max(compared.sum(), 1))
+        limit = _OUTLIER * usual + np.float32(_OUTLIER * (typical(usual) + step * step) + 1e-30)
+        share = 0.0
+        if np.count_nonzero(is_outlier := mismatch > limit):
+            unmatched = compared & is_outlier & (mismatch > _UNEXPLAINED * texture[SPREAD])
+            share = np.count_nonzero(unmatched) / max(np.count_nonzero(compared), 1)
         # What is plainly another view teaches nothing, or its next picture might pass. A jolt does teach.
-        self._refused = not self._refused and share > 2 * _BROKEN
+        self._refused = not self._refused and bool(share > 2 * _BROKEN)
         if not self._refused:
             # Bounded, so that one wild frame teaches little, and yet a lasting change is accepted in a few.
-            usual += np.where(compared, _RATE * (np.minimum(mismatch, limit) - usual), 0)
-        return share <= _BROKEN
+            np.add(usual, _RATE * (np.minimum(mismatch, limit) - usual), out=usual, where=compared)
+        return bool(share <= _BROKEN)

@@ -25,6 +25,8 @@ from pinprick.engine.kernels.lanes import (
 
 SAMPLES = 24
 """Lines that are sampled across each axis."""
+_STEPS = 32
+"""From one pixel to the next, that are sampled on each."""
 _SHARP = 8.0
 """Times the usual step between pixels."""
 _OVER_NEIGHBOURS = 3.0
@@ -89,12 +91,11 @@ def _survey(canvas: Floats, height: int, width: int, ys: Array, xs: Array, value
 @routine
 def _usual_step(lines: Floats, length: int) -> float:
     """The median of the steps that are not zero, since bars and compression make many that are."""
-    steps, count = scratch(len(lines), 32), 0
-    for i in range(len(lines)):
-        for j in range(32):
-            x = (j * len(lines) + i) * (length - 1) // steps.size
-            step = abs(lines[i, x + 1] - lines[i, x])
-            steps[count // 32, count % 32] = step
+    steps, count = scratch(1, SAMPLES * _STEPS), 0
+    for i in range(SAMPLES):
+        for j in range(_STEPS):
+            place = i * lines.shape[1] + (j * SAMPLES + i) * (length - 1) // (SAMPLES * _STEPS)
+            step = steps[0, count] = abs(at(lines, place + 1) - at(lines, place))
             count += step > 0
     return typical_of_first(steps, count) if count else np.inf
 
@@ -126,12 +127,13 @@ def _examine(lines: Floats, length: int, sharp: float, values: Floats) -> tuple[
     for x in range(0, length, LANES):
         store(counts, x, load(counts, x) / len(lines))
     shares, dead = counts[0, : length - 1], np.zeros(length, np.bool_)
-    for first in range(1, length - 1):
+    longest = highest(counts)
+    for first in range(1, length - 1 if longest >= _EDGE_OF_DEAD else 0):
         for last in range(first, min(first + _THICKEST, length - 1)):
             if min(shares[first - 1], shares[last]) >= _EDGE_OF_DEAD and _stuck(lines, first) and _stuck(lines, last):
                 for line in range(first, last + 1):
                     dead[line] = True
-    return shares, dead, highest(counts)
+    return shares, dead, longest
 
 
 @stage

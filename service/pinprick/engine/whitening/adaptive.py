@@ -34,6 +34,8 @@ from pinprick_proto import State
 
 _LOCAL_RATE = 0.12
 """Wind and parallax change slowly, so the published local motion is averaged over about eight frames."""
+_MEASURE_EVERY = 4
+"""Pictures between two checks of a reference's alignment. Errors build slowly."""
 _STRIPE_CLIP = 3.0
 """Deviations of the error that a pixel can add to its row's or column's mean."""
 _CHANCE_STRIPES = 0.1
@@ -124,7 +126,7 @@ class AdaptiveFilter:
             history.shifts[later.slot], history.photometries[later.slot] = back.shift, back.photometry
             apart = {later.slot: later.time - time, **apart}
         slots = list(apart)
-        measured = [(i + history.count) % 2 == 0 for i in range(len(slots))]  # Errors build slowly.
+        measured = [(i + history.count) % _MEASURE_EVERY == 0 for i in range(len(slots))]
         references = References(
             self._store, history.shifts, history.photometries, np.array(slots), np.array(measured), self._sums
         )

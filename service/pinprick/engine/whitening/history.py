@@ -51,7 +51,9 @@ class History:
         slots = np.array([frame.slot for frame in self.frames], np.int64)
         chain(step.shift, self.shifts, slots)
         gain, offset = step.photometry
-        self.photometries[slots] = self.photometries[slots] * gain + (0, offset)
+        with np.errstate(all="ignore"):  # Slots that are not in use may hold anything.
+            self.photometries *= gain
+            self.photometries[:, 1] += offset
 
     def references(self, now: int, count: int) -> list[Past]:
         """Up to `count` frames near the lags, newest first."""
