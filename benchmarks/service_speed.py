@@ -6,9 +6,11 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
+import av
 import numpy as np
 
 from common import arguments, megabytes, paced, print_table, reference_tool, run_parts, service, spread
@@ -116,6 +118,26 @@ def start(_):
     )
 
 
+def recordings(options):
+    """`pinprick process` on one thread, from start to end, over the time that decoding alone takes."""
+
+    def decode(clip):
+        with av.open(clip) as file:
+            file.streams.video[0].thread_count = 1
+            for frame in file.decode(video=0):
+                frame.to_ndarray(format="gray")
+
+    def process(clip, *words):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "pinprick", "process", clip, "--out", folder, "--threads", "1", *words]
+            subprocess.run(command, check=True, capture_output=True)
+
+    cases = decode, process, lambda clip: process(clip, "--set", "pixel_repeat=4")
+    clips = sorted(options.shared.glob("data/sky/*.mp4"))
+    alone, *ours = np.array([[timed(partial(case, clip), 1)() for case in cases] for clip in clips]).T
+    print_table(["Over decoding", "Whole", "pixel_repeat=4"], [["sky", *(spread(times / alone, 1) for times in ours)]])
+
+
 def first_run(options):
     """`pinprick process` with no compiled kernels, beside the checkout of another version in --against."""
     sources = {"this": {}}
@@ -141,4 +163,6 @@ def first_run(options):
 
 
 if __name__ == "__main__":
-    run_parts(arguments(__doc__, parts="", rounds=7, against=""), [throughput, delay, memory, start, first_run])
+    run_parts(
+        arguments(__doc__, parts="", rounds=7, against=""), [throughput, delay, memory, start, recordings, first_run]
+    )

@@ -1,4 +1,4 @@
-"""In-process speed on `drifting_scene`, beside the baselines. Cases take turns; ratios are within a round."""
+"""In-process speed on real clips and generated scenes, beside the baselines. Ratios are taken within a round."""
 
 import time
 from collections import Counter
@@ -29,6 +29,7 @@ from pinprick.engine.tracking.tracker import Tracker
 from pinprick.engine.whitening import adaptive
 from pinprick.engine.whitening.kennedy import block, spectra
 from pinprick.study.evaluation.capacity import there_and_back
+from pinprick.study.simulation.clutter import ClutteredCamera
 from pinprick.study.simulation.scene import spot
 
 
@@ -87,6 +88,18 @@ def baselines(options):
         )
     ]
     print_table(["Ours", "ms a frame", "Baseline", "ms a frame", "Times as fast"], rows)
+
+
+def real(options):
+    """The clips that `score_speed` times, and the scene of `pinprick bench`."""
+    tool, theirs = (reference_tool(options.shared, name) for name in ("score_speed", "baselines"))
+    print(", ".join(f"{name} {ratio:.2f}" for name, ratio in tool.summarise().items()))
+    camera = ClutteredCamera((512, 640))
+    scene = np.array([camera.frame(t) for t in range(24)])
+    cases = {"ours": streaming(Pipeline, scene), "theirs": timed(lambda: theirs.flow_difference(scene), 24)}
+    times = alternate(cases, options.rounds)
+    row = ["That of bench", spread(times["ours"]), spread(times["theirs"] / times["ours"])]
+    print_table(["Scene", "ms a frame", "Times as fast"], [row])
 
 
 def threads(options):
@@ -222,4 +235,6 @@ def clocked(function, label, spent):
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     with threadpool_limits(1):
-        run_parts(arguments(__doc__, parts="", rounds=9), [baselines, threads, crowd, sizes, presets, stages, limits])
+        run_parts(
+            arguments(__doc__, parts="", rounds=9), [real, baselines, threads, crowd, sizes, presets, stages, limits]
+        )

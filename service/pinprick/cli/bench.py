@@ -9,6 +9,7 @@ from pinprick.cli.terminal import print_table, warm_up
 
 _HEADROOM = 0.7
 """The share of the flat-out rate to plan on, leaving room for sockets and bursts."""
+_FRAMES = 24
 
 
 def bench(
@@ -18,14 +19,14 @@ def bench(
     seconds: Annotated[float, typer.Option(min=0.01, max=600, help="How long to time each case.")] = 3.0,
     assignments: options.Assignments = None,
 ) -> None:
-    """Measure the frame rate, delay, memory and number of cameras that this machine holds."""
+    """Measure the frame rate, delay, memory and number of cameras that this machine holds, in a cluttered view."""
     from pinprick.config.machine import usable_cores, usable_memory
     from pinprick.study.evaluation.capacity import time_streams
-    from pinprick.study.simulation.clouds import CloudCamera
+    from pinprick.study.simulation.clutter import ClutteredCamera
 
     config = options.config_from(None, options.changes_from(assignments, preset=preset))
-    camera, cores = CloudCamera(options.size_from(size, config.min_side())), usable_cores()
-    frames = [camera.frame(t) for t in range(12)]
+    camera, cores = ClutteredCamera(options.size_from(size, config.min_side())), usable_cores()
+    frames = [camera.frame(t) for t in range(_FRAMES)]
     warm_up()
     cases = {"1 stream, 1 thread": (1, 1)}
     if cores > 1:
@@ -34,6 +35,7 @@ def bench(
         time_streams(config, frames, seconds, streams=streams, threads=threads) for streams, threads in cases.values()
     ]
     print(f"{config.preset} at {size}, 16-bit, with detection, on {cores} usable cores")
+    print("The scene is cloud over trees in a wind. Open sky takes less time.")
     print_table(
         ["", "frames a second", "median ms", "p99 ms"],
         [

@@ -147,3 +147,12 @@ def test_a_stream_without_tracking_feeds_trackers_and_says_that_it_is_not_armed(
     assert not status.armed_now
     assert "tracking is off" in status.hints[0]
     assert live.api.get("/v1/sightings").json()["sightings"] == []
+
+
+def test_the_status_says_when_clutter_is_shed(serve):
+    live = serve(streams={"North": {"threshold": 1}})
+    for name in ("North", "South"):
+        signs(live, name)
+    north, south = (live.control.status(name) for name in ("North", "South"))
+    assert (north.faults["clutter_shed"] > 10, "too cluttered" in north.hints[0]) == (True, True)
+    assert (south.faults.get("clutter_shed", 0), south.hints) == (0, [])
