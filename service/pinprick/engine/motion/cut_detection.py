@@ -32,10 +32,10 @@ class CutDetector:
         share = 0.0
         if np.count_nonzero(is_outlier := mismatch > limit):
             unmatched = compared & is_outlier & (mismatch > _UNEXPLAINED * texture[SPREAD])
-            share = np.count_nonzero(unmatched) / max(np.count_nonzero(compared), 1)
+            share = int(np.count_nonzero(unmatched)) / max(int(np.count_nonzero(compared)), 1)
         # What is plainly another view teaches nothing, or its next picture might pass. A jolt does teach.
-        self._refused = not self._refused and bool(share > 2 * _BROKEN)
+        self._refused = not self._refused and share > 2 * _BROKEN
         if not self._refused:
             # Bounded, so that one wild frame teaches little, and yet a lasting change is accepted in a few.
             np.add(usual, _RATE * (np.minimum(mismatch, limit) - usual), out=usual, where=compared)
-        return bool(share <= _BROKEN)
+        return share <= _BROKEN
