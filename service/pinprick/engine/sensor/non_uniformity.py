@@ -31,7 +31,6 @@ _SURE = 2.5
 class FixedPattern:
     def __init__(self, size: tuple[int, int]) -> None:
         self._estimate = plane(size)
-        self._work = plane(size)
         self._counts = aligned(*(side // CELL for side in self._estimate.shape))
         self._power = aligned(*self._counts.shape)
         self.forget()
@@ -63,13 +62,13 @@ class FixedPattern:
         if power < _SURE * chance:
             self.offsets = None
             return
-        summary = np.empty((SUMMARY, *updated.shape), np.float32)
-        match(0, len(updated), self._estimate, point_taps(0.9), False, self._work, summary, NO_PLANE)
+        response, summary = aligned(*self._estimate.shape), np.empty((SUMMARY, *updated.shape), np.float32)
+        match(0, len(updated), self._estimate, point_taps(0.9), False, response, summary, NO_PLANE)
         spot = _SPOT * float(np.median(summary[POWER][updated])) ** 0.5
         self.offsets = aligned(*self._estimate.shape)
         np.multiply(self._estimate, 1 - chance / power, out=self.offsets)
         self.offsets.clip(-_CAP * power**0.5, _CAP * power**0.5, out=self.offsets)
-        np.copyto(self.offsets, 0, where=_near(abs(self._work) > spot))
+        np.copyto(self.offsets, 0, where=_near(abs(response) > spot))
 
 
 @kernel
