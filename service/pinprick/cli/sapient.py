@@ -6,7 +6,7 @@ import re
 import time
 import uuid
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,10 +16,12 @@ from pinprick.cli.terminal import warn
 from pinprick.config.site import Site, site_from
 from pinprick.config.stream import StreamConfig
 from pinprick.errors import SettingsError, StartError
-from pinprick.live.sapient.reports import Reports
 from pinprick_client import ClientError, ClientTimeoutError, ControlClient, DetectionSubscriber
 from pinprick_client.control import DEFAULT_URL
 from pinprick_proto.messages import DEFAULT_DETECTIONS
+
+if TYPE_CHECKING:  # Its messages take time to define, and every command would wait for them.
+    from pinprick.live.sapient.reports import Reports
 
 _TICK_SECONDS, _ASKING_SECONDS = 0.05, 10.0
 
@@ -42,6 +44,8 @@ def sapient(
     """Report a stream's confident tracks to a command system, by SAPIENT (BSI Flex 335 v2)."""
     address, asked_to_stop = _address(to), on_signals()
     place = _site_of(stream, url, ca_file) if site is None else site_from(site)
+    from pinprick.live.sapient.reports import Reports
+
     try:
         from pinprick.live.sapient.bridge import Bridge
     except ImportError:
@@ -70,7 +74,7 @@ def sapient(
                 _ask_service(reports, stream, url, ca_file)
 
 
-def _ask_service(reports: Reports, stream: str, url: str, ca_file: Path | None) -> None:
+def _ask_service(reports: "Reports", stream: str, url: str, ca_file: Path | None) -> None:
     """For what its messages do not say."""
     try:
         with ControlClient(url, ca_file=ca_file, timeout=0.3) as client:
