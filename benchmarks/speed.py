@@ -92,7 +92,7 @@ def baselines(options):
 
 def real(options):
     """The clips that `score_speed` times, and the scene of `pinprick bench`."""
-    tool, theirs = (reference_tool(options.shared, name) for name in ("score_speed", "baselines"))
+    theirs, tool = (reference_tool(options.shared, name) for name in ("baselines", "score_speed"))
     print(", ".join(f"{name} {ratio:.2f}" for name, ratio in tool.summarise().items()))
     camera = ClutteredCamera((512, 640))
     scene = np.array([camera.frame(t) for t in range(24)])

@@ -15,7 +15,7 @@ from pinprick.engine.classification.sequential import SequentialTest
 from pinprick.engine.classification.weather import WeatherDetector
 from pinprick.engine.detection import appearance
 from pinprick.engine.kernels.compiler import kernel
-from pinprick.engine.kernels.records import clear
+from pinprick.engine.kernels.records import clear, roomy
 from pinprick.engine.tracking.scan import Scan
 from pinprick.engine.tracking.track import TRAVEL, is_detected
 from pinprick.engine.tracking.tracker import MOST_TRACKS, Tracker
@@ -52,7 +52,7 @@ class Classifier:
         self._model = models.confidence
         self._kinds = kinds.KindClassifier(models.kind)
         self._weather = WeatherDetector(size)
-        self._states = np.zeros(MOST_TRACKS, STATE)  # By slot, as the next two are.
+        self._states = roomy(MOST_TRACKS, STATE)  # By slot, as the next two are.
         self._averaged = np.zeros((MOST_TRACKS, len(_AVERAGED)))
         self._tests: dict[int, SequentialTest] = {}
         self._turn = 0

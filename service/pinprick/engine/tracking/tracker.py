@@ -13,7 +13,7 @@ from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.detection.measurements import MOST_MEASUREMENTS
 from pinprick.engine.kernels.compiler import kernel, stage
-from pinprick.engine.kernels.records import Record, clear
+from pinprick.engine.kernels.records import Record, clear, roomy
 from pinprick.engine.tracking import extended_targets, track_update
 from pinprick.engine.tracking.association import PREDICTION, best_pairs, could_be_seen, expect
 from pinprick.engine.tracking.clutter_map import ClutterMap
@@ -51,7 +51,7 @@ _RECHECK, _READY, _LOST = range(3)
 
 class Tracker:
     def __init__(self, config: StreamConfig, size: tuple[int, int], ids: Iterator[int]) -> None:
-        self._table = np.zeros(MOST_TRACKS, TRACK)
+        self._table = roomy(MOST_TRACKS, TRACK)
         self.tracks = self._table[:0]
         """By slot, up to the last that is in use. Some may be vacant."""
         self.owners = np.empty(0, np.int64)
@@ -62,7 +62,7 @@ class Tracker:
         """Whether it ended some to make room."""
         self.scene = SceneMotion(size, MOST_TRACKS)
         self.clutter_map = ClutterMap(size)
-        self._predictions = np.zeros(MOST_TRACKS, PREDICTION)
+        self._predictions = roomy(MOST_TRACKS, PREDICTION)
         self._config = config
         self._size = size
         self._ids = ids
