@@ -11,6 +11,7 @@ import numpy as np
 
 from pinprick.arrays import Array, Floats
 from pinprick.config.stream import StreamConfig
+from pinprick.engine.classification import wingbeat
 from pinprick.engine.classification.classifier import Classifier, Models
 from pinprick.engine.clock import Moment
 from pinprick.engine.detection import appearance, peaks
@@ -130,9 +131,10 @@ def _classes() -> None:
     tracker, classifier = Tracker(StreamConfig(), _SIZE, count(1)), Classifier(_SIZE, Models.load())
     tracker.tracks = np.ones(1, TRACK)
     tracker.tracks["pictures_undetected"] = tracker.tracks["row"] = 0
-    looks, shapes = np.ones((1, len(appearance.NAMES)), np.float32), np.ones(1, SHAPE)
+    looks, shapes = np.ones((1, len(appearance.NAMES)), np.float32), np.ones(10, SHAPE)
     measurements = Measurements(np.ones(1, MEASUREMENT), looks, shapes)
     classifier.update(tracker, Scan(Moment(1, 1.0, 1, 1.0), measurements, EgoMotion(STILL, 0j, "none", Aim())))
+    wingbeat.features_of(shapes, 25.0)
 
 
 def _pan() -> None:

@@ -10,6 +10,8 @@ import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.engine.detection.shape import TRAITS
+from pinprick.engine.kernels.compiler import kernel, large_stage
+from pinprick.engine.kernels.vectors import length
 
 _LAGS = (0.033, 0.067, 0.13, 0.27)
 _LONGEST_LAG, _PATH_LAGS = 0.4, (0.067, 0.13, 0.27, 0.5)
@@ -22,51 +24,62 @@ NAMES = (
 """The last three tell a beacon from a wing: it is mostly steady, is seldom lit, and adds no breadth."""
 
 
-def _bends(series: Array, lags: Array) -> Array:
-    """The second differences along the last axis, as (..., lag, place). NaN where a lag reaches beyond the end."""
-    count = series.shape[-1]
-    padded = np.concatenate([series, np.full((*series.shape[:-1], 2 * lags.max()), np.nan)], -1)
-    places = np.arange(count)
-    return series[..., None, :] - 2 * padded[..., places + lags[:, None]] + padded[..., places + 2 * lags[:, None]]
+@large_stage
+def _bends(series: Array, lag: int, way: complex, logarithmic: bool) -> float:
+    """The logarithm of the mean size of a series' second difference, or its mean logarithm.
+
+    With a `way`, it is along that alone.
+    """
+    total = count = 0.0
+    for i in range(len(series) - 2 * lag):
+        bend = series[i] - 2 * series[i + lag] + series[i + 2 * lag]
+        size = abs(bend.real * way.real + bend.imag * way.imag) if way else length(bend)
+        if not math.isnan(size):
+            total += math.log(size + 1e-3) if logarithmic else size
+            count += 1
+    return total / count if logarithmic else math.log(total / count + 1e-3)
 
 
-def _mean(values: Array) -> Array:
-    """Along the last axis, of those that are known."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0).sum(-1) / known.sum(-1)
-
-
-def _in_pictures(lags: tuple[float, ...], fps: float, longest: int) -> Array:
-    return np.array([min(max(round(seconds * fps), 1), longest) for seconds in lags])
-
-
-def _of_the_traits(traits: Array, fps: float) -> Array:
-    """A row of `_OF_A_TRAIT` for each trait's series. A wingbeat comes back to where it was."""
-    longest = min(max(round(_LONGEST_LAG * fps), 1), (traits.shape[1] - 4) // 2)
-    sizes, named = abs(_bends(traits, np.arange(1, longest + 1))), _in_pictures(_LAGS, fps, longest) - 1
-    means = np.log(_mean(sizes) + 1e-3)
-    at_lags, beat = means[:, named], np.fmax.reduce(np.fmax.accumulate(means, 1) - means, 1)
-    even = _mean(np.log(sizes[:, named[1]] + 1e-3)) - at_lags[:, 1]
-    return np.column_stack([at_lags, at_lags[:, 1:] - at_lags[:, :-1], beat, even])
-
-
-def _of_the_path(positions: Array, width: float, fps: float) -> Array:
-    """For each of `_PATH_LAGS`, its bends along its course and across that."""
-    steps = positions[1:] - positions[:-1]
-    course = steps[~np.isnan(steps)].sum() + 1e-9
-    bends = _bends(positions, _in_pictures(_PATH_LAGS, fps, (len(positions) - 4) // 2)) * (abs(course) / course)
-    return _mean(np.log(abs(np.array([bends.real, bends.imag])) + 1e-3)).T - math.log(width)
+@kernel
+def describe(traits: Array, positions: Array, width: float, fps: float, out: Array) -> None:
+    """Write a row of `NAMES` up to `rough`, from each trait's series. A wingbeat comes back to where it was."""
+    longest = min(max(round(_LONGEST_LAG * fps), 1), (len(positions) - 4) // 2)
+    means, column = np.empty(longest + 1), 0
+    for series in traits:
+        highest, beat = -np.inf, 0.0
+        for lag in range(1, longest + 1):
+            means[lag] = _bends(series, lag, 0j, False)
+            highest = max(highest, means[lag])
+            beat = max(beat, highest - means[lag])
+        for i, seconds in enumerate(_LAGS):
+            lag = min(max(round(seconds * fps), 1), longest)
+            out[column + i] = means[lag]
+            if i:
+                out[column + 3 + i] = means[lag] - out[column + i - 1]
+            if i == 1:
+                out[column + 8] = _bends(series, lag, 0j, True) - means[lag]
+        out[column + 7] = beat
+        column += len(_OF_A_TRAIT)
+    course = 1e-9 + 0j
+    for i in range(1, len(positions)):
+        if not np.isnan(positions[i] - positions[i - 1]):
+            course += positions[i] - positions[i - 1]
+    for seconds in _PATH_LAGS:
+        for turn in (1 + 0j, 1j):
+            lag = min(max(round(seconds * fps), 1), (len(positions) - 4) // 2)
+            out[column] = _bends(positions, lag, turn * course * (1 / length(course)), True) - math.log(width)
+            column += 1
 
 
 def features_of(shapes: Array, fps: float) -> Array:
     """A row of `NAMES`, from shapes that follow each other evenly."""
     traits, is_seen = np.array([shapes[trait] for trait in TRAITS]), np.isfinite(shapes["width"])
     flux, breadth, stretch, rough, width = (shapes[name][is_seen] for name in (*TRAITS[:3], "rough", "width"))
-    count = len(width)
+    features, count = np.empty(len(NAMES)), len(width)
+    describe(traits, shapes["position"].copy(), width.sum() / count, fps, features)
     flux, breadth = (trait.real - trait.real.sum() / count for trait in (flux, breadth))
     flux_steps, breadth_steps = flux[1:] - flux[:-1], breadth[1:] - breadth[:-1]
-    others = (
+    features[NAMES.index("rough") :] = (
         rough.sum() / count,
         abs(stretch).sum() / count,
         math.log(math.sqrt(breadth @ breadth / count) + 1e-3),
@@ -74,5 +87,4 @@ def features_of(shapes: Array, fps: float) -> Array:
         flux * flux @ flux / count / ((flux @ flux / count) ** 1.5 + 1e-9),
         flux_steps @ breadth_steps / (math.sqrt((flux_steps @ flux_steps) * (breadth_steps @ breadth_steps)) + 1e-9),
     )
-    path = _of_the_path(shapes["position"], width.sum() / count, fps)
-    return np.concatenate([_of_the_traits(traits, fps).ravel(), path.ravel(), others])
+    return features
