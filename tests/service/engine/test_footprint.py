@@ -5,6 +5,7 @@ import pytest
 
 from pinprick.config.stream import stream_config
 from pinprick.engine.footprint import footprint
+from pinprick.engine.kernels import records
 from pinprick.engine.processor import Processor
 from pinprick.engine.warmup import compile_kernels
 from scenes import drifting
@@ -27,7 +28,8 @@ VIDEO = drifting(40, size=(250, 330))
     ],
     ids=str,
 )
-def test_reckoning_covers_what_is_allocated(settings, dtype):
+def test_reckoning_covers_what_is_allocated(settings, dtype, monkeypatch):
+    monkeypatch.setattr(records.mmap, "mmap", lambda _, size, flags: bytearray(size))  # So that it is traced.
     compile_kernels()
     config = stream_config(settings)
     tracemalloc.start()

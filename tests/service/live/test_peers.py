@@ -137,8 +137,8 @@ def test_text_sent_to_the_wrong_port_is_not_logged(serve, caplog):
 @pytest.mark.parametrize("damage", ["emptied", "flipped"])
 def test_damaged_kernel_cache_is_made_again(tmp_path, damage):
     program = (
-        "import numpy as np; from pinprick.engine.kernels.cells import mean;"
-        "print(mean(np.ones((1, 1), np.float32)), len(mean.stats.cache_hits))"
+        "import numpy as np; from pinprick.engine.kernels.cells import typical;"
+        "print(typical(np.ones((1, 1), np.float32)), len(typical.stats.cache_hits))"
     )
 
     def start():

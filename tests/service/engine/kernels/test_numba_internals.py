@@ -61,14 +61,9 @@ def test_an_inner_function_is_optimised_only_in_its_caller(monkeypatch):
     assert {"inner", "outer"} & set(optimised) == {"outer"}, f"InnerCompiler does nothing in Numba {numba.__version__}"
 
 
-def test_a_kernel_loads_without_the_compiler_and_a_damaged_one_is_compiled_again(tmp_path):
+def test_a_kernel_loads_without_the_compiler(tmp_path):
     def load():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         return subprocess.run([sys.executable, "-c", LOAD], env=environment, capture_output=True, text=True).stdout
 
     assert [load(), load()] == ["3.0 0 True\n", "3.0 1 False\n"], f"the cache fails in Numba {numba.__version__}"
-    (file,) = tmp_path.rglob("*.nbc")
-    content = bytearray(file.read_bytes())
-    content[len(content) // 2] ^= 1
-    file.write_bytes(content)
-    assert load() == "3.0 0 True\n"
