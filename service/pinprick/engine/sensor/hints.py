@@ -9,7 +9,7 @@ from pinprick.config.stream import StreamConfig
 
 TOO_CLUTTERED = (
     "the view is too cluttered for every faint point to be followed, so the least likely are left out; "
-    "leave trees, water and roads out with a crop, or raise the threshold"
+    "leave trees, water and roads out with a crop"
 )
 _WINDOW = 256
 _REPEATED = 0.25
