@@ -11,6 +11,7 @@ import numpy as np
 from pinprick.arrays import Array, Floats
 from pinprick.engine.clock import Moment
 from pinprick.engine.detection.blobs import Images
+from pinprick.engine.kernels.compiler import whole_lanes
 from pinprick.engine.motion.ego_motion import EgoMotion
 
 _FINE, _COARSE = 2, 12
@@ -38,9 +39,7 @@ class ObscurationCheck:
         self.seconds_lost = 0.0
         """For which the detail has been missing."""
         self._side = min(size)
-        self._size = size
-        self._places: Array = np.empty(0, np.intp)
-        self._pitch = 0  # Of the planes that those are flat indices into.
+        self._places = _places(size)
         self._seconds = -math.inf  # Of the last look.
         self._looks = 0  # At this view.
         self._seen, self._usual = np.zeros((2, 2))  # The detail, fine and coarse.
@@ -60,9 +59,6 @@ class ObscurationCheck:
             return
         self._seconds = moment.seconds
         self._way *= math.exp(-elapsed / _TURN_SECONDS)
-        if images.image.shape[1] != self._pitch:
-            self._pitch = images.image.shape[1]
-            self._places = _places(self._size, self._pitch)
         bends = [*_bends(images.image, self._places), *_bends(images.error, self._places)]
         if min(map(len, bends)) < _SAMPLES / 8:
             return
@@ -105,8 +101,9 @@ class ObscurationCheck:
             self._way = 0j
 
 
-def _places(size: tuple[int, int], pitch: int) -> Array:
-    """Flat indices, as (before, middle or after; scale; sample). Half of the samples run across, and half down."""
+def _places(size: tuple[int, int]) -> Array:
+    """Flat indices into a plane, as (before, middle or after; scale; sample). Half run across, and half down."""
+    pitch = whole_lanes(size[1])
     reaches = np.minimum([_FINE, _COARSE], min(size) // 8)
     random, margin = np.random.default_rng(0), reaches[1]  # A grid could miss the horizon.
     rows, columns = (random.integers(margin, side - margin, _SAMPLES) for side in size)

@@ -55,8 +55,8 @@ class Reporter:
         slots = [tracker.owners.item(row) if row < len(tracker.owners) else NONE for row in rows]
         table = tracker.tracks.view(_OF_A_TRACK)
         tracks = [_UNTRACKED if slot == NONE else _Track._make(table.item(slot)) for slot in slots]
-        shift, open_tracks = scene_velocity * scan.moment.pictures * repeat, tracker.open_ids()
-        self._bearings.keep_only(open_tracks)
+        shift = scene_velocity * scan.moment.pictures * repeat
+        self._bearings.keep_only(map(int, tracker.tracks["id"]))
         return {
             "detections": self._detections(scan, rows, snr, tracks) if rows else [],
             "capped": len(rows) < len(over),

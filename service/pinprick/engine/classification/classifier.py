@@ -17,7 +17,7 @@ from pinprick.engine.detection import appearance
 from pinprick.engine.kernels.compiler import kernel
 from pinprick.engine.kernels.records import clear, roomy
 from pinprick.engine.tracking.scan import Scan
-from pinprick.engine.tracking.track import TRAVEL, is_detected
+from pinprick.engine.tracking.track import are_moving, is_detected
 from pinprick.engine.tracking.tracker import MOST_TRACKS, Tracker
 
 FILE = Path(__file__).with_name("confidence.json")
@@ -85,9 +85,7 @@ class Classifier:
         due = due[: _observe_all(tracks, states, self._seconds, self._turn, due)]
         if len(due) <= _MOST_EVALUATED:
             return due
-        waits = (self._turn - states["evaluated"][due]) * np.where(
-            abs(tracks["recent_travel"][due]) > TRAVEL, _HASTE, 1
-        )
+        waits = (self._turn - states["evaluated"][due]) * np.where(are_moving(tracks)[due], _HASTE, 1)
         return due[np.lexsort([tracks["serial"][due], -waits])[:_MOST_EVALUATED]]
 
     def _evaluate(self, slots: Array, tracker: Tracker, scan: Scan) -> Evaluated:

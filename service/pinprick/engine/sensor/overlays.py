@@ -70,17 +70,20 @@ class Overlays:
         seen, counts = np.unique(np.concatenate(self._surveys), return_counts=True)
         lasting = seen[counts > _LASTING * len(self._surveys)]
         covered = np.zeros(self._view.size, bool)
-        for down, across in _boxes(lasting, seen, frame, patient=picture >= _SURVEY_EVERY * (_SURVEYS - 2)):
+        for down, across in _boxes(lasting, seen, frame, patient=self._is_patient()):
             covered[_with_margin(down, repeat), _with_margin(across, repeat)] = True
         if not covered.any():
             self.pixels = None
         elif self.pixels is None or not np.array_equal(covered, self.pixels):
             self.pixels = covered
 
+    def _is_patient(self) -> bool:
+        """Whether the surveys have spanned seconds."""
+        return self._pictures > _SURVEY_EVERY * (_SURVEYS - 2)
+
     def _is_settled(self) -> bool:
         counts = list(map(len, self._surveys))
-        is_patient = self._pictures > _SURVEY_EVERY * (_SURVEYS - 2)
-        return is_patient and max(counts) < _UNEVEN * min(counts) + _SMALLEST_LOGO
+        return self._is_patient() and max(counts) < _UNEVEN * min(counts) + _SMALLEST_LOGO
 
 
 def _with_margin(span: slice, repeat: int) -> slice:

@@ -8,6 +8,7 @@ something new, which gets an id. It is deleted when it has been unseen for too l
 import math
 from typing import NamedTuple
 
+from pinprick.arrays import Array
 from pinprick.engine.kernels.compiler import stage
 from pinprick.engine.kernels.records import Record, dtype_of
 from pinprick.engine.kernels.vectors import squared
@@ -131,6 +132,11 @@ def is_in_view(track: Record) -> bool:
 @stage
 def is_moving(track: Record) -> bool:
     return squared(track.recent_travel) > TRAVEL**2
+
+
+def are_moving(tracks: Array) -> Array:
+    """`is_moving`, for each of a table."""
+    return abs(tracks["recent_travel"]) > TRAVEL
 
 
 @stage

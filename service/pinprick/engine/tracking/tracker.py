@@ -28,8 +28,8 @@ from pinprick.engine.tracking.track import (
     LOST_SECONDS,
     NONE,
     TRACK,
-    TRAVEL,
     Interval,
+    are_moving,
     can_confirm,
     has_expired,
     is_in_view,
@@ -66,7 +66,7 @@ class Tracker:
         self._config = config
         self._size = size
         self._ids = ids
-        self._serial = 0  # The newest track's.
+        self._serial = 0  # No track has had a greater one.
         self._seconds = 0.0  # Of the last update.
 
     def configure(self, config: StreamConfig) -> None:
@@ -119,7 +119,7 @@ class Tracker:
         tracks = self.tracks
         if scan.ego_motion.is_cut and not scan.ego_motion.aim.exact:
             # The view may be another, so only what flies on as before is still awaited.
-            flies_on = (tracks["id"] > 0) & (abs(tracks["recent_travel"]) > TRAVEL)
+            flies_on = (tracks["id"] > 0) & are_moving(tracks)
             self._end(((tracks["serial"] > 0) & ~flies_on).nonzero()[0])
             tracks["position_variance"][flies_on] += _AFTER_A_CUT
         self.scene.update(scan.ego_motion)
@@ -134,7 +134,7 @@ class Tracker:
         surplus = np.count_nonzero(tracks["serial"]) + wanted - MOST_TRACKS if len(tracks) > MOST_MEASUREMENTS else 0
         self.has_shed = bool(surplus > 0)
         if self.has_shed:
-            is_clear_mover = (tracks["mean_snr"] >= CLEAR_SNR) & (abs(tracks["recent_travel"]) > TRAVEL)
+            is_clear_mover = (tracks["mean_snr"] >= CLEAR_SNR) & are_moving(tracks)
             strength = tracks["mean_snr"] / (1 + tracks["pictures_unseen"])
             is_fresh = tracks["pictures_unseen"] <= interval.pictures  # A mover may be only one picture old.
             order = np.lexsort([strength, is_fresh, is_clear_mover & (tracks["id"] > 0), tracks["is_believed"]])
