@@ -8,7 +8,15 @@ from pinprick_proto.messages import Aircraft, Kind
 
 Verdict = Literal["real", "false"]
 Reason = Literal[
-    "low_confidence", "weather", "disarmed", "outside_hours", "too_brief", "quiet_zone", "alerts_a_minute", "quiet_kind"
+    "low_confidence",
+    "weather",
+    "disarmed",
+    "outside_hours",
+    "too_brief",
+    "quiet_zone",
+    "alerts_a_minute",
+    "quiet_kind",
+    "familiar",
 ]
 
 
@@ -45,6 +53,7 @@ class Sighting(BaseModel):
     kind: Kind = Field("unknown", description="What it last seemed to be, or what an operator has called it.")
     kind_corrected: bool = Field(False, description="Whether an operator gave its kind.")
     aircraft: Aircraft | None = Field(None, description="Null unless a transponder accounts for it.")
+    resembles: list[int] = Field([], description="While it is `familiar`, the ids of the nearest false sightings.")
 
 
 class SightingPage(BaseModel):

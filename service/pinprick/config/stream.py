@@ -105,7 +105,10 @@ class StreamConfig(Checked):
     quiet_zones: list[Polygon] = _setting(
         "Sightings", [], "Where a sighting is kept but not announced. Each is a list of corners [x, y].", max_length=64
     )
-    clips: bool = _setting("Sightings", False, "Keep the raw frames of each announced sighting.")
+    learn_from_verdicts: bool = _setting(
+        "Sightings", False, "Keep, but do not announce, what goes where and as the sightings marked false did."
+    )
+    clips: bool = _setting("Sightings", False, "Keep the raw frames of each announced sighting, and of near misses.")
     clip_frames_before: int = _setting("Sightings", 96, "Frames in a clip before its track began.", ge=8, le=2000)
 
     field_of_view: float | None = _setting(

@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.result import ProcessedFrame
-from pinprick.sightings.rules import Claim, objection
+from pinprick.sightings.familiarity import Hold, Point, Site
+from pinprick.sightings.rules import Claim, is_confident, objection
 from pinprick_proto import Detection
 from pinprick_proto.sightings import Reason, Sighting
 
@@ -54,6 +55,7 @@ class Account(NamedTuple):
     best: Glimpse
     summed: Array  # The mean of the whitened pictures along the path.
     glimpses: list[Glimpse]
+    trace: dict[str, Any]  # The fields that `Traced` adds, but for the viewpoint.
 
 
 class Draft:
@@ -66,6 +68,8 @@ class Draft:
         self.announced_seq: int | None = None
         self.reason: Reason | None = None
         self.first_index = result.index
+        self.peak_index = result.index  # Of the frame at which its confidence last gained a percent.
+        self._confident_seq: int | None = None
         self._size = 0.0
         self._sizes: deque[float] = deque(maxlen=_SIZE_SPAN)
         self.count = 0
@@ -76,15 +80,19 @@ class Draft:
         self._stepped_ns = 0
         self._strongest = found
         self._best = _glimpse(result, seq, found.x, found.y)
-        self._points = _Thinned[tuple[int, float, float]](_MOST_POINTS)
+        self._points = _Thinned[tuple[tuple[int, float, float], int]](_MOST_POINTS)  # Each with its size.
         self._glimpses = _Thinned[Glimpse](_MOST_GLIMPSES)
         self._sum = np.zeros_like(self._best.whitened)
         self._speeds = 0.0
         self._smoothed = complex(found.x, found.y), 0j, result.index
+        first = Point(result.seconds, complex(found.x, found.y), result.sizes[self.track])
+        self._hold = Hold(first, complex(*found.velocity or ()) / result.period)
         self.add(found, result, seq, time_ns)
 
     def add(self, found: Detection, result: ProcessedFrame, seq: int, time_ns: int) -> None:
         self._end = seq, self._unstepped(time_ns, result.seconds), found
+        if int(100 * (found.confidence or 0.0)) > int(100 * self.confidence):
+            self.peak_index = result.index
         self.confidence = max(self.confidence, found.confidence or 0.0)
         lasted = result.seconds - self._start_seconds
         self.claim = Claim(found.x, found.y, self.confidence, lasted, result.weather, found.kind or "unknown")
@@ -93,29 +101,36 @@ class Draft:
         if lasting >= _NEAR_SIZE:  # It is wide, and may be growing fast.
             lasting = max(lasting, min(list(self._sizes)[-3:]))
         self._size = lasting if self.count < _SIZE_SPAN else max(self._size, lasting)
+        self._hold.trail.append(Point(result.seconds, complex(found.x, found.y), lasting))
         self._speeds += math.hypot(*found.velocity or ())
         if found.snr > self._strongest.snr:
             self._strongest, self._best = found, _glimpse(result, seq, found.x, found.y)
         if self._points.wants(self.count):
-            self._points.items.append(_point(seq, found))
+            self._points.items.append((_point(seq, found), round(lasting)))
         if self._glimpses.wants(self.count):
             self._glimpses.items.append(_glimpse(result, seq, found.x, found.y))
         if self.count < _SUMMED:
             self._add_to_sum(found, result)
         self.count += 1
 
-    def consider(self, config: StreamConfig, now_ns: int | None) -> bool:
+    def consider(self, config: StreamConfig, now_ns: int | None, site: Site | None) -> bool:
         """Announce it at its newest detection, if nothing speaks against that. Returns whether that happened now."""
         if self.announced_seq is not None:
             return False
+        if self._confident_seq is None and is_confident(config, self.confidence):
+            self._confident_seq = self._end[0]
         self.reason = objection(config, self.claim, now_ns)
+        if site and not self.reason and self._hold.holds(site):
+            self.reason = "familiar"
         self.announced_seq = None if self.reason else self._end[0]
         return not self.reason
 
     def account(self, stream: str, run: str, ongoing: bool) -> Account:
         """The sighting's `id` is its track's number, until a history gives it another."""
         (first_seq, start_ns, first), (last_seq, end_ns, last) = self._start, self._end
-        path = self._points.items
+        points = list(self._points.items)
+        if points[-1][0][0] != last_seq:
+            points.append((_point(last_seq, last), round(self._hold.trail[-1].size)))
         sighting = Sighting(
             id=self.track,
             stream=stream,
@@ -131,7 +146,7 @@ class Draft:
             amplitude=self._strongest.amplitude,
             speed=round(self._speeds / self.count, 4),
             shape=(self._shape[0], self._shape[1]),
-            path=path if path[-1][0] == last_seq else [*path, _point(last_seq, last)],
+            path=[point for point, _ in points],
             start_bearing=_bearing(first),
             end_bearing=_bearing(last),
             confidence=math.floor(self.confidence * 1e4) / 1e4,  # Down, or it could seem to have reached the least.
@@ -141,8 +156,11 @@ class Draft:
             reason=self.reason,
             kind=self.claim.kind,
             aircraft=last.aircraft,
+            resembles=self._hold.resembles if self.reason == "familiar" else [],
         )
-        return Account(sighting, self._best, self._sum / min(self.count, _SUMMED), list(self._glimpses.items))
+        sizes = [size for _, size in points]
+        trace = {"seconds": round(self.claim.seconds, 3), "sizes": sizes, "confident_seq": self._confident_seq}
+        return Account(sighting, self._best, self._sum / min(self.count, _SUMMED), list(self._glimpses.items), trace)
 
     def _unstepped(self, time_ns: int, seconds: float) -> int:
         """A stamp by the clock as it was at the sighting's start, so that a step changes no duration."""
@@ -173,13 +191,20 @@ class Changes(NamedTuple):
 class Collector:
     def __init__(self) -> None:
         self.open: dict[int, Draft] = {}
-        self._rules: tuple[StreamConfig, int | None] = StreamConfig(), None
+        self._rules: tuple[StreamConfig, int | None, Site | None] = StreamConfig(), None, None
 
     def add(
-        self, result: ProcessedFrame, seq: int, time_ns: int, config: StreamConfig, now_ns: int | None = None
+        self,
+        result: ProcessedFrame,
+        seq: int,
+        time_ns: int,
+        config: StreamConfig,
+        now_ns: int | None = None,
+        site: Site | None = None,
     ) -> Changes:
-        """`now_ns` is the time of day, if there is one."""
-        changes, self._rules = Changes([], [], [], []), (config, now_ns)
+        """`now_ns` is the time of day, and `site` what has been learned. A recording has neither."""
+        changes = Changes([], [], [], [])
+        self._rules = config, now_ns, site
         if result.repeated:
             return changes
         for found in result.detections:
@@ -191,7 +216,7 @@ class Collector:
                 draft = self.open[found.sighting] = Draft(found, result, seq, time_ns)
                 changes.begun.append(draft)
             changes.seen.append(draft)
-            if draft.consider(config, now_ns):
+            if draft.consider(config, now_ns, site):
                 changes.announced.append(draft)
         return self._end(sorted(self.open.keys() - result.open_tracks), changes)
 

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 from pinprick.live.history import schema
-from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, FALSE, KEPT, KIND, REAL
+from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, EXAMPLE, FALSE, KEPT, KIND, REAL
+from pinprick.sightings.familiarity import Traced
 from pinprick_proto.messages import Kind
 from pinprick_proto.sightings import Outage, OutagePage, Sighting, SightingPage
 
@@ -28,6 +29,7 @@ SET ongoing = excluded.ongoing, marks = marks | (excluded.marks & {ANNOUNCED}),
     body = json_set(excluded.body, '$.correction', {CORRECTION})
 """
 _STORED = f"ongoing, marks, body, {CORRECTION}"
+_Model = TypeVar("_Model", bound=Sighting)
 
 
 class StateChange(NamedTuple):
@@ -163,6 +165,10 @@ class Database:
             sighting = _sighting(row[0], row[1], row[2], correction).model_copy(update=others)
             marked = "marks = ?, body = json_set(body, '$.correction', ?)"
             sql.execute(f"UPDATE sightings SET {marked} WHERE id = ?", (_marks(sighting), correction, number))
+            if changes.get("verdict"):
+                sql.execute(f"REPLACE INTO examples SELECT {EXAMPLE} FROM sightings WHERE id = ?", (number,))
+            elif "verdict" in changes:
+                sql.execute("DELETE FROM examples WHERE id = ?", (number,))
         return sighting
 
     def delete(self, number: int) -> None:
@@ -225,6 +231,12 @@ class Database:
         conditions = [f"marks = {marks} AND start_ns >= :since {of_kind}" for marks in query.marks()]
         rows, following = self._page(_STORED, "sightings", conditions, query)
         return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
+
+    def traced(self, query: Query, least_confidence: float) -> list[Traced]:
+        """A page of those that were announced, or had that much confidence."""
+        likely = f"AND json_extract(body, '$.confidence') >= {least_confidence:.6f}"
+        conditions = [f"marks = {marks} {'' if marks & ANNOUNCED else likely}" for marks in query.marks()]
+        return [_parsed(Traced, *row[2:]) for row in self._page(_STORED, "sightings", conditions, query)[0]]
 
     def outages(self, query: Query) -> OutagePage:
         """Those that reach into the period."""
@@ -307,7 +319,11 @@ def _marks(sighting: Sighting) -> int:
 
 
 def _sighting(ongoing: int, marks: int, body: str, correction: Kind | None) -> Sighting:
-    stored = Sighting.model_validate_json(body)
+    return _parsed(Sighting, ongoing, marks, body, correction)
+
+
+def _parsed(model: type[_Model], ongoing: int, marks: int, body: str, correction: Kind | None) -> _Model:
+    stored = model.model_validate_json(body)
     verdict = "real" if marks & REAL else "false" if marks & FALSE else None
     marked = {"verdict": verdict, "kept": bool(marks & KEPT), "ongoing": bool(ongoing)}
     return stored.model_copy(update=marked | {"kind": correction or stored.kind, "kind_corrected": bool(correction)})

@@ -9,6 +9,7 @@ import threading
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pinprick.arrays import Array
@@ -21,7 +22,10 @@ from pinprick.live.history.archive import Archive, Legacy
 from pinprick.live.history.clip_store import ClipStore
 from pinprick.live.history.clock import SteadyClock
 from pinprick.live.history.database import Batch, Database, StateChange
+from pinprick.live.history.examples import ExampleBook
 from pinprick.sightings.collector import Account
+from pinprick.sightings.familiarity import Traced
+from pinprick.sightings.viewpoint import Viewpoint
 from pinprick_proto.sightings import Sighting
 
 _log = logging.getLogger(__name__)
@@ -38,6 +42,7 @@ class Report(NamedTuple):
     account: Account
     time_zone: str
     scene: Array | None  # The frame, in a report that is to keep one.
+    viewpoint: Viewpoint | None = None
 
 
 class Journal:
@@ -46,6 +51,7 @@ class Journal:
         self.clips = ClipStore(settings, self.clock)
         self.outbox = Outbox(settings, self.clock, self.picture)
         self.announcer = Announcer(settings)
+        self.examples = ExampleBook()
         self.lost = 0  # Reports that found the queue full.
         self.told_blind: list[str] = []  # The streams that have been announced as blind.
         self.blind: list[str] = []  # And those that soon may be. Either may have expired.
@@ -130,7 +136,14 @@ class Journal:
             sighting = self.database.mark(number, changes)
             if sighting and sighting.clip:
                 self.clips.keep(sighting.clip, any(self.database.clip_uses(sighting.clip)))
+            if sighting and "verdict" in changes:
+                self.examples.update(self.database, sighting.stream, [number])
         return sighting
+
+    def forget(self, stream: str, numbers: list[int]) -> None:
+        """Unlearn some verdicts, durably. Raises `sqlite3.Error`."""
+        with self._writing:
+            self.examples.forget(self.database, stream, numbers)
 
     def delete(self, sighting: Sighting, unless_kept: bool = False) -> bool:
         """With its pictures, and its clip unless another sighting shares that.
@@ -184,7 +197,11 @@ class Journal:
 
     def _tend(self) -> None:
         with self._writing:
+            before = self.database
             legacy = self._archive.tend()
+            if self.database is not before:
+                with suppress(sqlite3.Error):  # The next write reports it. Meanwhile nothing is familiar.
+                    self.examples.load(self.database)
         if legacy:
             self._inherit(legacy)
 
@@ -234,7 +251,8 @@ class Journal:
         return bool(self._failure) and time.monotonic() - self._beat > 1
 
     def _take(self, report: Report) -> Sighting:
-        sighting = report.account.sighting.model_copy(update={"thumbnail": thumbnail(report.account)})
+        fields = dict(report.account.sighting) | report.account.trace
+        sighting = Traced(**fields | {"thumbnail": thumbnail(report.account), "viewpoint": report.viewpoint})
         if report.scene is not None and sighting.id not in self._deleted:
             self._scenes[sighting.id] = self._unwritten.scenes[sighting.id] = scene_jpeg(report.scene)
             if len(self._scenes) > _RECENT_SCENES:
@@ -260,6 +278,9 @@ class Journal:
             self._unwritten = Batch()
             for clip in {sighting.clip for sighting in batch.sightings.values() if sighting.clip}:
                 self.clips.keep(clip, any(self.database.clip_uses(clip)))  # It may have been kept before it had one.
+            for sighting in batch.sightings.values():
+                if self.examples.has(sighting.stream, sighting.id):  # It was judged while it went on.
+                    self.examples.update(self.database, sighting.stream, [sighting.id])
             for _ in range(_PRUNE_BATCHES):
                 if not self.database.prune(self.clock.safe() - int(settings.history_days * 86400e9), most_mb * 1e6):
                     break

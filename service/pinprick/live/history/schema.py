@@ -2,13 +2,17 @@
 
 import sqlite3
 
-FORMAT = 3
+FORMAT = 4
 ANNOUNCED, KEPT, REAL, FALSE = 1, 2, 4, 8
 """Bits of a sighting's `marks`. Each sum of them has its own run in the indexes, so every filter is as quick."""
 CLIP = "json_extract(body, '$.clip')"
 CORRECTION = "json_extract(body, '$.correction')"
 """An operator's kind, which lies in the body beside Pinprick's own."""
 KIND = f"coalesce({CORRECTION}, json_extract(body, '$.kind'), 'unknown')"
+MOST_EXAMPLES = 1000
+"""Of each verdict, for each stream."""
+EXAMPLE = f"id, stream, marks & {REAL} != 0, json_remove(body, '$.thumbnail')"
+"""A row of `examples`, from one of `sightings`. It outlasts that."""
 _STEPS = (
     """
     CREATE TABLE sightings (id INTEGER PRIMARY KEY, stream TEXT, start_ns INTEGER, ongoing INTEGER, body TEXT);
@@ -36,9 +40,20 @@ _STEPS = (
     CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT);
     """,
     f"CREATE INDEX sightings_by_kind ON sightings ({KIND}, marks, start_ns) WHERE {KIND} != 'unknown';",
+    f"""
+    CREATE TABLE examples (id INTEGER PRIMARY KEY, stream TEXT, is_real INTEGER, body TEXT);
+    CREATE TRIGGER examples_grow AFTER UPDATE OF body ON sightings WHEN old.ongoing
+    BEGIN UPDATE examples SET body = json_remove(new.body, '$.thumbnail') WHERE id = new.id; END;
+    INSERT INTO examples SELECT {EXAMPLE} FROM sightings WHERE id IN (
+        SELECT id FROM (
+            SELECT id, row_number() OVER (PARTITION BY stream, marks & {REAL} ORDER BY id DESC) AS age
+            FROM sightings WHERE marks >= {REAL}
+        ) WHERE age <= {MOST_EXAMPLES}
+    );
+    """,
 )
 """Step n leads from format n to the next. A new file takes them all."""
-TABLES = ("sightings", "outages", "looking", "scenes", "alerts", "notes")
+TABLES = ("sightings", "outages", "looking", "scenes", "alerts", "notes", "examples")
 
 
 class NewerFormatError(sqlite3.Error):

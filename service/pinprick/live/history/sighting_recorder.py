@@ -13,7 +13,9 @@ from pinprick.live.history.clip_store import Take
 from pinprick.live.history.journal import Journal, Report
 from pinprick.live.streams.inbox import Stamp
 from pinprick.sightings.collector import Changes, Collector, Draft
+from pinprick.sightings.familiarity import Site
 from pinprick.sightings.rules import off_duty
+from pinprick.sightings.viewpoint import Viewpoint, ViewpointEstimator
 from pinprick_proto.messages import LOOKING
 
 _UPDATE_SECONDS = 1.0
@@ -24,25 +26,29 @@ _SCENE_SECONDS = 60.0
 """Doubtful sightings share one picture of the scene for so long."""
 _LONG = 300
 """Detections."""
+_LIKELY = 0.5
+"""The confidence from which a sighting is stored with its viewpoint, which adds half to its size."""
 
 
 @dataclass
 class _Entry:
     id: int
     run: str
+    viewpoint: Viewpoint | None  # At its last detection.
     take: Take | None = None
     reported: int = 0  # Detections.
     reported_at: float = 0.0
 
 
 class SightingRecorder:
-    """Used by one thread at a time."""
+    """Used by one thread at a time. Others may read `viewpoint`."""
 
     def __init__(self, stream: str, journal: Journal) -> None:
         self._stream = stream
         self._journal = journal
         self._collector = Collector()
         self._clips = ClipRecorder(stream, journal.clips)
+        self._viewpoints = ViewpointEstimator()
         self._entries: dict[int, _Entry] = {}
         self._blind: str | None = ""  # As the journal last heard it.
         self._weather_told = False
@@ -51,6 +57,10 @@ class SightingRecorder:
         self._updated = 0.0
         self._pictured = -math.inf
         self._retired = False
+
+    @property
+    def viewpoint(self) -> Viewpoint | None:
+        return self._viewpoints.viewpoint
 
     def see(self, result: ProcessedFrame, stamp: Stamp, config: StreamConfig) -> None:
         self._config = config
@@ -62,11 +72,17 @@ class SightingRecorder:
         if result.weather and not self._weather_told and not off_duty(config, time.time_ns()):
             self._journal.note_weather(self._stream)
             self._weather_told = True
-        changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns())
+        if result.state in LOOKING and config.tracking:
+            self._viewpoints.see(result.raw, result.seconds, result.pointing)
+        else:
+            self._viewpoints.interrupt()
+        changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns(), self._site())
         for draft in changes.begun:
-            self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run)
+            self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run, self.viewpoint)
             is_due = time.monotonic() - self._pictured > _SCENE_SECONDS
             self._report(draft, ongoing=True, scene=result.raw if is_due else None)
+        for draft in changes.seen:
+            self._entries[draft.track].viewpoint = self.viewpoint
         self._take(changes)
         self._clips.hold_openings((one for one in self._collector.open.values() if one.announced_seq is None), config)
         if self._entries and time.monotonic() - self._updated > _UPDATE_SECONDS:
@@ -82,12 +98,18 @@ class SightingRecorder:
         """What comes next does not follow from what came before."""
         self._take(self._collector.close())
         self._scene = None
+        self._viewpoints.interrupt()
         self._clips.reset()
 
     def retire(self, on_purpose: bool) -> None:
         """The stream was deleted, or has expired. Any thread may call this."""
         self._retired = True
         self._journal.note_gone(self._stream, on_purpose)
+
+    def _site(self) -> Site | None:
+        if not (self._config.learn_from_verdicts and self.viewpoint):
+            return None
+        return Site(self._journal.examples.of(self._stream), self.viewpoint)
 
     def _take(self, changes: Changes) -> None:
         for draft in changes.announced:
@@ -120,6 +142,7 @@ class SightingRecorder:
         if entry.take:
             account.sighting.clip = entry.take.name
             account.sighting.clip_cut = entry.take.cut is not None and entry.take.last_seq < account.sighting.last_seq
-        if self._journal.note_sighting(Report(account, self._config.time_zone, scene)):
+        viewpoint = entry.viewpoint if account.sighting.announced or draft.confidence >= _LIKELY else None
+        if self._journal.note_sighting(Report(account, self._config.time_zone, scene, viewpoint)):
             entry.reported = draft.count
             entry.reported_at = time.monotonic()

@@ -36,6 +36,10 @@ from pinprick_proto.status import CameraStatus
 _log = logging.getLogger(__name__)
 _FAR_SECONDS, _FAR_FOR_AIRCRAFT_SECONDS = 60, 3
 _LENS_HINT = "its pointing gives no bearings: send field_of_view with it, or set field_of_view"
+_MOVED_HINT = (
+    "what it has learned from verdicts does not apply: the camera has been moved, its frame has changed, "
+    "or the scene looks quite different"
+)
 _SHARED_PIXELS = 200_000
 """Smaller frames take longer to share among threads than to process."""
 
@@ -226,6 +230,9 @@ class Stream:
             yield TOO_CLUTTERED
         if not config.tracking:
             yield WITHOUT_TRACKING
+        viewpoint = self.recorder.viewpoint
+        if config.learn_from_verdicts and viewpoint and self._journal.examples.of(self.name).is_out_of_view(viewpoint):
+            yield _MOVED_HINT
         if "known_aircraft" in config.quiet_kinds and (self._feed is None or config.latitude is None):
             yield "it can name no aircraft without the service's adsb, and its own latitude, longitude and aim"
 
