@@ -23,7 +23,7 @@ from pinprick.study.processing import Job, process_one
 
 _RECEIPT, _FORMAT = "finished.json", 1
 """Written last in a recording's folder. It says what the results there were made from."""
-_LATER_SETTINGS = ("tracking",)
+_LATER_SETTINGS = ("tracking", "learn_from_verdicts")
 """Those that are newer than the format. They count only if they are changed, so that older results can be resumed."""
 _WORK_TO_LISTING = 10
 """The lists are written again after each recording, unless that would take over a tenth of the time."""
