@@ -119,7 +119,7 @@ def make_history_router(journal: Journal) -> APIRouter:
             raise HTTPException(409, "the clip is still being recorded")
         raise HTTPException(
             404,
-            "it has no clip: it was not announced, `clips` was off, or the clip has made way for newer ones",
+            "it has no clip: it was neither announced nor a near miss, `clips` was off, or the clip has made way",
         )
 
     @router.get("/sightings", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 422))
@@ -217,7 +217,8 @@ def _movie(path: Path, sighting: Sighting) -> bytes:
     frames = clip_frames(path, Hints(max_frame_pixels=2**32))
     shown = takewhile(lambda frame: frame.number < last, (frame for frame in frames if frame.number >= first))
     seconds = (sighting.end_ns - sighting.start_ns) / 1e9
-    fps = min((len(places) - 1) / seconds, 60) if seconds > 0 and not sighting.clip_cut else None
+    is_whole = sighting.announced and not sighting.clip_cut
+    fps = min((len(places) - 1) / seconds, 60) if seconds > 0 and is_whole else None
     file, tags = io.BytesIO(), {"title": f"Camera {sighting.stream}", "creation_time": utc(sighting.start_ns)}
     # A clip that a crash cut off plays as far as it goes.
     with MovieWriter(file, fps, tags) as movie, contextlib.suppress(InputError):

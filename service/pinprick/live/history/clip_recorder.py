@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from pinprick.config.stream import StreamConfig
 from pinprick.files.clips import ENDING, ClipFrame, ClipHeader
-from pinprick.live.history.clip_store import ClipStore, Take
+from pinprick.live.history.clip_store import NEAR_MISS, ClipStore, Take
+from pinprick.live.history.near_misses import SIDE_FRAMES
 from pinprick.sightings.collector import Draft
 from pinprick_proto import __version__
 
@@ -36,6 +37,7 @@ class ClipRecorder:
         self._takes: dict[Take, set[int]] = {}  # With the sightings that each waits for.
         self._openings: dict[Draft, list[ClipFrame]] = {}
         self._ended: Take | None = None
+        self._short: Take | None = None  # The last of a near miss.
 
     def add(self, frame: ClipFrame, config: StreamConfig) -> None:
         newest = self._recent[-1].pixels if self._recent else frame.pixels
@@ -89,14 +91,27 @@ class ClipRecorder:
             if self._ended and self._ended.sent - self._ended.taken > len(self._recent) + _BACKLOG:
                 self._store.fail("a clip was left out, since the disk is too slow")
                 return None
-            # Each frame is stored with its own pose.
-            settings = config.model_dump(mode="json") | {"pointing_lag": 0}
-            header = ClipHeader(stream=self._stream, run=run, settings=settings, version=__version__)
-            take = self._store.begin(Take(f"{self._stream}-{sighting}{ENDING}", header, wanted[0].number, len(wanted)))
+            take = self._begin(f"{sighting}{ENDING}", wanted, run, config)
             self._takes[take] = set()
-            for frame in wanted:
-                self._store.add(take, frame)
         self._takes[take].add(sighting)
+        return take
+
+    def has_time_to_spare(self) -> bool:
+        """Whether the disk has finished the last short clip. Their frames thus add little to what is held."""
+        return self._short is None or self._short.done.is_set()
+
+    def cover_briefly(self, sighting: int, draft: Draft, run: str, config: StreamConfig) -> Take | None:
+        """A short clip of a near miss, if its likeliest moment is still among the recent frames."""
+        if not self._recent or draft.peak_index < self._recent[0].number:
+            return None
+        side = min(SIDE_FRAMES, self._store.share / 2 / self._recent[0].pixels.nbytes)
+        wanted = [frame for frame in self._recent if abs(frame.number - draft.peak_index) < side]
+        if not wanted:
+            return None
+        # With its confidence, since a likelier moment will replace it.
+        take = self._short = self._begin(f"{sighting}.{int(100 * draft.confidence)}{NEAR_MISS}", wanted, run, config)
+        take.cut = "it is of a sighting that was not announced"
+        self._store.end(take)
         return take
 
     def release(self, sighting: int) -> None:
@@ -111,6 +126,14 @@ class ClipRecorder:
             self._end(take)
         self._recent.clear()
         self._openings.clear()
+
+    def _begin(self, ending: str, frames: list[ClipFrame], run: str, config: StreamConfig) -> Take:
+        settings = config.model_dump(mode="json") | {"pointing_lag": 0}  # Each frame is stored with its own pose.
+        header = ClipHeader(stream=self._stream, run=run, settings=settings, version=__version__)
+        take = self._store.begin(Take(f"{self._stream}-{ending}", header, frames[0].number, len(frames)))
+        for frame in frames:
+            self._store.add(take, frame)
+        return take
 
     def _end(self, take: Take) -> None:
         del self._takes[take]

@@ -21,6 +21,8 @@ _RESERVE = 64e6
 """Bytes of the disk that clips leave free for the history and the settings, or a quarter of a small disk."""
 _KEPT = ".kept"
 """Ends the name of an empty file beside a kept clip. It protects the clip even while the history cannot be opened."""
+NEAR_MISS = f".near-miss{ENDING}"
+"""Ends the name of a short clip of a sighting that was not announced."""
 
 
 @dataclass(eq=False)
@@ -151,7 +153,11 @@ class ClipStore:
             return
         try:
             folder = self._ready_folder()
-            if not self._make_room(frame.pixels.nbytes + 8192):
+            is_near_miss = take.name.endswith(NEAR_MISS)
+            if not self._make_room(frame.pixels.nbytes + 8192, for_near_miss=is_near_miss):
+                if is_near_miss:  # They only have the room that is left over, so this is no fault.
+                    take.failed = take.unwanted = True
+                    return
                 filler = "kept clips and those under way" if self._kept else "clips under way"
                 raise OSError(0, f"{filler} fill max_clips_mb or the disk")
             take.writer = take.writer or ClipWriter(folder / take.name, take.header)
@@ -202,15 +208,21 @@ class ClipStore:
                 on_disk = self.bytes + disk.free - min(_RESERVE, disk.total / 4)
         return max(min(self._most_bytes, on_disk), 0)
 
-    def _make_room(self, needed: int, by_age: bool = True) -> bool:
-        """The oldest go first. Returns whether there is room now."""
+    def _make_room(self, needed: int, by_age: bool = True, for_near_miss: bool = False) -> bool:
+        """Near misses go first, and otherwise the oldest. Returns whether there is room now."""
         with self._lock:
             budget, too_old = self._budget(), self._clock.safe() - self._most_ns if by_age else 0
             self.share = budget / 4
-            while name := next((name for name in self._whole if name not in self._kept), None):
-                if (self.bytes + needed <= budget and self._whole[name][0] > too_old) or not self._delete(name):
-                    break
-            return self.bytes + needed <= budget
+            while (name := self._oldest(ENDING)) and self._whole[name][0] <= too_old and self._delete(name):
+                pass
+            while self.bytes + needed > budget:
+                name = self._oldest(NEAR_MISS) or (None if for_near_miss else self._oldest(ENDING))
+                if not (name and self._delete(name)):
+                    return False
+            return True
+
+    def _oldest(self, ending: str) -> str | None:
+        return next((name for name in self._whole if name.endswith(ending) and name not in self._kept), None)
 
     def _delete(self, name: str) -> bool:
         try:
@@ -224,5 +236,5 @@ class ClipStore:
 
 def _described(path: Path) -> tuple[int, str, int]:
     """A clip's time, name and size. The time is the later of the file's and of the id in its name."""
-    stat, number = path.stat(), re.search(r"-(\d{1,13})\.", path.name[-len(ENDING) - 14 :])
+    stat, number = path.stat(), re.search(r"-(\d{1,13})(\.\d+\.near-miss)?\.clip\.tar$", path.name)
     return max(stat.st_mtime_ns, int(number[1]) * 10**6 if number else 0), path.name, stat.st_size

@@ -11,6 +11,7 @@ from pinprick.files.clips import ClipFrame
 from pinprick.live.history.clip_recorder import ClipRecorder
 from pinprick.live.history.clip_store import Take
 from pinprick.live.history.journal import Journal, Report
+from pinprick.live.history.near_misses import LIKELY, NearMisses, is_due
 from pinprick.live.streams.inbox import Stamp
 from pinprick.sightings.collector import Changes, Collector, Draft
 from pinprick.sightings.familiarity import Site
@@ -26,8 +27,6 @@ _SCENE_SECONDS = 60.0
 """Doubtful sightings share one picture of the scene for so long."""
 _LONG = 300
 """Detections."""
-_LIKELY = 0.5
-"""The confidence from which a sighting is stored with its viewpoint, which adds half to its size."""
 
 
 @dataclass
@@ -36,6 +35,7 @@ class _Entry:
     run: str
     viewpoint: Viewpoint | None  # At its last detection.
     take: Take | None = None
+    weighed_peak: int | None = None  # The `peak_index` at which it was last considered for a short clip.
     reported: int = 0  # Detections.
     reported_at: float = 0.0
 
@@ -48,6 +48,8 @@ class SightingRecorder:
         self._journal = journal
         self._collector = Collector()
         self._clips = ClipRecorder(stream, journal.clips)
+        self._near_misses = NearMisses()
+        self._seconds = 0.0  # Of the newest frame.
         self._viewpoints = ViewpointEstimator()
         self._entries: dict[int, _Entry] = {}
         self._blind: str | None = ""  # As the journal last heard it.
@@ -65,6 +67,7 @@ class SightingRecorder:
     def see(self, result: ProcessedFrame, stamp: Stamp, config: StreamConfig) -> None:
         self._config = config
         self._scene = result.raw
+        self._seconds = result.seconds
         pointing = result.pointing if result.mounted else None
         self._clips.add(ClipFrame(result.index, stamp.seq, stamp.time_ns, result.raw, pointing), config)
         self.note_state(result.state)
@@ -79,12 +82,15 @@ class SightingRecorder:
         changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns(), self._site())
         for draft in changes.begun:
             self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run, self.viewpoint)
-            is_due = time.monotonic() - self._pictured > _SCENE_SECONDS
-            self._report(draft, ongoing=True, scene=result.raw if is_due else None)
+            wants_scene = time.monotonic() - self._pictured > _SCENE_SECONDS
+            self._report(draft, ongoing=True, scene=result.raw if wants_scene else None)
         for draft in changes.seen:
             self._entries[draft.track].viewpoint = self.viewpoint
         self._take(changes)
         self._clips.hold_openings((one for one in self._collector.open.values() if one.announced_seq is None), config)
+        for draft in self._collector.open.values() if config.clips else ():
+            if is_due(draft, result.index) and self._clips.has_time_to_spare() and self._clip_near_miss(draft):
+                self._report(draft, ongoing=True)
         if self._entries and time.monotonic() - self._updated > _UPDATE_SECONDS:
             self._update()
 
@@ -114,9 +120,27 @@ class SightingRecorder:
     def _take(self, changes: Changes) -> None:
         for draft in changes.announced:
             entry = self._entries[draft.track]
-            entry.take = self._clips.cover(entry.id, draft, entry.run, self._config)
+            self._give_clip(entry, self._clips.cover(entry.id, draft, entry.run, self._config))
             self._report(draft, ongoing=True, scene=self._scene)
         self._end(changes.ended)
+
+    def _clip_near_miss(self, draft: Draft) -> bool:
+        """Returns whether it got a new clip. A stream that is off duty records nothing."""
+        entry = self._entries[draft.track]
+        if entry.weighed_peak == draft.peak_index:
+            return False
+        entry.weighed_peak = draft.peak_index
+        if off_duty(self._config, time.time_ns()) or not self._near_misses.admit(draft, self._seconds):
+            return False
+        self._give_clip(entry, self._clips.cover_briefly(entry.id, draft, entry.run, self._config))
+        return True
+
+    def _give_clip(self, entry: _Entry, take: Take | None) -> None:
+        """In place of any short one that it has."""
+        if take and entry.take:
+            self._journal.clips.keep(entry.take.name, False)
+            self._journal.clips.discard(entry.take.name)
+        entry.take = take or entry.take
 
     def _update(self) -> None:
         self._updated = time.monotonic()
@@ -130,6 +154,8 @@ class SightingRecorder:
 
     def _end(self, drafts: list[Draft]) -> None:
         for draft in drafts:
+            if self._config.clips and draft.reason and draft.confidence >= LIKELY:
+                self._clip_near_miss(draft)
             self._report(draft, ongoing=False)
             self._clips.release(self._entries.pop(draft.track).id)
 
@@ -142,7 +168,8 @@ class SightingRecorder:
         if entry.take:
             account.sighting.clip = entry.take.name
             account.sighting.clip_cut = entry.take.cut is not None and entry.take.last_seq < account.sighting.last_seq
-        viewpoint = entry.viewpoint if account.sighting.announced or draft.confidence >= _LIKELY else None
+        # A viewpoint adds half to a sighting's size, and most sightings are too doubtful to be judged.
+        viewpoint = entry.viewpoint if account.sighting.announced or draft.confidence >= LIKELY else None
         if self._journal.note_sighting(Report(account, self._config.time_zone, scene, viewpoint)):
             entry.reported = draft.count
             entry.reported_at = time.monotonic()

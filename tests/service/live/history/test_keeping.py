@@ -77,7 +77,7 @@ def test_a_full_history_drops_the_unannounced_first_and_the_kept_never():
     assert left(10**18, 1e9) == {0}
 
 
-def test_what_is_not_announced_is_listed_with_its_reason_and_has_no_clip(serve, tmp_path):
+def test_what_is_not_announced_is_listed_with_its_reason_and_has_no_clip_off_duty(serve, tmp_path):
     now = datetime.now(UTC) + timedelta(hours=9)
     rules = {
         "disarmed": {"armed": False},
@@ -92,10 +92,13 @@ def test_what_is_not_announced_is_listed_with_its_reason_and_has_no_clip(serve, 
     live = serve(state_dir=tmp_path, streams=rules, **CLIPS)
     for name in rules:
         assert any(message.detections for message in play(live, name, SHORT))
-    assert {(s.stream, s.reason, s.announced, s.clip) for s in ended(live, 5)} == {
-        (name, name, False, None) for name in rules
+    assert {(s.stream, s.reason, s.announced, bool(s.clip)) for s in ended(live, 5)} == {
+        (name, name, False, name not in ("disarmed", "outside_hours")) for name in rules
     }
-    assert not list(tmp_path.glob("clips/*"))
+    assert {file.name.split("-")[0] for file in tmp_path.glob("clips/*")} <= rules.keys() - {
+        "disarmed",
+        "outside_hours",
+    }
     live.control.patch_config(
         "outside_hours", {"hours": [f"{now - timedelta(hours=2):%H:%M}-{now + timedelta(hours=2):%H:%M}"]}
     )
