@@ -17,6 +17,7 @@ from starlette.types import ASGIApp
 from pinprick.config.service import ServiceSettings
 from pinprick.live.control.access import Gate
 from pinprick.live.control.history_routes import make_history_router
+from pinprick.live.control.learning_routes import make_learning_router
 from pinprick.live.control.metrics import metrics_of
 from pinprick.live.control.replies import invalid_request, replies
 from pinprick.live.control.routes import make_router
@@ -49,6 +50,7 @@ def make_app(
     app.add_exception_handler(RequestValidationError, invalid_request)
     app.include_router(make_router(registry))
     app.include_router(make_history_router(registry.journal))
+    app.include_router(make_learning_router(registry))
     app.include_router(make_upkeep_router(registry))
     app.add_exception_handler(sqlite3.Error, _history_failed)
     app.mount("/console", StaticFiles(directory=_CONSOLE))

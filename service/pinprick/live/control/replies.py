@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from pinprick_proto import StreamStatus
 from pinprick_proto.sightings import Sighting
@@ -100,6 +100,11 @@ def file_reply(kind: str, *codes: int) -> dict[str, Any]:
     """The arguments of a route that gives a file of a media type."""
     content = {200: {"content": {kind: {"example": "..."}}}}
     return {"response_class": Response, "responses": replies(None, *codes) | content}
+
+
+def in_the_body(error: ValidationError) -> RequestValidationError:
+    """A fault in settings, as FastAPI would have raised it."""
+    return RequestValidationError([{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors()])
 
 
 def invalid_request(_: Request, error: Exception) -> JSONResponse:

@@ -14,7 +14,7 @@ from pinprick.config.presets import DESCRIPTIONS
 from pinprick.config.stream import StreamConfig, stream_config
 from pinprick.errors import FrameError, LimitError, StateError
 from pinprick.live.control.preview import Preview, bearing_at, render
-from pinprick.live.control.replies import EXAMPLE_PREVIEW, EXAMPLE_SOURCES, EXAMPLE_STATUS, replies
+from pinprick.live.control.replies import EXAMPLE_PREVIEW, EXAMPLE_SOURCES, EXAMPLE_STATUS, in_the_body, replies
 from pinprick.live.streams.registry import Registry
 from pinprick.live.streams.settings import Draft, InForce
 from pinprick.live.streams.stream import Stream
@@ -84,7 +84,7 @@ def make_router(registry: Registry) -> APIRouter:
                 draft = make()
                 return _tagged(response, registry.configure(name, draft)).config
             except ValidationError as error:
-                raise RequestValidationError([{**e, "loc": ("body", *e["loc"])} for e in error.errors()]) from None
+                raise in_the_body(error) from None
             except FrameError as error:
                 field = "crop" if draft.config.crop else "preset"
                 raise RequestValidationError([{"loc": ("body", field), "msg": str(error), "type": "setting"}]) from None

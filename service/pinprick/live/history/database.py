@@ -179,7 +179,7 @@ class Database:
         return [bool(row[0] & KEPT) for row in self._rows(f"SELECT marks FROM sightings WHERE {CLIP} = ?", name)]
 
     def kept_clips(self) -> set[str]:
-        kept = _listed(Query(kept=True).marks())
+        kept = listed(Query(kept=True).marks())
         return {row[0] for row in self._rows(f"SELECT {CLIP} FROM sightings WHERE marks IN {kept}")} - {None}
 
     def prune(self, before_ns: int, most_bytes: float) -> bool:
@@ -196,7 +196,7 @@ class Database:
                 if not numbers:
                     numbers, before_ns = _oldest_of_both(sql)
                     ended_ns = LATEST
-            sql.execute(f"DELETE FROM sightings WHERE id IN {_listed(numbers)}")
+            sql.execute(f"DELETE FROM sightings WHERE id IN {listed(numbers)}")
             old = "SELECT id FROM outages WHERE start_ns < ? AND end_ns < ? ORDER BY start_ns LIMIT ?"
             ended = sql.execute(f"DELETE FROM outages WHERE id IN ({old})", (before_ns, ended_ns, _PRUNE_ROWS))
             return len(numbers) + ended.rowcount > 0
@@ -256,7 +256,7 @@ class Database:
                 keys += sql.execute(
                     f"SELECT start_ns, id FROM {table} WHERE {where} {order} LIMIT {query.limit + 1}", values
                 )
-            wanted = _listed(key[1] for key in sorted(keys, reverse=True)[: query.limit])
+            wanted = listed(key[1] for key in sorted(keys, reverse=True)[: query.limit])
             page = sql.execute(f"SELECT start_ns, id, {columns} FROM {table} WHERE id IN {wanted} {order}").fetchall()
         return page, f"{page[-1][0]}_{page[-1][1]}" if len(keys) > len(page) else None
 
@@ -295,7 +295,7 @@ def is_damage(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT
 
 
-def _listed(numbers: Iterable[int]) -> str:
+def listed(numbers: Iterable[int]) -> str:
     return f"({','.join(f'{number:d}' for number in numbers)})"
 
 

@@ -27,7 +27,7 @@ def test_every_v1_route_needs_the_token(serve, tmp_path):
         for p, methods in api.get("/openapi.json").json()["paths"].items()
         for m in methods
     ]
-    assert len(routes) == 29
+    assert len(routes) == 34
     for method, path in routes:
         for header in ("", "Bearer wrong", "Basic secret", b"Bearer \xe9"):
             assert api.request(method, path, headers={"Authorization": header}).status_code == (
