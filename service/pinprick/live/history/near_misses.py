@@ -16,17 +16,19 @@ class NearMisses:
     """Of one stream."""
 
     def __init__(self) -> None:
-        self._clipped: deque[tuple[float, int]] = deque()  # The seconds and rank of each in the last hour.
+        # The seconds and percent of each in the last hour. What a rule holds back is sure, and would crowd out doubt.
+        self._doubtful: deque[tuple[float, int]] = deque()
+        self._held: deque[tuple[float, int]] = deque()
 
     def admit(self, draft: Draft, seconds: float) -> bool:
-        """Whether it is among the hour's likeliest. If so, it is counted."""
-        while self._clipped and not 0 <= seconds - self._clipped[0][0] < 3600:
-            self._clipped.popleft()
-        # What the operator's own rules hold back is sure to be there, and must not crowd out the doubtful.
-        rank = int(100 * draft.confidence) if draft.reason in ("low_confidence", "weather") else 0
-        if sum(other >= rank for _, other in self._clipped) >= _MOST_AN_HOUR:
+        """Whether it is among the hour's likeliest of its sort. If so, it is counted."""
+        clipped = self._doubtful if draft.reason in ("low_confidence", "weather") else self._held
+        while clipped and not 0 <= seconds - clipped[0][0] < 3600:
+            clipped.popleft()
+        percent = int(100 * draft.confidence)
+        if sum(other >= percent for _, other in clipped) >= _MOST_AN_HOUR:
             return False
-        self._clipped.append((seconds, rank))
+        clipped.append((seconds, percent))
         return True
 
 
