@@ -114,13 +114,15 @@ class ControlClient:
         verdict: str | None = None,
         kept: bool | None = None,
         kind: str | None = None,
+        reason: str | None = None,
+        with_clip: bool = False,
     ) -> Iterator[Sighting]:
         """Those that began in a period, newest first, fetched a page at a time. A time without a zone is local.
 
         `verdict` is `real`, `false`, or `none` for those without one.
         """
-        filters = {"announced": announced, "verdict": verdict, "kept": kept, "kind": kind}
-        rows = self._pages("sightings", since, until, stream=stream, **filters)
+        filters = {"announced": announced, "verdict": verdict, "kept": kept, "kind": kind, "reason": reason}
+        rows = self._pages("sightings", since, until, stream=stream, with_clip=with_clip or None, **filters)
         return map(Sighting.model_validate, rows)
 
     def outages(

@@ -43,6 +43,8 @@ def sightings(
     verdict: Annotated[str | None, typer.Option(metavar="real|false|none", help="Only those so marked.")] = None,
     kept: Annotated[bool | None, typer.Option("--kept/--not-kept", help="Only these.", show_default=False)] = None,
     kind: Annotated[str | None, typer.Option(metavar="bird|craft|...", help="Only those of this kind.")] = None,
+    reason: Annotated[str | None, typer.Option(metavar="familiar|...", help="Only those held back for this.")] = None,
+    with_clip: Annotated[bool, typer.Option("--with-clip", help="Only those that have a clip.")] = False,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save those with a verdict as clips with labels, for evaluate.")
     ] = None,
@@ -58,7 +60,16 @@ def sightings(
             print(f"Saved {plain(name)}. Replay it with: pinprick process {plain(name)} --out replay")
             return
         outages = list(islice(client.outages(stream, **period), _MOST_OUTAGES))
-        matching = client.sightings(stream, **period, announced=announced, verdict=verdict, kept=kept, kind=kind)
+        matching = client.sightings(
+            stream,
+            **period,
+            announced=announced,
+            verdict=verdict,
+            kept=kept,
+            kind=kind,
+            reason=reason,
+            with_clip=with_clip,
+        )
         found = islice(matching, limit or (None if table or export else 50))
         if export:
             from pinprick.cli.export import export_labelled

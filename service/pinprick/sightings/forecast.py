@@ -31,9 +31,9 @@ def forecast(sightings: Iterable[Traced], before: StreamConfig, after: StreamCon
             continue
         result.since_ns = min(sighting.start_ns, sighting.start_ns if result.since_ns is None else result.since_ns)
         result.alerts += sighting.announced
-        would_be = _is_announced(sighting, after, learned)
+        would_be = delay_of(sighting, after, learned) is not None
         # What the present settings would already change is not this change's doing.
-        if would_be == sighting.announced or would_be == _is_announced(sighting, before, learned):
+        if would_be == sighting.announced or would_be == (delay_of(sighting, before, learned) is not None):
             continue
         if would_be:
             result.more += 1
@@ -43,24 +43,23 @@ def forecast(sightings: Iterable[Traced], before: StreamConfig, after: StreamCon
     return result
 
 
-def _is_announced(sighting: Traced, config: StreamConfig, learned: Familiarity) -> bool:
+def delay_of(sighting: Traced, config: StreamConfig, learned: Familiarity) -> float | None:
+    """Seconds from when it was confident until it would be announced, or None if it never would."""
     if sighting.confidence is not None and not is_confident(config, sighting.confidence):
-        return False
-    seqs, places = [seq for seq, _, _ in sighting.path], np.array([(x, y) for _, x, y in sighting.path])
-    is_open = ~(in_polygons(places, config.quiet_zones) | ignored(places, config))
+        return None
     confident_seq = sighting.confident_seq or sighting.announced_seq or 0
-    is_open[: next((index for index, seq in enumerate(seqs) if seq >= confident_seq), 0)] = False
+    first = next((index for index, (seq, _, _) in enumerate(sighting.path) if seq >= confident_seq), 0)
+    places, points = np.array([(x, y) for _, x, y in sighting.path]), points_of(sighting)
+    is_quiet = in_polygons(places, config.quiet_zones) | ignored(places, config)
+    is_quiet[:first] = True
     site = _site(sighting, learned) if config.learn_from_verdicts else None
-    if site is None or not is_open.any():
-        return bool(is_open.any())
-    points = points_of(sighting)
     ahead = points[min(4, len(points) - 1)]
     hold = Hold(points[0], (ahead.place - points[0].place) / (ahead.seconds or 1))
-    for point, may_be_announced in zip(points, is_open.tolist(), strict=True):
+    for point, is_held in zip(points, is_quiet.tolist(), strict=True):
         hold.trail.append(point)
-        if may_be_announced and not hold.holds(site):
-            return True
-    return False
+        if not (is_held or (site and hold.holds(site))):
+            return point.seconds - points[first].seconds
+    return None
 
 
 def _site(sighting: Traced, learned: Familiarity) -> Site | None:

@@ -26,7 +26,7 @@ from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, file
 from pinprick.live.history.database import EARLIEST, LATEST, Query
 from pinprick.live.history.journal import Journal
 from pinprick_proto.messages import STREAM_PATTERN, Kind
-from pinprick_proto.sightings import OutagePage, Sighting, SightingPage, Verdict
+from pinprick_proto.sightings import OutagePage, Reason, Sighting, SightingPage, Verdict
 
 Id = Annotated[int, fastapi.Path(ge=0, le=2**53)]
 Time = Annotated[datetime | None, fastapi.Query(description="ISO 8601, in UTC unless it says; or Unix seconds.")]
@@ -58,8 +58,11 @@ def _filters(
     ] = None,
     kept: bool | None = None,
     kind: Kind | None = None,
+    reason: Reason | None = None,
+    with_clip: Annotated[bool, fastapi.Query(description="Only those whose clip is still kept.")] = False,
 ) -> dict[str, Any]:
-    return {"announced": announced, "verdict": verdict, "kept": kept, "kind": kind}
+    marks = {"announced": announced, "verdict": verdict, "kept": kept}
+    return marks | {"kind": kind, "reason": reason, "with_clip": with_clip}
 
 
 Filters = Annotated[dict[str, Any], Depends(_filters)]
@@ -106,6 +109,11 @@ def make_history_router(journal: Journal) -> APIRouter:
     def current(sighting: Sighting) -> Sighting:
         return sighting if sighting.clip and clips.has(sighting.clip) else sighting.model_copy(update={"clip": None})
 
+    def page_of(query: Query) -> SightingPage:
+        page = journal.database.sightings(query)
+        found = [sighting for sighting in map(current, page.sightings) if sighting.clip or not query.with_clip]
+        return SightingPage(sightings=found, next=page.next)
+
     def find(number: int) -> Sighting:
         if sighting := journal.database.sighting(number):
             return current(sighting)
@@ -125,8 +133,7 @@ def make_history_router(journal: Journal) -> APIRouter:
     @router.get("/sightings", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 422))
     def list_sightings(query: Annotated[Query, Depends(_page)], filters: Filters) -> SightingPage:
         """Those that began from `since` and before `until`, newest first."""
-        page = journal.database.sightings(query._replace(**filters))
-        return SightingPage(sightings=list(map(current, page.sightings)), next=page.next)
+        return page_of(query._replace(**filters))
 
     @router.get("/sightings.csv", **file_reply("text/csv", 422))
     def export_sightings(period: Annotated[Query, Depends(_period)], filters: Filters) -> Response:
@@ -136,10 +143,8 @@ def make_history_router(journal: Journal) -> APIRouter:
             yield _csv([LIVE_COLUMNS])
             page = None
             while page is None or page.next:
-                page = journal.database.sightings(
-                    _continued(period._replace(limit=500, **filters), page.next if page else None)
-                )
-                yield _csv([as_text(LIVE_COLUMNS, live_row(current(sighting))) for sighting in page.sightings])
+                page = page_of(_continued(period._replace(limit=500, **filters), page.next if page else None))
+                yield _csv([as_text(LIVE_COLUMNS, live_row(sighting)) for sighting in page.sightings])
 
         download = {"Content-Disposition": 'attachment; filename="sightings.csv"'}
         return StreamingResponse(lines(), media_type="text/csv", headers=download)

@@ -14,7 +14,7 @@ from pinprick.live.history import schema
 from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, EXAMPLE, FALSE, KEPT, KIND, REAL
 from pinprick.sightings.familiarity import Traced
 from pinprick_proto.messages import Kind
-from pinprick_proto.sightings import Outage, OutagePage, Sighting, SightingPage
+from pinprick_proto.sightings import Outage, OutagePage, Reason, Sighting, SightingPage
 
 EARLIEST, LATEST = -(2**63), 2**63 - 1
 _VERDICTS = {None: 0, "real": REAL, "false": FALSE}
@@ -71,6 +71,8 @@ class Query(NamedTuple):
     verdict: str | None = None  # `real`, `false`, or `none` for those without one.
     kept: bool | None = None
     kind: Kind | None = None
+    reason: Reason | None = None
+    with_clip: bool = False  # Only those that were given one.
 
     def marks(self) -> list[int]:
         verdict = _VERDICTS.get(self.verdict, 0)
@@ -225,10 +227,16 @@ class Database:
 
     def sightings(self, query: Query) -> SightingPage:
         """Those that began in the period."""
-        of_kind = f"AND {KIND} = :kind" if query.kind else ""
+        wanted = ["start_ns >= :since"]
+        if query.kind:
+            wanted.append(f"{KIND} = :kind")
         if query.kind not in (None, "unknown"):
-            of_kind += f" AND {KIND} != 'unknown'"  # Only then is the index used.
-        conditions = [f"marks = {marks} AND start_ns >= :since {of_kind}" for marks in query.marks()]
+            wanted.append(f"{KIND} != 'unknown'")  # Only then is the index used.
+        if query.reason:
+            wanted.append("json_extract(body, '$.reason') = :reason")
+        if query.with_clip:
+            wanted.append(f"{CLIP} IS NOT NULL")
+        conditions = [" AND ".join([f"marks = {marks}", *wanted]) for marks in query.marks()]
         rows, following = self._page(_STORED, "sightings", conditions, query)
         return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
 
@@ -248,7 +256,7 @@ class Database:
         """Rows that meet any of `conditions`. By a key and not an offset, so that any page costs the same."""
         start_ns, number = min(query.after, (query.until_ns, EARLIEST))
         of_stream, order = "stream = :stream AND" if query.stream else "", "ORDER BY start_ns DESC, id DESC"
-        values = {"stream": query.stream, "kind": query.kind, "since": query.since_ns, "start": start_ns, "id": number}
+        values = query._asdict() | {"since": query.since_ns, "start": start_ns, "id": number}
         keys: list[Any] = []
         with self.transaction() as sql:
             for condition in conditions:
