@@ -9,6 +9,11 @@ def settings_loaded(page, revision=r"\d+"):
     expect(page.locator("#settings")).to_have_attribute("data-revision", re.compile(f"^{revision}$"))
 
 
+def agree_to_forecasts(page):
+    """For a test of something else, on a stream that may or may not have a history yet."""
+    page.add_init_script("setInterval(() => document.querySelector('#question[open] #agree')?.click(), 50)")
+
+
 def unfold(page):
     settings_loaded(page)
     page.evaluate("document.querySelectorAll('details').forEach((part) => part.open = true)")

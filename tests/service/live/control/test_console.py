@@ -5,7 +5,7 @@ import pytest
 import zmq
 from playwright.sync_api import expect
 
-from browsers import settings_loaded, unfold
+from browsers import agree_to_forecasts, settings_loaded, unfold
 from live import eventually, filming, play
 from pinprick_client import DetectionSubscriber
 from scenes import passage
@@ -34,6 +34,7 @@ def test_changing_the_threshold_changes_the_published_detections(serve, page):
 
 def test_pause_zoom_and_drawing_a_region(serve, page):
     live = serve()
+    agree_to_forecasts(page)
     with filming(live, "cam"):
         page.goto(live.http)
         expect(page.locator("#frame")).to_contain_text("ok")
@@ -95,6 +96,7 @@ def test_api_docs_work_offline(serve, page):
 @pytest.mark.parametrize(("tool", "setting"), [("#draw-polygon", "ignore_polygons"), ("#draw-quiet", "quiet_zones")])
 def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page, tool, setting):
     live = serve()
+    agree_to_forecasts(page)
 
     def settings(name):
         return live.control.get_config("cam").settings[name]

@@ -57,6 +57,8 @@ def test_a_notification_leads_to_a_verdict_and_a_quiet_zone(serve, page, width):
     assert len(list(open_recording(str(download.value.path())))) > 85
 
     page.click("#quiet")
+    expect(page.locator("#forecast")).to_contain_text("1 alert fewer, none of them marked real.")
+    page.click("#agree")
     expect(page.locator("#outcome")).to_contain_text("quiet zone was added")
     play(live, "roof_1", passage())
     assert [(one.reason, one.verdict) for one in ended(live, 2)] == [("quiet_zone", None), (None, "false")]

@@ -79,6 +79,8 @@ def test_a_fresh_sighting_is_followed_its_zone_covers_its_path_and_u_takes_that_
     ended(live)
     expect(page.locator("#facts")).not_to_contain_text("Still in view")
     page.keyboard.press("q")
+    expect(page.locator("#agree")).to_be_focused()
+    page.keyboard.press("Enter")
     expect(page.locator("#outcome")).to_contain_text("A quiet zone was added")
     (zone,) = live.control.get_config("cam").settings["quiet_zones"]
     assert max(x for x, _ in zone) > 72

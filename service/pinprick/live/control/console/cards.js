@@ -3,6 +3,7 @@
 import { isUnsaved, onSaved, save, undoLast } from "./actions.js";
 import { onDetail, play, show, showMarks, shown } from "./detail.js";
 import { byId, element } from "./dom.js";
+import { offerLearning } from "./learning.js";
 import { makeQuiet, mark, remove, unmark } from "./marks.js";
 import { kindOf, percent, REASONS, seconds, when } from "./words.js";
 
@@ -151,6 +152,7 @@ function act(action, byKey) {
   if (!sightings.length) return;
   if (action !== "delete") save(sightings, workFor(action, sightings));
   else if (!askAndDelete(sightings, many.length > 0)) return;
+  if (action === "false" || action === "quiet") offerLearning(sightings[0].stream);
   for (const sighting of many) tick(sighting).checked = false;
   showSelection();
   const moved = byKey && !many.length && ["real", "false", "quiet", "delete"].includes(action) && move(1);
@@ -159,6 +161,7 @@ function act(action, byKey) {
 
 onSaved(refresh);
 onDetail({
+  find: (id) => [...cards.keys()].find((sighting) => sighting.id === id),
   updated: (sighting) => refresh([sighting]),
   closed(last) {
     cursor = cards.has(last) ? last : null;

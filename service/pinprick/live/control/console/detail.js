@@ -7,7 +7,7 @@ import { causeOf } from "./shell.js";
 import { angles, kindOf, percent, REASONS, seconds, when } from "./words.js";
 
 export let shown = null;
-let listeners = { closed() {}, updated() {} };
+let listeners = { closed() {}, updated() {}, find() {} };
 
 export function onDetail(given) {
   listeners = given;
@@ -30,6 +30,31 @@ function facts(sighting) {
     `peak SNR ${sighting.peak_snr.toFixed(0)}, ${sighting.speed.toFixed(2)} px a frame.`,
     start_bearing && end_bearing ? `Bearing ${angles(start_bearing)} to ${angles(end_bearing)}.` : "",
   ].join(" ");
+}
+
+async function follow(id, link) {
+  try {
+    show(listeners.find(id) ?? (await request(`v1/sightings/${id}`)).data);
+  } catch (error) {
+    if (error.status !== 404) return report(error);
+    link.replaceWith(`${link.textContent} (no longer in the history)`);
+  }
+}
+
+// An id is a time in milliseconds.
+function showResembled({ stream, resembles }) {
+  const key = String(resembles);
+  if (byId("resembles").dataset.ids === key) return; // Or a link could go from under a finger.
+  const items = resembles.map((id) => {
+    const link = element("a", { href: `review?stream=${stream}&sighting=${id}` }, when(id * 1e6));
+    link.onclick = (event) => {
+      event.preventDefault();
+      follow(id, link);
+    };
+    return element("span", {}, link);
+  });
+  byId("resembles").dataset.ids = key;
+  byId("resembles").replaceChildren(...(items.length ? ["It resembles:", ...items] : []));
 }
 
 function report(error) {
@@ -59,12 +84,15 @@ export function showMarks() {
   press("is-kept", shown.kept);
   for (const kind of ["bird", "craft"]) press(`is-${kind}`, shown.kind_corrected && shown.kind === kind);
   byId("facts").textContent = facts(shown);
+  showResembled(shown);
   byId("download").hidden = byId("play").hidden = !shown.clip;
 }
 
 function showClip() {
-  const none = "No clip is kept of it. The stream setting clips keeps those of announced sightings.";
-  const cut = shown.clip_cut ? "Its clip was cut short." : "";
+  const none =
+    "No clip is kept of it. The stream setting clips keeps those of alerts and of the likeliest near misses.";
+  const short = shown.announced ? "Its clip was cut short." : "It was not announced, so its clip is a short one.";
+  const cut = shown.clip_cut ? short : "";
   byId("playback").textContent = shown.clip ? cut : none;
 }
 

@@ -9,7 +9,8 @@ export const EVERYDAY = {
   time_zone: ["Time zone", "Of those hours, and of the times in alerts."],
   quiet_kinds: ["Do not announce", "They are still kept. What is unknown is announced after 2 s."],
   quiet_zones: ["Quiet zones", "Draw them on the picture. Tap one there to move or remove it."],
-  clips: ["Keep clips", "The raw frames of each announced sighting."],
+  learn_from_verdicts: ["Learn from verdicts", "Keep quiet about what goes the way of those marked false."],
+  clips: ["Keep clips", "The raw frames of each announced sighting, and of near misses."],
 };
 const KINDS = { bird: "Birds", known_aircraft: "Known aircraft", craft: "Other craft" };
 

@@ -1,10 +1,13 @@
 // The review page's filters. They live in its address, under the API's names.
 
 import { byId } from "./dom.js";
+import { REASONS } from "./words.js";
 
 const HOUR = 3600e3;
-const OF_THE_API = ["stream", "announced", "verdict", "kept", "kind"];
+const OF_THE_API = ["stream", "announced", "verdict", "kept", "kind", "reason", "with_clip"];
 const ENDS = ["since", "until"];
+
+byId("reason").append(...Object.entries(REASONS).map(([reason, words]) => new Option(words, reason)));
 
 export const address = () => new URLSearchParams(location.search);
 

@@ -3,6 +3,7 @@
 import { request, streamPath } from "./api.js";
 import { byId, element } from "./dom.js";
 import { EVERYDAY, makeField } from "./fields.js";
+import { agreed } from "./forecast.js";
 import { causeOf } from "./shell.js";
 
 const PAPER_GROUP = "Paper's filter";
@@ -83,24 +84,29 @@ export class SettingsForm {
       const earlier = Object.keys(config)
         .filter(differs)
         .map((name) => [name, config[name]]);
-      return this.send("", { method: "PATCH", body: Object.fromEntries(earlier) }, [], "Undone");
+      return this.send("", { method: "PATCH", body: Object.fromEntries(earlier) }, {}, "Undone");
     };
-    return this.send("", { method: "PATCH", body: changes }, Object.keys(changes), words, undo);
+    return this.send("", { method: "PATCH", body: changes }, changes, words, undo);
   }
 
   // One at a time, or the second click of a double click would find the first one's change in its way.
-  async send(query, options, names, words, undo) {
-    const stream = this.stream;
+  // `changes` are the values that the operator has chosen.
+  async send(query, options, changes, words, undo) {
+    const [stream, revision] = [this.stream, this.revision];
     if (this.busy) return this.onLoad(this.config);
     if (!this.revision) return this.report("The settings are not loaded. Reload them.", true);
     this.busy = true;
     this.report("Saving...", false);
     try {
-      const reply = await request(streamPath(stream, "config") + query, { ...options, revision: this.revision });
+      if (!(await agreed(stream, changes))) {
+        if (this.stream === stream) this.onLoad(this.config);
+        return this.report("Not applied.", false);
+      }
+      const reply = await request(streamPath(stream, "config") + query, { ...options, revision });
       if (this.stream !== stream) return;
       this.show(
         reply,
-        this.edited().filter(({ name }) => !names.includes(name)),
+        this.edited().filter(({ name }) => !(name in changes)),
       );
       this.report(`${words}.${this.isKept ? "" : " A restart loses it: the service has no state_dir."}`, false, undo);
     } catch (error) {
@@ -135,7 +141,7 @@ export class SettingsForm {
       source.textContent = own.source === "built-in" ? "" : own.source;
       hides.replaceChildren();
       if (!own.hides) continue;
-      const onclick = () => this.send(`?setting=${name}`, { method: "DELETE" }, [name], "Applied");
+      const onclick = () => this.send(`?setting=${name}`, { method: "DELETE" }, { [name]: own.hides.value }, "Applied");
       const words = `Hides ${JSON.stringify(own.hides.value).slice(0, 60)} from ${own.hides.source}. `;
       hides.append(words, element("button", { type: "button", onclick }, "Use that"));
     }

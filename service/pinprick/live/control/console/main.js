@@ -3,6 +3,7 @@
 import { request, streamPath } from "./api.js";
 import { byId, element, press, pressed } from "./dom.js";
 import { SettingsForm } from "./form.js";
+import { summary } from "./learned.js";
 import { causeOf, onLogin, showConnection } from "./shell.js";
 import { inWords, showDetails, showTiles } from "./streams.js";
 import { Viewer } from "./viewer.js";
@@ -17,6 +18,7 @@ let heard = 0;
 let pictured = 0;
 let recent = "";
 let pointed = null;
+let learnedAt = ""; // What it depended on when it was last read.
 const viewer = new Viewer(
   (changes, words) => form.change(changes, words),
   (place) => {
@@ -40,7 +42,8 @@ function choose(name) {
   byId("stream").hidden = !name;
   byId("name").textContent = name ?? "";
   byId("recent").replaceChildren();
-  recent = "";
+  byId("learning").hidden = true;
+  recent = learnedAt = "";
   pointed = null;
   showPointer(null);
   if (name) form.open(name);
@@ -158,6 +161,20 @@ async function pollRecent() {
   );
 }
 
+// It can be large, so it is read only when it may have changed, and every ten seconds for new verdicts.
+async function pollLearned() {
+  const [name, on] = [chosen, Boolean(form?.config?.learn_from_verdicts)];
+  const key = JSON.stringify([name, on, status()?.state, status()?.hints, Math.floor(performance.now() / 10000)]);
+  if (!name || key === learnedAt) return;
+  const learned = on ? (await request(streamPath(name, "learned"))).data : [];
+  if (name !== chosen) return;
+  learnedAt = key;
+  viewer.setLearned(learned);
+  byId("learning").hidden = !on;
+  byId("learned").textContent = summary(learned);
+  byId("to-learned").href = `review?stream=${name}#learning`;
+}
+
 async function deleteStream() {
   if (!confirm(`Delete ${chosen} and its stored settings? Its next frame creates it again.`)) return;
   try {
@@ -198,3 +215,4 @@ repeat(pollStreams, 700);
 repeat(pollPreview, 100);
 repeat(pollPointer, 250);
 repeat(pollRecent, 2000);
+repeat(pollLearned, 500);

@@ -2,6 +2,7 @@
 // It returns `words`, and an `undo` that is another such function.
 
 import { request, streamPath } from "./api.js";
+import { agreed } from "./forecast.js";
 import { same } from "./regions.js";
 import { counted, when } from "./words.js";
 
@@ -86,10 +87,20 @@ async function setZone(sighting, wanted) {
   return true;
 }
 
+async function zonesAreAgreed(sightings) {
+  for (const stream of new Set(sightings.map(({ stream }) => stream))) {
+    const current = await request(streamPath(stream, "config")).catch(() => null); // It may have expired.
+    const added = sightings.filter((sighting) => sighting.stream === stream).map(zoneAround);
+    if (!(await agreed(stream, { quiet_zones: [...(current?.data.quiet_zones ?? []), ...added] }))) return false;
+  }
+  return true;
+}
+
 export async function makeQuiet(sightings) {
   const marked = await mark(sightings, { verdict: "false" }); // That also brings their paths up to date.
   const left = sightings.filter(({ deleted }) => !deleted);
   if (!left.length) return marked;
+  if (!(await zonesAreAgreed(left))) return { ...marked, words: `No quiet zone was added. ${marked.words}` };
   for (const sighting of left) await setZone(sighting, true);
   const undo = async () => {
     for (const sighting of left) await setZone(sighting, false);

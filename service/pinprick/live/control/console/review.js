@@ -5,6 +5,7 @@ import { showCards } from "./cards.js";
 import { download, show, shown } from "./detail.js";
 import { byId } from "./dom.js";
 import { address, badFilter, onFilter, period, query, showFilters } from "./filters.js";
+import { showLearning } from "./learning.js";
 import { drawOverview } from "./overview.js";
 import { onLogin, showConnection } from "./shell.js";
 
@@ -50,11 +51,11 @@ async function load() {
   byId("results").hidden = Boolean(byId("bad-filter").textContent);
   if (byId("results").hidden) return;
   const ends = period();
-  const announced = address().get("announced");
+  const isNarrowed = address().has("announced") || address().has("reason"); // Then nothing is folded away.
   const { data: streams } = await request("v1/streams");
   const [first, folded, outages] = await Promise.all([
-    fetchUpTo(MOST, "sightings", query(ends, { announced: announced ?? "true" })),
-    announced ? { rows: [] } : fetchUpTo(MOST_FOLDED, "sightings", query(ends, { announced: "false" })),
+    fetchUpTo(MOST, "sightings", query(ends, isNarrowed ? {} : { announced: "true" })),
+    isNarrowed ? { rows: [] } : fetchUpTo(MOST_FOLDED, "sightings", query(ends, { announced: "false" })),
     fetchUpTo(MOST_OUTAGES, "outages", query(ends)),
   ]);
   const sightings = [...first.rows, ...folded.rows];
@@ -84,18 +85,20 @@ async function load() {
     await Promise.all(records.map(readZones));
     if (turn === latest && before !== JSON.stringify(records)) redraw();
   };
-  const refresh = () => {
+  const refresh = (afresh) => {
     if (turn !== latest) return;
     redraw();
     withZones();
+    showLearning(chosen, afresh).catch(showConnection);
   };
+  byId("learning").ontoggle = () => showLearning(chosen).catch(showConnection);
   let timer;
   showCards(first.rows, folded.rows, () => {
     // Drawing every path again after each verdict would hold up the verdicts that wait behind it.
     clearTimeout(timer);
     timer = setTimeout(refresh, 200);
   });
-  refresh();
+  refresh(true);
   showConnection();
   const id = address().get("sighting");
   if (id && !shown)

@@ -1,6 +1,7 @@
 // The picture and the filter's two, which share one zoom and pan, and what is drawn over them.
 
 import { byId, press, pressed } from "./dom.js";
+import { painterOf } from "./learned.js";
 import { clamp, Regions } from "./regions.js";
 import { kindOf, percent } from "./words.js";
 
@@ -17,7 +18,7 @@ export class Viewer {
     this.threshold = this.trial = null; // The one in force, and the one on the slider if that differs.
     this.reset();
     for (const canvas of this.canvases) this.listen(canvas);
-    for (const id of ["show-detections", "show-velocity", "show-mask", "show-pattern"])
+    for (const id of ["show-detections", "show-velocity", "show-mask", "show-pattern", "show-learned"])
       byId(id).onchange = () => this.draw();
     byId("zoom").oninput = () => this.zoomTo(Number(byId("zoom").value), [0.5, 0.5]);
     for (const tool of TOOLS) byId(tool).onclick = () => this.useTool(pressed(tool) ? null : tool);
@@ -47,11 +48,18 @@ export class Viewer {
   // For another stream.
   reset() {
     this.regions.reset();
-    this.preview = this.drag = null;
+    this.preview = this.drag = this.paintLearned = null;
     this.corner = [0, 0]; // Of the visible part, as a share of the frame.
     this.zoom = 1;
     this.zoomTo(1, [0, 0]);
     this.useTool(null);
+  }
+
+  // Only what is in force belongs on the live picture.
+  setLearned(learned) {
+    const applied = learned.filter(({ applies }) => applies);
+    this.paintLearned = applied.length ? painterOf(applied, applied[0].shape) : null;
+    this.draw();
   }
 
   // An old picture is dimmed, and shows no targets.
@@ -217,6 +225,7 @@ export class Viewer {
       pen.arc(x, y, radius, 0, 2 * Math.PI);
     };
     pen.lineWidth = 1.5 * unit;
+    if (view === "raw" && byId("show-learned").checked) this.paintLearned?.(pen);
     this.regions.draw(pen, unit);
     if (view === "background" && byId("show-velocity").checked) {
       pen.strokeStyle = pen.fillStyle = "#5fd3e6";

@@ -8,6 +8,7 @@ export const REASONS = {
   too_brief: "too brief",
   quiet_zone: "in a quiet zone",
   quiet_kind: "of a quiet kind",
+  familiar: "like those marked false",
   alerts_a_minute: "past the alerts for that minute",
 };
 
