@@ -8,7 +8,7 @@ Places and velocities are x + iy, in the sensor's pixels and seconds.
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
@@ -32,9 +32,9 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS, _BASELINE_PIXELS = 0.4, 3.0, 6.0
 """A velocity is taken over the time in which the sighting has gone so far, within these bounds."""
 _NOISE_PIXELS = 1.5
 """Of the distance gone in that time."""
-_STEP_SECONDS = 0.2
+_STEP_SECONDS = 0.25
 """Between two comparisons, and between the points that an example is known by."""
-_GRACE_SECONDS = 0.3
+_GRACE_SECONDS = 0.35
 """For which what has been familiar may stray. A track jumps from one part of a car to another."""
 
 
@@ -114,7 +114,7 @@ class Example(NamedTuple):
 
 
 class Familiarity:
-    """One stream's examples. It never changes, so any thread may use it."""
+    """One stream's examples. They never change, and any thread may use it."""
 
     def __init__(self, examples: Sequence[Example] = ()) -> None:
         self.examples = examples
@@ -177,6 +177,8 @@ class _Points:
         self._places = np.concatenate([np.zeros(0, np.complex64), *(one.places for one in examples)])[order]
         self._sizes = np.concatenate([np.zeros(0, np.float32), *(one.sizes for one in examples)])[order]
         self._owners = np.repeat(np.arange(len(examples)), [len(one.places) for one in examples])[order]
+        # For each viewpoint, the examples that have not been found to be from another. To compare all would be slow.
+        self._may_apply = lru_cache(4)(lambda _viewpoint: np.ones(len(examples), bool))
 
     def nearest(self, probe: _Probe, gate_seconds: float) -> Iterator[_Neighbour]:
         """Each example's nearest point of those that moved like the probe, within the gate. The nearest come first."""
@@ -186,23 +188,32 @@ class _Points:
         if start == stop:
             return
         distances = abs(self._places[start:stop] - np.complex64(probe.place))
-        (rows,) = (distances <= _NEAR_PIXELS + gate_seconds * pace).nonzero()
-        distances, rows = distances[rows], rows + start
-        velocities = self._velocities[rows]
-        is_along = (velocities * probe.velocity.conjugate()).real > math.cos(_ANGLE) * pace * self._paces[rows]
-        is_alike = is_along | (abs(velocities - probe.velocity) < probe.noise)
-        distances, rows = distances[is_alike], rows[is_alike]
-        least, owners = np.full(len(self.examples), np.inf, np.float32), self._owners[rows]
-        np.minimum.at(least, owners, distances)
-        is_least = distances == least[owners]
-        seen = {probe.without}
-        for row in rows[is_least][distances[is_least].argsort()]:
-            example = self.examples[self._owners[row]]
-            if example.id not in seen and example.applies(probe.viewpoint):
+        seen, gate = {probe.without}, _NEAR_PIXELS + gate_seconds * pace
+        for reach in (gate / 16, gate):  # Where examples are many, the first is enough, and far quicker.
+            (near,) = (distances <= reach).nonzero()
+            for row in self._alike(near + start, distances[near], probe):
+                owner = self._owners.item(row)
+                example = self.examples[owner]
+                if example.id in seen:
+                    continue
                 seen.add(example.id)
-                heading = self._velocities.item(row) / (self._paces.item(row) or 1)
-                across = ((self._places.item(row) - probe.place) * heading.conjugate()).imag
-                yield _Neighbour(example.id, across, self._sizes.item(row))
+                if example.applies(probe.viewpoint):
+                    yield _Neighbour(example.id, self._across(row, probe.place), self._sizes.item(row))
+                else:
+                    self._may_apply(probe.viewpoint)[owner] = False
+
+    def _alike(self, rows: Array, distances: Array, probe: _Probe) -> list[int]:
+        """Those of some rows that have the probe's direction, the nearest first."""
+        velocities, velocity = self._velocities[rows], probe.velocity
+        is_along = (velocities * velocity.conjugate()).real > math.cos(_ANGLE) * abs(velocity) * self._paces[rows]
+        is_alike = is_along | (abs(velocities - velocity) < probe.noise)
+        is_alike &= self._may_apply(probe.viewpoint)[self._owners[rows]]
+        nearest_first: list[int] = rows[is_alike][distances[is_alike].argsort()].tolist()
+        return nearest_first
+
+    def _across(self, row: int, place: complex) -> float:
+        heading = self._velocities.item(row) / (self._paces.item(row) or 1)
+        return float(((self._places.item(row) - place) * heading.conjugate()).imag)
 
 
 class Site(NamedTuple):
@@ -217,9 +228,9 @@ class Hold:
     """Follows one sighting, and says whether it is still familiar."""
 
     def __init__(self, first: Point, velocity: complex) -> None:
-        """`velocity` stands in for the past that it lacks at first."""
-        before = Point(first.seconds - _STEP_SECONDS, first.place - velocity * _STEP_SECONDS, first.size)
-        self.trail = deque([before], maxlen=128)
+        """`velocity` is the tracker's at the `first` point. It stands in while the trail is too short to show one."""
+        self.trail: deque[Point] = deque(maxlen=128)
+        self._before = Point(first.seconds - _STEP_SECONDS, first.place - velocity * _STEP_SECONDS, first.size)
         self.resembles: list[int] = []
         self._compared = self._resembled = -math.inf  # Seconds.
 
@@ -228,7 +239,8 @@ class Hold:
         now = self.trail[-1].seconds
         if now - self._compared >= _STEP_SECONDS:
             self._compared = now
-            if found := site.familiarity.resembled(self.trail, site.viewpoint, site.without):
+            trail = self.trail if now - self.trail[0].seconds >= _STEP_SECONDS else [self._before, *self.trail]
+            if found := site.familiarity.resembled(trail, site.viewpoint, site.without):
                 self.resembles = found
                 self._resembled = now
         return self._compared - self._resembled <= _GRACE_SECONDS

@@ -44,7 +44,7 @@ def off_duty(config: StreamConfig, now_ns: int | None) -> Reason | None:
     """Why a stream wakes nobody now, if it does not."""
     if not is_armed(config):
         return "disarmed"
-    if now_ns is not None and not within(config.hours, config.time_zone, now_ns):
+    if config.hours and now_ns is not None and not within(config.hours, config.time_zone, now_ns):
         return "outside_hours"
     return None
 
@@ -55,7 +55,7 @@ def objection(config: StreamConfig, claim: Claim, now_ns: int | None = None) -> 
         return "weather" if claim.weather else "low_confidence"
     if reason := off_duty(config, now_ns):
         return reason
-    if in_polygons(np.array([(claim.x, claim.y)]), config.quiet_zones)[0]:
+    if config.quiet_zones and in_polygons(np.array([(claim.x, claim.y)]), config.quiet_zones)[0]:
         return "quiet_zone"
     if claim.seconds + _ROUNDING < config.min_seconds:
         return "too_brief"

@@ -27,8 +27,8 @@ _TIE = 0.9
 """Of the best correlation. A level horizon fits about as well at any shift along it."""
 _TURN = 0.015
 """The share of the field of view by which a pose may differ."""
-_LOOK_SECONDS = 1.0
-_MOST_LOOKS = 300
+_LOOK_SECONDS = 2.0
+_MOST_LOOKS = 150
 """In the mean picture, from which drifting cloud has then faded."""
 
 

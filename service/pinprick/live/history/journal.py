@@ -36,6 +36,8 @@ _HEARTBEAT_SECONDS = 10.0
 """After a crash, a stream counts as stopped from up to this long before it."""
 _PRUNE_BATCHES = 200
 _RECENT_SCENES = 64
+_YOUNG = 500
+"""Detections, up to which a judged sighting's growing path is learned. After that it waits for the end."""
 
 
 class Report(NamedTuple):
@@ -279,7 +281,8 @@ class Journal:
             for clip in {sighting.clip for sighting in batch.sightings.values() if sighting.clip}:
                 self.clips.keep(clip, any(self.database.clip_uses(clip)))  # It may have been kept before it had one.
             for sighting in batch.sightings.values():
-                if self.examples.has(sighting.stream, sighting.id):  # It was judged while it went on.
+                is_due = not sighting.ongoing or sighting.detections < _YOUNG
+                if is_due and self.examples.has(sighting.stream, sighting.id):  # It was judged while it went on.
                     self.examples.update(self.database, sighting.stream, [sighting.id])
             for _ in range(_PRUNE_BATCHES):
                 if not self.database.prune(self.clock.safe() - int(settings.history_days * 86400e9), most_mb * 1e6):
