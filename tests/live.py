@@ -78,10 +78,17 @@ def filming(live, name):
         thread.join()
 
 
-def play(live, name, video):
-    """Send each frame once the last has its result, so that none is dropped. Returns the messages."""
+def play(live, name, video, fps=None):
+    """Send each frame once the last has its result, so that none is dropped. Returns the messages.
+
+    With `fps` they are stamped at that rate, however fast they go.
+    """
+    messages, start_ns = [], time.time_ns()
     with DetectionSubscriber(name, live.detections, timeout=60) as tracker, FramePublisher(name, live.ingest) as camera:
-        return [(camera.send(frame), tracker.receive())[1] for frame in video]
+        for index, frame in enumerate(video):
+            camera.send(frame, time_ns=start_ns + index * 10**9 // fps if fps else None)
+            messages.append(tracker.receive())
+    return messages
 
 
 def pinprick(*arguments, check=True, cwd=None, **environment):
