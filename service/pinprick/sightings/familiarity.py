@@ -26,7 +26,7 @@ _GATE_SECONDS, _REAL_GATE_SECONDS = 1.5, 0.5
 """Of travel, within which a false sighting is a neighbour, and a real one overrules the neighbours."""
 _DEVIATIONS = 8.0
 """Of the neighbours' places across the way, to each side of their middle."""
-_PACE_RATIO, _SIZE_RATIO, _ANGLE = 1.6, 3.0, math.radians(35)
+_PACE_RATIO, _SIZE_RATIO, _ANGLE = 1.6, 2.0, math.radians(35)
 _POINT_SIZE = 2.0
 _SHORTEST_SECONDS, _LONGEST_SECONDS, _BASELINE_PIXELS = 0.4, 3.0, 6.0
 """A velocity is taken over the time in which the sighting has gone so far, within these bounds."""

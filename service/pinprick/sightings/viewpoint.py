@@ -136,7 +136,7 @@ def _encoded(picture: Array) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
-@lru_cache(64)
+@lru_cache(128)
 def _edges_of(picture: str) -> Array:
     with Image.open(io.BytesIO(base64.b64decode(picture))) as image:
         return _edges(np.asarray(image, np.float32))

@@ -21,8 +21,8 @@ from pinprick.sightings.forecast import Forecast, forecast
 from pinprick.sightings.viewpoint import Viewpoint
 from pinprick_proto.sightings import Verdict
 
-_MOST_TRIED = 2000
-"""The newest announced sightings, and as many of the others and of those marked real."""
+_MOST_TRIED, _MOST_SECONDS = 2000, 4.0
+"""Of each sort of sighting in a forecast: real, announced, and held back. The operator waits for it."""
 
 
 class Learned(BaseModel):
@@ -76,7 +76,7 @@ def make_learning_router(registry: Registry) -> APIRouter:
     def forecast_change(
         name: Name, changes: Annotated[dict[str, Any], Body(examples=[{"learn_from_verdicts": True}])]
     ) -> Forecast:
-        """What a PATCH of these settings would have done to the newest 2,000 alerts. Nothing is changed."""
+        """What a PATCH of these settings would have done to the newest alerts, up to 2,000. Nothing is changed."""
         try:
             before, after = book.in_force(name).config, book.patched(name, changes).config
         except ValidationError as error:
@@ -105,10 +105,13 @@ def _learned(example: Example, viewpoint: Viewpoint | None) -> Learned:
 
 
 def _stored(database: Database, stream: str, least_confidence: float) -> Iterator[Traced]:
-    """Those marked real are tried even if they are older than the rest: to lose one matters most."""
+    """Those marked real are tried first, however old: to lose one matters most."""
     newest, seen = Query(stream, limit=_MOST_TRIED, announced=True), set()
-    for query in (newest, newest._replace(verdict="real"), newest._replace(announced=False)):
+    for query in (newest._replace(verdict="real"), newest, newest._replace(announced=False)):
+        deadline = time.monotonic() + _MOST_SECONDS
         for sighting in database.traced(query, least_confidence):
+            if time.monotonic() > deadline and not query.verdict:
+                break
             if sighting.id not in seen:
                 seen.add(sighting.id)
                 yield sighting

@@ -9,7 +9,9 @@ const FORESEEN = ["learn_from_verdicts", "min_confidence", "quiet_zones", "ignor
 const DOUBLE_TAP = 350; // Milliseconds.
 
 function inWords(stream, { alerts, fewer, fewer_real, more, since_ns }) {
-  const lines = [`${stream} has ${counted(alerts, "stored alert")} since ${when(since_ns)}. With this change:`];
+  const lines = [
+    `This change was tried on ${counted(alerts, "stored alert")} of ${stream}, back to ${when(since_ns)}.`,
+  ];
   if (fewer) lines.push(`${counted(fewer, "alert")} fewer, ${fewer_real || "none"} of them marked real.`);
   if (more) lines.push(`${counted(more, "alert")} more.`);
   if (!fewer && !more) lines.push("No alert fewer, and none more.");
