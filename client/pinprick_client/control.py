@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # It is slow to load, and cameras and trackers never need it.
 DEFAULT_URL = f"http://{DEFAULT_HTTP}"
 _TEST_SECONDS = 30.0
 """Longer than the service waits for any destination."""
+_FORECAST_SECONDS = 60.0
 
 
 class Config(NamedTuple):
@@ -147,6 +148,24 @@ class ControlClient:
 
     def delete_sighting(self, id: int) -> None:
         self._request("DELETE", f"/v1/sightings/{id:d}")
+
+    def learned(self, stream: str) -> list[dict[str, Any]]:
+        """The verdicts that `learn_from_verdicts` goes by, each with its `id`, its `path` and whether it `applies`."""
+        return list(self._request("GET", f"{_path(stream)}/learned").json())
+
+    def forget(self, stream: str, ids: Iterable[int]) -> None:
+        """Unlearn these verdicts. Their sightings stay marked."""
+        for number in ids:
+            self._request("DELETE", f"{_path(stream)}/learned/{number:d}")
+
+    def forecast(self, stream: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What `patch_config` would have done to the stored `alerts`: how many `fewer`, `fewer_real` and `more`."""
+        route = f"{_path(stream)}/config/forecast"
+        return dict(self._request("POST", route, json=dict(changes), timeout=_FORECAST_SECONDS).json())
+
+    def false_alerts(self, stream: str, *, days: int = 14) -> list[dict[str, Any]]:
+        """Each `day` with its `false_an_hour`, oldest first."""
+        return list(self._request("GET", f"{_path(stream)}/false-alerts", params={"days": days}).json())
 
     def save_clip(self, id: int, path: Path | str) -> None:
         """Download a sighting's clip to a new file."""

@@ -24,13 +24,14 @@ CAR = cars(1)
 
 
 def learned(live, name="cam"):
-    return {one["id"]: one for one in live.api.get(f"/v1/streams/{name}/learned").json()}
+    return {one["id"]: one for one in live.control.learned(name)}
 
 
 def test_a_familiar_car_wakes_nobody_but_reaches_trackers_and_a_drone_that_leaves_the_road_does(serve):
     with webhook() as hook:
         live = serve(webhooks=[hook.url], streams={"cam": {}}, **CALM)
         marked = teach(live)
+        assert sum(day["false"] for day in live.control.false_alerts("cam")) == 2
         assert reasons(live, CAR) == [None]  # It is off by default.
         live.control.patch_config("cam", LEARNING)
         (car,) = watch(live, CAR)
@@ -54,7 +55,7 @@ def test_taking_a_verdict_back_forgetting_it_and_a_real_one_each_bring_the_alert
     assert reasons(live, CAR) == [None]
     live.control.set_verdict(first.id, "false")
     assert live.api.delete(f"/v1/streams/other/learned/{second.id}").status_code == 404
-    assert live.api.delete(f"/v1/streams/cam/learned/{second.id}").status_code == 204
+    live.control.forget("cam", [second.id])
     assert (reasons(live, CAR), live.control.sighting(second.id).verdict) == ([None], "false")
     live.control.set_verdict(second.id, "false")
     (held,) = watch(live, CAR)
@@ -161,7 +162,7 @@ def test_a_forecast_changes_nothing_names_a_bad_setting_and_never_overlooks_an_o
     stored[0].verdict = "real"
     live.service.journal.database.write(batch(stored))
     route = "/v1/streams/cam/config/forecast"
-    assert live.api.post(route, json={"min_confidence": 1}).json() == (
+    assert live.control.forecast("cam", {"min_confidence": 1}) == (
         {"alerts": 4, "fewer": 4, "fewer_real": 1, "more": 0, "since_ns": 1}
     )
     assert live.control.get_config("cam").revision == 0

@@ -127,6 +127,11 @@ function map(stream, learned) {
   return [canvas, element("div", { className: "buttons" }, list, ...buttons)];
 }
 
+function duration(hours) {
+  if (hours >= 1) return `${hours.toFixed(1)} h`;
+  return hours >= 1 / 60 ? `${Math.round(60 * hours)} min` : "under 1 min";
+}
+
 function byDay(days) {
   if (!days.some(({ judged, false_an_hour }) => judged && false_an_hour !== null))
     return element("p", { className: "hint" }, "Judge five of a day's alerts to see its false alerts an hour.");
@@ -135,9 +140,9 @@ function byDay(days) {
   const rows = days.toReversed().map(({ day, hours, alerts, judged, false_an_hour: rate }) => {
     const digits = rate >= 10 || rate === 0 ? rate?.toFixed(0) : rate?.toPrecision(2);
     const figure = rate === null ? "too few verdicts" : [element("meter", { value: rate / most }), ` ${digits}`];
-    return row("td", [day, hours.toFixed(hours < 1 ? 2 : 1), String(alerts), String(judged), figure]);
+    return row("td", [day, duration(hours), String(alerts), String(judged), figure]);
   });
-  return element("table", {}, row("th", ["Day", "Hours", "Alerts", "Judged", "False an hour"]), ...rows);
+  return element("table", {}, row("th", ["Day", "Looked", "Alerts", "Judged", "False an hour"]), ...rows);
 }
 
 async function panel(stream) {
