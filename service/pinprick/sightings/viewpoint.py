@@ -121,9 +121,9 @@ def _has_turned(one: Viewpoint, other: Viewpoint) -> bool:
 def _shrunk(frame: Array, shape: tuple[int, int]) -> Array:
     """Cells with a mean of 0 and a deviation of 1, for a sensor of `shape`."""
     rows, columns = (max(round(_CELLS * side / max(shape)), 4) for side in shape)
-    step = max(frame.shape[1] // (_SAMPLES * columns), 1)
+    down, across = max(frame.shape[0] // (_SAMPLES * rows), 1), max(frame.shape[1] // (_SAMPLES * columns), 1)
     with np.errstate(all="ignore"):
-        samples = Image.fromarray(frame[step // 2 :: step, step // 2 :: step].astype(np.float32))
+        samples = Image.fromarray(frame[down // 2 :: down, across // 2 :: across].astype(np.float32))
         cells = np.array(samples.resize((columns, rows), Image.Resampling.BOX), np.float64)
     is_known = np.isfinite(cells)
     cells = np.where(is_known, cells - cells[is_known].mean(), 0) if is_known.any() else np.zeros_like(cells)

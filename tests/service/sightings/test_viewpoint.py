@@ -87,3 +87,9 @@ def test_under_a_blank_sky_the_pose_tells():
 def test_a_frame_without_content_does_no_harm(value):
     before, _, after = seen(ground(), np.full((3, *SIZE), value), ground(count=10))
     assert is_same(before, after)
+
+
+@pytest.mark.parametrize("size", [(16, 16), (16, 20000), (20000, 16)])
+def test_a_frame_of_any_shape_can_be_known_again(size):
+    video = texture([(0, 0)] * 3, size).astype(">u2")
+    assert is_same(*seen(video), *seen(video[::-1]))

@@ -75,11 +75,7 @@ class SightingRecorder:
         if result.weather and not self._weather_told and not off_duty(config, time.time_ns()):
             self._journal.note_weather(self._stream)
             self._weather_told = True
-        if result.state in LOOKING and config.tracking:
-            self._viewpoints.see(result.raw, result.seconds, result.pointing)
-        else:
-            self._viewpoints.interrupt()
-        changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns(), self._site())
+        changes = self._collector.add(result, stamp.seq, stamp.time_ns, config, time.time_ns(), self._site(result))
         for draft in changes.begun:
             self._entries[draft.track] = _Entry(self._journal.new_id(), stamp.run, self.viewpoint)
             wants_scene = time.monotonic() - self._pictured > _SCENE_SECONDS
@@ -112,7 +108,12 @@ class SightingRecorder:
         self._retired = True
         self._journal.note_gone(self._stream, on_purpose)
 
-    def _site(self) -> Site | None:
+    def _site(self, result: ProcessedFrame) -> Site | None:
+        """Follow the viewpoint, and give what has been learned if it is to be used."""
+        if result.state not in LOOKING or not self._config.tracking:  # An obscured camera may have been knocked.
+            self._viewpoints.interrupt()
+            return None
+        self._viewpoints.see(result.raw, result.seconds, result.pointing)
         if not (self._config.learn_from_verdicts and self.viewpoint):
             return None
         return Site(self._journal.examples.of(self._stream), self.viewpoint)

@@ -17,6 +17,7 @@ from pinprick.live.history.false_alerts import false_alerts
 from pinprick_client import DetectionSubscriber, FramePublisher
 from pinprick_proto import Sighting
 from records import batch, made_up
+from scenes import sky, with_target
 from sites import CALM, LEARNING, ROAD, cars, film, line, reasons, teach, traced, watch
 
 SITE = {"streams": {"cam": LEARNING}, **CALM}
@@ -115,6 +116,15 @@ def test_it_does_not_apply_while_the_camera_is_moved_and_says_so(serve, video, s
     assert {one["applies"] for one in learned(live).values()} == {False}
     live.control.patch_config("cam", {"azimuth": 0})
     assert (reasons(live, CAR), is_said()) == (["familiar"], False)
+
+
+def test_nothing_is_familiar_while_the_view_is_obscured(serve):
+    live = serve(**SITE)
+    teach(live)
+    blank = sky(150, seed=5)
+    blank[70:] = with_target(blank[70:], line((-4, ROAD), (40, 0), 3.2), 150)
+    assert reasons(live, np.concatenate([film([np.full((60, 2), -50)]), blank.round().astype(np.uint16)])) == [None]
+    assert "obscured" in [outage.state for outage in live.control.outages("cam")]
 
 
 def test_verdicts_from_before_the_upgrade_teach_by_their_scenes(tmp_path):
