@@ -121,9 +121,12 @@ def test_it_does_not_apply_while_the_camera_is_moved_and_says_so(serve, video, s
 def test_nothing_is_familiar_while_the_view_is_obscured(serve):
     live = serve(**SITE)
     teach(live)
-    blank = sky(150, seed=5)
-    blank[70:] = with_target(blank[70:], line((-4, ROAD), (40, 0), 3.2), 150)
-    assert reasons(live, np.concatenate([film([np.full((60, 2), -50)]), blank.round().astype(np.uint16)])) == [None]
+    video = film([np.full((220, 2), -50)]).astype(float)
+    # It fades between two looks at the viewpoint, and without a cut.
+    detail = np.interp(np.arange(len(video)), (54, 62), (1, 0))[:, None, None]
+    video = detail * (video - 8000) + sky(len(video), seed=5)
+    video[150:] = with_target(video[150:], line((-4, ROAD), (40, 0), 3.2), 150)
+    assert reasons(live, video.round().astype(np.uint16)) == [None]
     assert "obscured" in [outage.state for outage in live.control.outages("cam")]
 
 
