@@ -147,7 +147,7 @@ class Familiarity:
 
     def is_out_of_view(self, viewpoint: Viewpoint) -> bool:
         """Whether it has false sightings, and all are from other viewpoints."""
-        examples = self._false.examples
+        examples = [example for example in self.examples if not example.is_real]
         return bool(examples) and not any(example.applies(viewpoint) for example in examples)
 
 

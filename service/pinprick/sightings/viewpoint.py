@@ -14,6 +14,7 @@ import numpy as np
 from PIL import Image
 
 from pinprick.arrays import Array
+from pinprick.engine.pose import wrapped
 from pinprick.files.writers.png import levels, percentiles
 from pinprick_proto import Pointing
 
@@ -114,8 +115,8 @@ def _has_turned(one: Viewpoint, other: Viewpoint) -> bool:
     """Or zoomed. A camera that is aimed for the first time has not."""
     if one.pointing is None or other.pointing is None:
         return False
-    pan, tilt, roll, zoom = (abs((a - b + 180) % 360 - 180) for a, b in zip(one.pointing, other.pointing, strict=True))
-    return max(pan, tilt, zoom / 2) > _TURN * one.pointing[3] or math.radians(roll) / 2 > _TURN
+    pan, tilt, roll, zoom = abs(wrapped(np.subtract(one.pointing, other.pointing))).tolist()
+    return bool(max(pan, tilt, zoom / 2) > _TURN * one.pointing[3] or math.radians(roll) / 2 > _TURN)
 
 
 def _shrunk(frame: Array, shape: tuple[int, int]) -> Array:

@@ -32,7 +32,11 @@ class NearMisses:
         return True
 
 
+def is_near_miss(draft: Draft) -> bool:
+    return draft.reason is not None and draft.confidence >= LIKELY
+
+
 def is_due(draft: Draft, index: int) -> bool:
     """Whether it is a near miss whose likeliest moment has passed, by the frame `index`."""
-    is_held = draft.reason not in (None, "too_brief")  # That one is only waiting.
-    return is_held and draft.confidence >= LIKELY and index - draft.peak_index >= SIDE_FRAMES - 1
+    is_waiting = draft.reason == "too_brief"
+    return is_near_miss(draft) and not is_waiting and index - draft.peak_index >= SIDE_FRAMES - 1

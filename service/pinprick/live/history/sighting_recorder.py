@@ -11,7 +11,7 @@ from pinprick.files.clips import ClipFrame
 from pinprick.live.history.clip_recorder import ClipRecorder
 from pinprick.live.history.clip_store import Take
 from pinprick.live.history.journal import Journal, Report
-from pinprick.live.history.near_misses import LIKELY, NearMisses, is_due
+from pinprick.live.history.near_misses import LIKELY, NearMisses, is_due, is_near_miss
 from pinprick.live.streams.inbox import Stamp
 from pinprick.sightings.collector import Changes, Collector, Draft
 from pinprick.sightings.familiarity import Site
@@ -155,7 +155,7 @@ class SightingRecorder:
 
     def _end(self, drafts: list[Draft]) -> None:
         for draft in drafts:
-            if self._config.clips and draft.reason and draft.confidence >= LIKELY:
+            if self._config.clips and is_near_miss(draft):
                 self._clip_near_miss(draft)
             self._report(draft, ongoing=False)
             self._clips.release(self._entries.pop(draft.track).id)

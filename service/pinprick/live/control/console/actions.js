@@ -1,6 +1,6 @@
 // Saves an operator's actions in order, says in view what came of each, and keeps those that failed.
 
-import { byId, element } from "./dom.js";
+import { button, byId } from "./dom.js";
 import { causeOf, showConnection } from "./shell.js";
 
 const failed = []; // Each has its `sightings`, its `work` and its `cause`.
@@ -48,10 +48,7 @@ function showFailures() {
   };
   byId("failures").replaceChildren();
   if (!count) return;
-  const buttons = [
-    element("button", { type: "button", onclick: again }, "Try again"),
-    element("button", { type: "button", onclick: giveUp }, "Give up"),
-  ];
+  const buttons = [button("Try again", again), button("Give up", giveUp)];
   byId("failures").append(`Not saved for ${count}: ${failed.at(-1).cause}. `, ...buttons);
 }
 

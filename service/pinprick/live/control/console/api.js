@@ -48,3 +48,9 @@ export async function request(path, options) {
 export const fetchFile = async (path) => URL.createObjectURL(await (await send(path, { patience: 600000 })).blob());
 
 export const streamPath = (name, ...parts) => ["v1/streams", encodeURIComponent(name), ...parts].join("/");
+
+// A stream's settings, or null if they cannot be read. It may have expired.
+export async function settingsOf(name) {
+  const reply = await request(streamPath(name, "config")).catch(() => null);
+  return reply?.data ?? null;
+}

@@ -7,5 +7,6 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export const button = (words, onclick) => element("button", { type: "button", onclick }, words);
 export const pressed = (id) => byId(id).getAttribute("aria-pressed") === "true";
 export const press = (id, on) => byId(id).setAttribute("aria-pressed", on);

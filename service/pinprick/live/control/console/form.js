@@ -1,7 +1,7 @@
 // The settings form, built from the API's own schema. It sends only what was changed, and can take that back.
 
 import { request, streamPath } from "./api.js";
-import { byId, element } from "./dom.js";
+import { button, byId, element } from "./dom.js";
 import { EVERYDAY, makeField } from "./fields.js";
 import { agreed } from "./forecast.js";
 import { causeOf } from "./shell.js";
@@ -143,7 +143,7 @@ export class SettingsForm {
       if (!own.hides) continue;
       const onclick = () => this.send(`?setting=${name}`, { method: "DELETE" }, { [name]: own.hides.value }, "Applied");
       const words = `Hides ${JSON.stringify(own.hides.value).slice(0, 60)} from ${own.hides.source}. `;
-      hides.append(words, element("button", { type: "button", onclick }, "Use that"));
+      hides.append(words, button("Use that", onclick));
     }
   }
 

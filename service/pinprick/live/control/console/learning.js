@@ -1,23 +1,18 @@
 // Review's part in making a site quiet: the offer to learn, what has been learned, and the false alerts by day.
 
 import { save } from "./actions.js";
-import { fetchFile, request, streamPath } from "./api.js";
-import { byId, element } from "./dom.js";
+import { request, settingsOf, streamPath } from "./api.js";
+import { button, byId, element } from "./dom.js";
 import { agreed } from "./forecast.js";
 import { outline, painterOf, summary } from "./learned.js";
+import { MAP_WIDTH, nearestPath, sceneOf } from "./overview.js";
 import { counted, when } from "./words.js";
 
-const MAP_WIDTH = 640;
 const pictures = new Map(); // By stream.
 const chosen = new Map(); // The id that is picked out, by stream.
 let latest = 0;
 
-const button = (words, onclick) => element("button", { type: "button", onclick }, words);
-
-async function isLearning(stream) {
-  const reply = await request(streamPath(stream, "config")).catch(() => null); // It may have expired.
-  return Boolean(reply?.data.learn_from_verdicts);
-}
+const isLearning = async (stream) => Boolean((await settingsOf(stream))?.learn_from_verdicts);
 
 async function setLearning(stream, on) {
   const body = { learn_from_verdicts: on };
@@ -66,15 +61,10 @@ function forget(stream, some) {
 
 // What the camera sees now, or else what it saw at the newest verdict.
 async function pictureOf(stream, newest) {
-  const image = new Image();
-  try {
-    const { data } = await request(`${streamPath(stream, "preview")}?workings=false`);
-    image.src = `data:image/png;base64,${data.raw}`;
-  } catch {
-    image.src = await fetchFile(`v1/sightings/${newest.id}/scene`);
-  }
+  const preview = await request(`${streamPath(stream, "preview")}?workings=false`).catch(() => null);
+  if (!preview) return sceneOf(newest.id);
+  const image = Object.assign(new Image(), { src: `data:image/png;base64,${preview.data.raw}` });
   await image.decode();
-  URL.revokeObjectURL(image.src);
   return image;
 }
 
@@ -101,9 +91,8 @@ function map(stream, learned) {
     draw();
   };
   canvas.onclick = ({ offsetX, offsetY }) => {
-    const [x, y] = [offsetX, offsetY].map((offset) => (offset * width) / canvas.clientWidth);
-    const away = learned.map((one) => Math.min(...placed(one).map((spot) => Math.hypot(spot[0] - x, spot[1] - y))));
-    list.selectedIndex = away.indexOf(Math.min(...away));
+    const place = [offsetX, offsetY].map((offset) => (offset * width) / canvas.clientWidth);
+    list.value = nearestPath(learned, placed, place).id;
     list.onchange();
   };
   canvas.style.aspectRatio = `${width} / ${height}`;

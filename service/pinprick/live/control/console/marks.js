@@ -1,7 +1,7 @@
 // What an operator does to sightings. Each function changes those that it is given, and says what it did.
 // It returns `words`, and an `undo` that is another such function.
 
-import { request, streamPath } from "./api.js";
+import { request, settingsOf, streamPath } from "./api.js";
 import { agreed } from "./forecast.js";
 import { same } from "./regions.js";
 import { counted, when } from "./words.js";
@@ -89,9 +89,9 @@ async function setZone(sighting, wanted) {
 
 async function zonesAreAgreed(sightings) {
   for (const stream of new Set(sightings.map(({ stream }) => stream))) {
-    const current = await request(streamPath(stream, "config")).catch(() => null); // It may have expired.
+    const current = (await settingsOf(stream))?.quiet_zones ?? [];
     const added = sightings.filter((sighting) => sighting.stream === stream).map(zoneAround);
-    if (!(await agreed(stream, { quiet_zones: [...(current?.data.quiet_zones ?? []), ...added] }))) return false;
+    if (!(await agreed(stream, { quiet_zones: [...current, ...added] }))) return false;
   }
   return true;
 }

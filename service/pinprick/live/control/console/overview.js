@@ -8,12 +8,16 @@ const MINUTE = 60e3;
 const TICKS = [1 / 60, 5 / 60, 1 / 4, 1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 10080, 43200, 525600].map(
   (minutes) => minutes * MINUTE,
 );
-const MAP_WIDTH = 640;
+export const MAP_WIDTH = 640;
 const scenes = new Map();
 
 const colour = ({ verdict, announced }) =>
   verdict === "real" ? "#5fd3e6" : verdict || !announced ? "#7d8896" : "#ffb454";
 const nearest = (sightings, away) => sightings.reduce((best, other) => (away(other) < away(best) ? other : best));
+
+// The one whose path, as `placed` gives it, passes nearest to a place.
+export const nearestPath = (some, placed, [x, y]) =>
+  nearest(some, (one) => Math.min(...placed(one).map((spot) => Math.hypot(spot[0] - x, spot[1] - y))));
 
 function lane({ name, knownBefore, outages }, sightings, [from, to], open) {
   const canvas = element("canvas", { width: 1600, height: 36, className: "lane" });
@@ -68,7 +72,7 @@ function ticks([from, to]) {
   return made;
 }
 
-async function sceneOf(id) {
+export async function sceneOf(id) {
   const image = Object.assign(new Image(), { src: await fetchFile(`v1/sightings/${id}/scene`) });
   await image.decode();
   URL.revokeObjectURL(image.src);
@@ -109,12 +113,8 @@ function map({ name, zones = [] }, sightings, open) {
   pen.globalCompositeOperation = "destination-over";
   scenes.get(newest.id)?.then((scene) => scene && pen.drawImage(scene, 0, 0, canvas.width, canvas.height));
   canvas.onclick = ({ offsetX, offsetY }) => {
-    const [x, y] = [offsetX, offsetY].map((offset) => (offset * canvas.width) / canvas.clientWidth);
-    open(
-      nearest(sightings, (sighting) =>
-        Math.min(...spots(sighting).map((spot) => Math.hypot(spot[0] - x, spot[1] - y))),
-      ),
-    );
+    const place = [offsetX, offsetY].map((offset) => (offset * canvas.width) / canvas.clientWidth);
+    open(nearestPath(sightings, spots, place));
   };
   return element(
     "figure",

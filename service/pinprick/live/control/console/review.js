@@ -1,6 +1,6 @@
 // The review page: loads what its address asks for.
 
-import { request, streamPath } from "./api.js";
+import { request, settingsOf } from "./api.js";
 import { showCards } from "./cards.js";
 import { download, show, shown } from "./detail.js";
 import { byId } from "./dom.js";
@@ -36,8 +36,7 @@ async function recordOf(name, outages, [since]) {
 }
 
 async function readZones(record) {
-  const reply = await request(streamPath(record.name, "config")).catch(() => null); // It may have expired.
-  record.zones = reply?.data.quiet_zones ?? [];
+  record.zones = (await settingsOf(record.name))?.quiet_zones ?? [];
 }
 
 function count({ rows, cut }, noun) {
