@@ -58,7 +58,10 @@ class Camera:
                     if off.wait(1 / self.fps):
                         return
                     if not self.hanging:
-                        peer.sendall(data)
+                        self.send(peer, data)
+
+    def send(self, peer, data):
+        peer.sendall(data)
 
 
 def authorised(request):
@@ -87,20 +90,26 @@ class MjpegCamera(Camera):
 
 class RtspCamera(Camera):
     scheme = "rtsp"
-    SDP = "v=0\r\ns=ir\r\nt=0 0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n"
+    SDP = (
+        "v=0\r\ns=Caméra\r\nt=0 0\r\n"  # It is sent in Latin-1.
+        "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=fmtp:96 packetization-mode=1\r\n"
+    )
 
     def stamp(self, number):
         return number
 
+    def set_up(self, request):
+        return "200 OK", "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n\r\n"
+
     def greet(self, peer):
         while request := peer.recv(4096).decode():
             method, number = request.split()[0], re.search(r"CSeq: (\d+)", request)[1]
-            status, rest = "200 OK", "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n\r\n"
+            status, rest = self.set_up(request) if method == "SETUP" else ("200 OK", "Session: 1\r\n\r\n")
             if not authorised(request):
                 status, rest = "401 Unauthorized", 'WWW-Authenticate: Basic realm="ir"\r\n\r\n'
             elif method == "DESCRIBE":
                 rest = f"Content-Type: application/sdp\r\nContent-Length: {len(self.SDP)}\r\n\r\n{self.SDP}"
-            peer.sendall(f"RTSP/1.0 {status}\r\nCSeq: {number}\r\n{rest}".encode())
+            peer.sendall(f"RTSP/1.0 {status}\r\nCSeq: {number}\r\n{rest}".encode("latin-1"))
             if method == "PLAY":
                 return True
         return False
@@ -121,3 +130,22 @@ class RtspCamera(Camera):
                 )
                 data += struct.pack(">cBH", b"$", 0, len(header + unit)) + header + unit
             yield data
+
+
+class UdpCamera(RtspCamera):
+    """It answers a request for TCP with its `refusal`."""
+
+    refusal = "461 Unsupported Transport"
+
+    def set_up(self, request):
+        if not (ports := re.search(r"client_port=(\d+)-\d+", request)):
+            return self.refusal, "\r\n"
+        self.client = "127.0.0.1", int(ports[1])
+        return "200 OK", f"Session: 1\r\nTransport: RTP/AVP;unicast;{ports[0]}\r\n\r\n"
+
+    def send(self, _, data):
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            while data:
+                end = 4 + int.from_bytes(data[2:4])
+                sender.sendto(data[4:end], self.client)
+                data = data[end:]

@@ -1,5 +1,6 @@
 """A reader gives the stored counts, in the stored order, or names the cause."""
 
+import re
 import struct
 import subprocess
 import sys
@@ -68,7 +69,7 @@ def test_the_limit_on_pixels_holds(tmp_path, name, depths, write):
 
 @pytest.mark.parametrize(("codec", "options"), [("ffv1", {"level": "3"}), ("libx264", {"qp": "0", "g": "10"})])
 @pytest.mark.parametrize("hole", [300, 20000])
-def test_a_hole_in_a_matroska_file_stops_the_run_there(tmp_path, codec, options, hole):
+def test_a_hole_in_a_matroska_file_is_named_after_the_frames_on_both_sides_of_it(tmp_path, codec, options, hole):
     video, path = scene(8, frames=60, size=(96, 128)), tmp_path / "a.mkv"
     formats.encode(path, video, codec, "yuv420p", **options)
     content = bytearray(path.read_bytes())
@@ -76,8 +77,10 @@ def test_a_hole_in_a_matroska_file_stops_the_run_there(tmp_path, codec, options,
     path.write_bytes(content)
     frames, error = read(path)
     assert "damaged" in error
-    assert len(frames) > 15
-    np.testing.assert_array_equal(frames, video[: len(frames)])
+    sound = int(re.search(r"(?:near frame|after) (\d+)", error)[1])
+    assert sound > 15
+    np.testing.assert_array_equal(frames[:sound], video[:sound])
+    np.testing.assert_array_equal(frames[-5:], video[-5:])
 
 
 def test_matlab_frames_that_are_stored_in_less_than_their_class_have_one_type(tmp_path):

@@ -1,6 +1,8 @@
 """Time stamps, and files that look like something else."""
 
+import re
 import struct
+from datetime import UTC, datetime
 from fractions import Fraction
 
 import av
@@ -89,3 +91,36 @@ def test_a_clip_keeps_every_bit(tmp_path, kind):
     writer.close()
     read = list(open_recording(str(tmp_path / "a.clip.tar")))
     assert [(frame.dtype, frame.tobytes()) for frame in read] == [(video.dtype, frame.T.tobytes()) for frame in video]
+
+
+@pytest.mark.parametrize("title", ["Caméra".encode("latin-1"), "摄像机".encode("gbk")], ids=["Latin-1", "GBK"])
+@pytest.mark.parametrize("name", ["a.mkv", "a.avi"])
+def test_a_title_in_a_legacy_code_page_is_no_damage(tmp_path, title, name):
+    formats.encode(path := tmp_path / name, VIDEO)
+    path.write_bytes(re.sub(rb"Lavf..", lambda _: title, path.read_bytes()))
+    np.testing.assert_array_equal(list(open_recording(str(path))), VIDEO)
+
+
+BEGAN = datetime(2026, 8, 14, 22, 30, tzinfo=UTC)
+HOUR, UTC_TICKS = 36 * 10**9, (BEGAN - datetime(1, 1, 1, tzinfo=UTC)) // datetime.resolution * 10
+STEPS = np.r_[:12, 15:23] * 10**5
+
+
+@pytest.mark.parametrize(
+    ("stamps", "last_ns", "missed"),
+    [
+        (UTC_TICKS + STEPS, 220_000_000, 3),
+        (UTC_TICKS + 2 * HOUR + STEPS, 220_000_000, 3),
+        (UTC_TICKS + np.arange(20) // 4 * 10**6, 400_000_000, 0),
+        ((UTC_TICKS + STEPS)[:7], None, 0),
+        (0 * STEPS, None, 0),
+    ],
+    ids=["UTC", "local", "coarse", "cut off", "zeros"],
+)
+def test_a_ser_files_own_times(tmp_path, stamps, last_ns, missed):
+    formats.ser(path := tmp_path / "a.ser", VIDEO)
+    content = bytearray(path.read_bytes() + stamps.astype("<i8").tobytes())
+    struct.pack_into("<2q", content, 162, UTC_TICKS + 2 * HOUR, UTC_TICKS)
+    path.write_bytes(content)
+    frames = list((recording := open_recording(str(path))).frames())
+    assert (recording.start, frames[-1].time_ns, frames[12].missed) == (BEGAN, last_ns, missed)

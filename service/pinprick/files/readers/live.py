@@ -17,11 +17,14 @@ from pinprick.errors import InputError
 from pinprick.files.readers.certificates import checked_options
 from pinprick.files.readers.reading import Frame
 from pinprick.files.readers.stamps import Timeline
-from pinprick.files.readers.video import LumaReader, stamp_of
+from pinprick.files.readers.video import LumaReader, open_video, stamp_of
 
 _PATIENCE_SECONDS = 10.0
-_OPTIONS = {"rtsp_transport": "tcp", "analyzeduration": "500000", "fpsprobesize": "0"}
+_OPTIONS = {"analyzeduration": "500000", "fpsprobesize": "0"}
 """FFmpeg would otherwise study the stream for 5 s, and then hand all of that over at once."""
+_OVER_UDP = {"rtsp_transport": "udp", "buffer_size": str(2**22)}
+"""For a camera that refuses TCP, which is tried first since it loses nothing."""
+_NOT_OF_TRANSPORT = (ConnectionError, TimeoutError, av.ExitError, av.HTTPUnauthorizedError, av.HTTPForbiddenError)
 _DEVICE_OPTIONS = ("input_format", "video_size", "framerate")
 _NOT_BLOCKING = {"fflags": "+4"}
 """AVFMT_FLAG_NONBLOCK, which has no name among the options."""
@@ -116,10 +119,15 @@ def _packets(container: av.container.InputContainer) -> Iterator[av.Packet]:
 def _open(source: Source, name: str) -> av.container.InputContainer:
     if "://" in source.address:
         options = _OPTIONS | checked_options(source.address, source.certificate, name, _PATIENCE_SECONDS)
-        return av.open(source.address, options=options, timeout=_PATIENCE_SECONDS)
+        try:
+            return open_video(source.address, options=options | {"rtsp_transport": "tcp"}, timeout=_PATIENCE_SECONDS)
+        except av.FFmpegError as error:
+            if isinstance(error, _NOT_OF_TRANSPORT) or not source.address.lower().startswith("rtsp://"):
+                raise
+        return open_video(source.address, options=options | _OVER_UDP, timeout=_PATIENCE_SECONDS)
     device, _, query = source.address.partition("?")
     if sys.platform == "darwin":
-        return av.open(device, format="avfoundation")
+        return open_video(device, format="avfoundation")
     options = dict(parse_qsl(query, keep_blank_values=True))
     if unknown := options.keys() - set(_DEVICE_OPTIONS):
         raise InputError(f"a device takes {', '.join(_DEVICE_OPTIONS)}, and not {min(unknown)!a}")
@@ -128,10 +136,10 @@ def _open(source: Source, name: str) -> av.container.InputContainer:
     if "input_format" not in options:
         # FFmpeg's own choice is the 8-bit picture, after automatic gain.
         with suppress(av.FFmpegError):
-            return av.open(
+            return open_video(
                 device, format="v4l2", options=options | {"input_format": "gray16le"}, timeout=_PATIENCE_SECONDS
             )
-    return av.open(device, format="v4l2", options=options, timeout=_PATIENCE_SECONDS)
+    return open_video(device, format="v4l2", options=options, timeout=_PATIENCE_SECONDS)
 
 
 @contextmanager

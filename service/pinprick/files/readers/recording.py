@@ -1,9 +1,11 @@
 """Any recording, as one stream of grey frames."""
 
+import statistics
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from pinprick.files.readers import arrays, datasets, envi, flir, images, matlab,
 from pinprick.files.readers.colour import FALSE_COLOUR, Colouring
 from pinprick.files.readers.folders import RAW_ENDINGS, VIDEO_ENDINGS, frame_files
 from pinprick.files.readers.reading import Frame, Hints, as_frame, log, naming
+from pinprick.files.readers.stamps import Timeline
 
 _FORMATS = (
     "a folder of images, a video, TIFF, .npy, .npz, MATLAB, HDF5, FITS, SER, ENVI with its .hdr, FLIR .seq, .csq or "
@@ -25,7 +28,7 @@ _FORMATS = (
 
 @dataclass(frozen=True)
 class Recording:
-    """Can be iterated again and again. A fault raises `InputError` after the frames before it."""
+    """Can be iterated again and again. A fault raises `InputError` after the frames that can be read."""
 
     name: str
     _frames: Callable[[], Iterable[Frame]]
@@ -61,6 +64,15 @@ def open_recording(source: str, hints: Hints | None = None, *, allow_live: bool 
     hints = hints or Hints()
     recording = _open(source, hints, allow_live)
     return at_rate(recording, hints.rate) if hints.rate else recording
+
+
+def files_of(path: Path) -> list[Path]:
+    """Those that hold a recording."""
+    if not path.exists():
+        return []
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.suffix.lower() in images.IMAGE_ENDINGS)
+    return list((path.suffix.lower() not in VIDEO_ENDINGS and envi.envi_pair(path)) or [path])
 
 
 def at_rate(recording: Recording, fps: float) -> Recording:
@@ -112,7 +124,7 @@ def _by_ending(path: Path, hints: Hints) -> Recording | None:
     if ending in datasets.HDF5_ENDINGS:
         return _of(path, lambda: datasets.hdf5_frames(path, hints))
     if ending == ".ser":
-        return _stack(path, ser.ser_layout(path, hints))
+        return _ser(path, hints)
     return None
 
 
@@ -142,6 +154,20 @@ def _of(name: object, frames: Callable[[], Iterable[Array]], **known: Any) -> Re
 
 def _stack(path: Path, layout: arrays.Layout) -> Recording:
     return _of(path, lambda: arrays.stack_frames(path, layout), count=layout.frames)
+
+
+def _ser(path: Path, hints: Hints) -> Recording:
+    layout = ser.ser_layout(path, hints)
+    stack = _stack(path, layout)
+    began, stamps = ser.ser_times(path, layout)
+    if not stamps:
+        return replace(stack, start=began)
+    fps = 1e9 / statistics.median(later - earlier for earlier, later in pairwise(stamps) if later > earlier)
+
+    def frames() -> Iterator[Frame]:
+        return map(Timeline(fps).frame, stack._frames(), stamps)
+
+    return replace(stack, _frames=frames, fps=fps, timed=True, start=began)
 
 
 def _clip(path: Path, hints: Hints) -> Recording:

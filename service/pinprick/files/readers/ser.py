@@ -2,6 +2,7 @@
 
 import math
 import struct
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +13,10 @@ from pinprick.files.readers.arrays import Layout, stack_frames
 from pinprick.files.readers.reading import Hints, log, naming
 
 _HEADER = struct.Struct("<14x4x6i136x")
+_STARTS = struct.Struct("<162x2q")
+"""Local time and UTC. All its times are ticks since the year 1, and 0 if they are unknown."""
+_TICK_NS, _TICKS = 100, range(6 * 10**17, 7 * 10**17)
+"""From 1902 to 2219."""
 _CHANNELS = {0: (), 100: (3,), 101: (3,)}
 """By ColorID. The others are Bayer mosaics."""
 
@@ -31,6 +36,28 @@ def ser_layout(path: Path, hints: Hints) -> Layout:
         return layout
     order = hints.byte_order or _byte_order(path, layout, "little" if little else "big")
     return layout._replace(dtype=layout.dtype.newbyteorder(order))
+
+
+def ser_times(path: Path, layout: Layout) -> tuple[datetime | None, list[int]]:
+    """When it began, and each frame's stamp in nanoseconds if a whole trailer gives them."""
+    with naming(path), path.open("rb") as file:
+        local, utc = _STARTS.unpack(file.read(_STARTS.size))
+        file.seek(min(layout.offset + layout.frames * layout.frame_bytes(), path.stat().st_size))
+        trailer = file.read(min(8 * layout.frames, path.stat().st_size))
+    ticks = [tick % 2**62 for (tick,) in struct.iter_unpack("<Q", trailer)] if len(trailer) == 8 * layout.frames else []
+    if len(ticks) < 2 or not all(tick in _TICKS for tick in ticks) or ticks[-1] <= ticks[0]:
+        return _moment(utc, UTC) or _moment(local, None), []
+    first = ticks[0]
+    if utc in _TICKS and abs(first - local) < abs(first - utc):  # Some programs stamp frames in local time.
+        first += utc - local
+    if len(set(ticks)) < len(ticks):  # The clock is coarser than the frames.
+        step = (ticks[-1] - ticks[0]) / (len(ticks) - 1)
+        ticks = [ticks[0] + round(number * step) for number in range(len(ticks))]
+    return _moment(first, UTC), [(tick - ticks[0]) * _TICK_NS for tick in ticks]
+
+
+def _moment(ticks: int, zone: tzinfo | None) -> datetime | None:
+    return datetime(1, 1, 1, tzinfo=zone) + timedelta(microseconds=ticks // 10) if ticks in _TICKS else None
 
 
 def _byte_order(path: Path, layout: Layout, flagged: Literal["little", "big"]) -> Literal["little", "big"]:

@@ -6,10 +6,12 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import av
+import av.container
 import av.logging
 import av.sidedata.sidedata
 import numpy as np
@@ -28,11 +30,22 @@ _HOLE = re.compile(rb"\0{16}[^\0\1]")
 """Zeros before a start code, or at the end, are padding."""
 _CONTAINER = re.compile(rb"\x1aE\xdf\xa3|RIFF|....(ftyp|moov|mdat)|FLV|OggS|YUV4MPEG|nut/|0&\xb2u", re.DOTALL)
 
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+"""Recorders write titles in Latin-1 or GBK. PyAV 19 takes those unasked, and refuses this argument."""
+_MOST_NAMED = 5
+_REORDERED = 4
+"""Frames that a decoder may still owe when it meets damage."""
+
+
+def open_video(source: str, **how: Any) -> av.container.InputContainer:
+    container: av.container.InputContainer = av.open(source, **how, **_ANY_TAGS)
+    return container
+
 
 def describe(path: Path, start: bytes) -> tuple[int | None, float | None, datetime | None] | None:
     """A video's count of frames, rate and time, where it says. None if the file, with this `start`, is no video."""
     try:
-        with naming(path), av.open(f"file:{path}") as container:
+        with naming(path), open_video(f"file:{path}") as container:
             stream = next(iter(container.streams.video), None)
             guessed = container.format.name in ("tty", "image2", "bin", "hls", "concat", "dash")
             if stream is None or guessed or not (stream.codec_context and stream.codec_context.width):
@@ -53,40 +66,66 @@ def _created(tags: dict[str, str]) -> datetime | None:
 
 
 def video_frames(path: Path, hints: Hints) -> Iterator[Frame]:
-    """A file's luma, up to the first damage. FFmpeg passes over much of that with only a line in its log."""
+    """A file's luma. It goes on past damage, as a live camera does, and raises at the end to say where that was."""
     with naming(path), _complaints() as early:
-        container = av.open(f"file:{path}")
+        container = open_video(f"file:{path}")
     with naming(path), container:
         # Opening reads some way ahead, so what is wrong there is told before the frames that come before it.
         broken = [text for _, origin, text in early if origin.startswith("matroska")]
-        if broken and not all("prematurely" in text for text in broken):
-            raise InputError(f"{path} is damaged in its first frames")
+        is_cut_off = any("prematurely" in text for text in broken)
+        damaged = [0] if any("prematurely" not in text for text in broken) else []
         stream = container.streams.video[0]
         hints.check_size(path, (stream.codec_context.height, stream.codec_context.width))
         timeline, reader = Timeline(float(stream.average_rate or 0)), LumaReader(stream, str(path))
-        packets, count, reached = container.demux(stream), 0, 0
-        while True:
-            with _complaints() as complaints:
-                packet = next(packets, None)
-                spoiled = packet is not None and _is_spoiled(packet, stream.codec_context.name)
-                frames = [] if packet is None or spoiled else packet.decode()
-            harm = any(origin == container.format.name or _DAMAGE.search(text) for _, origin, text in complaints)
-            if harm or spoiled or any(frame.is_corrupt for frame in frames):
-                raise InputError(f"{path} is cut off or damaged after {count} frames")
-            if packet is None:
-                break
-            reached = max(reached + (packet.size > 0), (packet.dts or 0) + 1)
+        count = reached = 0
+        for packet, frames, is_harmed in _decoded(container, stream):
+            if is_harmed:
+                damaged.append(count)
+            if packet is not None:
+                reached = max(reached + (packet.size > 0), (packet.dts or 0) + 1)
             for frame in frames:
                 hints.check_size(path, (frame.height, frame.width))
                 if count == 0 and _is_turned(frame):
                     log.warning("%s is tagged as rotated or flipped; places are in the picture as stored", path)
                 yield timeline.frame(reader.read(frame), stamp_of(frame))
                 count += 1
-        if broken:
+        if damaged:
+            raise InputError(f"{path} {_damage_in_words(damaged, count)}")
+        if is_cut_off:
             raise InputError(f"{path} is cut off after {count} frames")
         # An AVI counts dropped frames, which have no packet, but its times count them too.
         if container.format.name == "avi" and reached < stream.frames:
             raise InputError(f"{path} is cut off: it holds {count} of its {stream.frames} frames")
+
+
+def _decoded(
+    container: av.container.InputContainer, stream: av.VideoStream
+) -> Iterator[tuple[av.Packet | None, list[Any], bool]]:
+    """Each packet, its pictures, and whether it was damaged. FFmpeg tells of much damage only in its log."""
+    packets = container.demux(stream)
+    while True:
+        packet, frames = None, []
+        with _complaints() as complaints:
+            try:
+                packet = next(packets, None)
+                is_harmed = packet is not None and _is_spoiled(packet, stream.codec_context.name)
+                if packet is not None and not packet.is_corrupt:
+                    frames = packet.decode()
+            except (av.InvalidDataError, av.ArgumentError, av.PatchWelcomeError):
+                is_harmed = True
+        complained = any(origin == container.format.name or _DAMAGE.search(text) for _, origin, text in complaints)
+        yield packet, frames, is_harmed or complained or any(frame.is_corrupt for frame in frames)
+        if packet is None:
+            return
+
+
+def _damage_in_words(damaged: list[int], count: int) -> str:
+    if damaged[0] >= count - _REORDERED:
+        return f"is cut off or damaged after {damaged[0]} frames"
+    starts = [damaged[0], *(later for earlier, later in pairwise(damaged) if later - earlier > _REORDERED)]
+    named = ", ".join(map(str, starts[:_MOST_NAMED]))
+    others = f" and in {len(starts) - _MOST_NAMED} more places" if len(starts) > _MOST_NAMED else ""
+    return f"is damaged near frame {named}{others}. It was read on, but sightings there may be false or missing"
 
 
 @contextmanager

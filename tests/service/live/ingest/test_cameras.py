@@ -12,7 +12,7 @@ import av
 import numpy as np
 import pytest
 
-from cameras import MjpegCamera, RtspCamera
+from cameras import MjpegCamera, RtspCamera, UdpCamera
 from listeners import free_port, self_signed, serving_tls
 from live import COMMAND, eventually, in_own_process, running, settled
 from pinprick import SettingsError
@@ -41,6 +41,14 @@ def test_no_frame_is_stamped_in_the_future_and_a_clock_that_is_set_loses_none():
             *((frame.time_ns - time.time_ns(), frame.missed) for frame in islice(frames, 90)), strict=True
         )
     assert (max(leads) <= 0, sum(missed)) == (True, 0)
+
+
+@pytest.mark.parametrize("refusal", ["461 Unsupported Transport", "400 Bad Request"])
+def test_a_camera_that_offers_only_udp_is_read(refusal):
+    camera = UdpCamera([frame[:24, :32] for frame in FRAMES])
+    camera.refusal = refusal
+    with camera.switched_on(), closing(reader.live_frames(reader.Source(camera.address), "a")) as frames:
+        assert [frame.pixels.shape for frame in islice(frames, 20)] == [(24, 32)] * 20
 
 
 def test_a_device_that_stalls_times_out_and_an_empty_buffer_costs_one_frame(monkeypatch):
