@@ -135,3 +135,5 @@ def test_a_run_that_359c511_began_is_resumed_without_doing_its_work_again(tmp_pa
     assert "In all, 2 sightings" in done.stdout
     assert [(out / name / "report.html").exists() for name in "ab"] == [False, True]
     assert (out / "a/sightings.csv").read_text().splitlines()[1] in (out / "sightings.csv").read_text()
+    np.save(nights / "a.npy", passage(0))  # Of the same size, and newer than its receipt.
+    assert "In all, 1 sighting " in pinprick("process", nights, "--out", out, "--set", "threshold=9", "--resume").stdout

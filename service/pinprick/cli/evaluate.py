@@ -68,6 +68,7 @@ def evaluate(
     hints = options.hints_from(locals())
     from pinprick.files.readers.recording import open_recording
     from pinprick.files.writers.results import claim
+    from pinprick.files.writers.whole import locked
     from pinprick.study.batch import recordings_of
     from pinprick.study.evaluation import injection, labelled, scoresheet
     from pinprick.study.evaluation.truth import TABLE_ENDINGS, frames_in
@@ -90,23 +91,25 @@ def evaluate(
         if not all(map(math.isfinite, [*(snr or []), *(speed or []), false_rate])):
             raise SettingsError("--snr, --speed and --false-rate must be finite")
         recordings = [open_recording(name, hints) for name in names]
-        claim(out, injection.FILES, [*names, *tables], overwrite)
-        warm_up(*configs.values())
         snrs, speeds = sorted(snr or [3, 5, 8, 12, 20]), sorted(speed or [0, 0.2, 0.5, 1, 3])
-        _injected(injection.Trial(recordings, skip), configs, snrs, speeds, false_rate, flags, out)
+        with locked(out):
+            claim(out, injection.FILES, [*names, *tables], overwrite)
+            warm_up(*configs.values())
+            _injected(injection.Trial(recordings, skip), configs, snrs, speeds, false_rate, flags, out)
         return
     pairs, troubles = labelled.pair_up(names, tables, hints, in_order=len(truth or []) == len(tables))
     if troubles and len(names) == 1:
         raise troubles[0]
     for trouble in troubles:
         warn(f"{trouble}; it is left out")
-    if pairs:
-        claim(out, scoresheet.FILES, [*names, *tables, *(pair.table for pair in pairs)], overwrite)
-        warm_up(*configs.values())
     if labelled_only:
         flags.append("--labelled-only")
     plan = labelled.Plan(hints, configs_for, skip, labelled_only)
-    _labelled(pairs, [*map(str, troubles)], plan, flags, out, jobs or usable_cores())
+    with locked(out):
+        if pairs:
+            claim(out, scoresheet.FILES, [*names, *tables, *(pair.table for pair in pairs)], overwrite)
+            warm_up(*configs.values())
+        _labelled(pairs, [*map(str, troubles)], plan, flags, out, jobs or usable_cores())
 
 
 def _configs(

@@ -80,10 +80,22 @@ def process(
         raise InputError(f"{flag} is for one recording, and there are {len(pairs)}")
     if len(pairs) > 1 or pairs[0][0] != sources[0]:
         _several(pairs, out, job, jobs or usable_cores() // threads, resume)
-    elif resume and not overwrite and (out / "report.html").exists():
-        print(f"{plain(out)} holds finished results, so there is nothing to resume")
+    elif resume:
+        _resume_one(sources[0], out, job)
     else:
         _one(sources[0], out, job)
+
+
+def _resume_one(source: str, out: Path, job: "Job") -> None:
+    from pinprick.study.receipts import earlier_tally
+
+    tally = earlier_tally(out, source, job.origin(source), job.overwrite)
+    if tally is None:
+        _one(source, out, job._replace(overwrite=job.overwrite or (out / "sightings.csv").exists()))
+    elif tally.fault:
+        raise InputError(tally.fault)
+    else:
+        print(f"{plain(out)} holds finished results, so there is nothing to resume")
 
 
 def _one(source: str, out: Path, job: "Job") -> None:
@@ -94,7 +106,7 @@ def _one(source: str, out: Path, job: "Job") -> None:
     warm_up(job.settings_for(recording.settings))
     tally = process_one(recording, out, job, partial(progress, label="Processing", total=recording.count))
     if tally.fault:
-        kept = f". Results for the {tally.frames} frames before it are in {out}" if tally.frames else ""
+        kept = f". Results for the {tally.frames} frames that could be read are in {out}" if tally.frames else ""
         raise InputError(tally.fault + kept)
     if warning := tally.warning():
         warn(warning)
@@ -120,4 +132,4 @@ def _several(pairs: list[tuple[str, str]], out: Path, job: "Job", workers: int, 
             warn(trouble if tally.fault else f"{name}: {trouble}")
     print(f"In all, {in_all(tallies)}\nOpen {plain(out / 'index.html')}")
     if failed := sum(bool(tally.fault) for tally in tallies):
-        raise InputError(f"{failed} of {len(tallies)} recordings could not be read to the end")
+        raise InputError(f"{failed} of {len(tallies)} recordings could not be read whole")

@@ -17,12 +17,16 @@ from pinprick.files.readers.stamps import start_of
 from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.results import RESULT_FILES, ResultWriter, claim
 from pinprick.files.writers.tally import Tally
+from pinprick.files.writers.whole import locked
 from pinprick.sightings.rules import WITHOUT_TRACKING
+from pinprick.study.receipts import Origin, origin_of, write_receipt
 from pinprick.study.replay import follow
 from pinprick_proto.messages import LOOKING
 
 _LARGE = 10**6
 """Pixels."""
+_LATER_SETTINGS = ("tracking", "learn_from_verdicts")
+"""Those that are newer than the receipts. They count only if they are changed, so that older results can be resumed."""
 
 
 class Job(NamedTuple):
@@ -41,6 +45,12 @@ class Job(NamedTuple):
         given = {"--pointing": self.pointing, "--start": self.start}
         return [*self.hints.flags(), *(f"{flag}={value}" for flag, value in given.items() if value)]
 
+    def origin(self, name: str) -> Origin:
+        settings = self.settings_for({})
+        unused = {name for name in _LATER_SETTINGS if name not in settings.differences(StreamConfig())}
+        options = settings.model_dump_json(exclude=unused), self.hints, self.arrays, self.video, self.start
+        return origin_of(name, options, [self.pointing] if self.pointing else [])
+
 
 def process_one(
     recording: Recording,
@@ -49,22 +59,32 @@ def process_one(
     shown: Callable[[Iterable[Frame]], Iterable[Frame]] = iter,
     index: str | None = None,
 ) -> Tally:
-    """Raises if nothing could be begun. A later fault is in the tally, with the results before it kept.
+    """Raises if nothing could be begun. A later fault is in the tally, with the results kept.
 
     The frames pass through `shown`, for a progress bar. `index` is the way from `out` to a page that lists it.
     """
     settings = job.settings_for(recording.settings)
     recording = replace(recording, start=start_of(recording.name, recording.start, job.start, settings.time_zone))
-    frames = recording.frames()
+    origin, frames = job.origin(recording.name), recording.frames()
     if job.pointing:
         frames = pointed_frames(recording, job.pointing, bool(settings.field_of_view))
-    claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
+    with locked(out):
+        claim(out, RESULT_FILES, [recording.name, *job.other_inputs], job.overwrite)
+        tally = _write_results(recording, shown(frames), settings, out, job, index)
+        if tally.frames:
+            write_receipt(out, origin, tally)
+    return tally
+
+
+def _write_results(
+    recording: Recording, frames: Iterable[Frame], settings: StreamConfig, out: Path, job: Job, index: str | None
+) -> Tally:
     compile_kernels(settings)
     started, last = time.monotonic(), None
     provenance = Provenance([("Settings", settings)], job.flags())
     with ResultWriter(out, recording, job.arrays, job.video, index, provenance) as writer:
         try:
-            for result, changes in follow(shown(frames), settings, job.threads):
+            for result, changes in follow(frames, settings, job.threads):
                 if result:
                     if result.state in LOOKING and writer.tally.looks == 0:
                         writer.tally.hints = hints(result.raw, result.config)

@@ -52,7 +52,7 @@ def test_process_keeps_partial_results_and_overwrites_nothing_unasked(scene, tmp
     data, out = (scene / "frames.npy").read_bytes(), tmp_path / "out"
     (tmp_path / "cut.npy").write_bytes(data[: len(data) // 2])
     assert (
-        "19 frames before it"
+        "19 frames that could be read"
         in pinprick("process", tmp_path / "cut.npy", "--out", out, "--whitened", check=False).stderr
     )
     assert "--overwrite" in pinprick("process", scene / "frames.npy", "--out", out, check=False).stderr

@@ -79,7 +79,7 @@ def test_a_folder_makes_one_run_with_an_index_and_a_bad_file_stops_no_other(tmp_
     assert "1 of 3" in pinprick("process", folder, "--out", tmp_path / "out", check=False).stderr
     page.goto((tmp_path / "out/index.html").as_uri())
     expect(page.locator("tr").nth(1)).to_contain_text("damaged")
-    expect(page.locator("td:nth-child(2)")).to_have_text(["0", "1", "0"])
+    expect(page.locator("td:nth-child(2)")).to_have_text(["not read", "1", "0"])
     page.get_by_role("link", name=f"{HOSTILE}.npy").click()
     expect(page.locator("article")).to_have_count(1)
 

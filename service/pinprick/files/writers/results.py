@@ -13,7 +13,7 @@ from pinprick.files.writers.report import Report
 from pinprick.files.writers.report.provenance import Provenance
 from pinprick.files.writers.sightings import FILE_COLUMNS, file_row
 from pinprick.files.writers.tally import Tally
-from pinprick.files.writers.whole import WholeFiles
+from pinprick.files.writers.whole import WholeFiles, make_folder
 from pinprick_proto import Detection
 from pinprick_proto.messages import Kind
 
@@ -30,6 +30,8 @@ RESULT_FILES = (
     "velocity.npy",
     "video.mp4",
 )
+RECEIPT = "finished.json"
+"""Written after those. It says what they were made from."""
 _DETECTION_COLUMNS = (
     *("frame", "x", "y", "snr", "amplitude", "cov_xx", "cov_xy", "cov_yy"),
     *("track", "vx", "vy", "azimuth", "elevation"),
@@ -57,10 +59,7 @@ def claim(folder: Path, names: Iterable[str], inputs: Iterable[str | Path], over
         raise InputError(f"{folder} holds the input's frames, and pictures would mix with them; choose another --out")
     if taken and not overwrite:
         raise InputError(f"{taken[0]} exists; choose another --out, or pass --overwrite")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    make_folder(folder)
 
 
 def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -98,7 +97,7 @@ class ResultWriter(WholeFiles):
         index: str | None,
         provenance: Provenance,
     ) -> None:
-        super().__init__(folder, RESULT_FILES)
+        super().__init__(folder, (RECEIPT, *RESULT_FILES))
         self.tally = Tally()
         self._recording = recording
         self._wanted = list(arrays)

@@ -35,7 +35,7 @@ _STILL = 2.0
 def file_row(sighting: Sighting, began: datetime | None) -> list[object]:
     """`began` is the time of the recording's first frame."""
     seconds, way = (sighting.start_ns / 1e9, sighting.end_ns / 1e9), heading(sighting)
-    times = [_later(began, offset) if began else "" for offset in seconds]
+    times = [later(began, offset).isoformat("T", "milliseconds") if began else "" for offset in seconds]
     judged = *_judgement(sighting), sighting.kind, sighting.reason
     return [*_measures(sighting), *seconds, *judged, _UNKNOWN if way is None else round(way) % 360, *times]
 
@@ -46,11 +46,9 @@ def heading(sighting: Sighting) -> float | None:
     return None if math.hypot(x1 - x0, y1 - y0) < _STILL else math.degrees(math.atan2(x1 - x0, y0 - y1)) % 360
 
 
-def _later(moment: datetime, seconds: float) -> str:
+def later(moment: datetime, seconds: float) -> datetime:
     """By way of UTC, since the clocks may change in a night."""
-    return (
-        (moment.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(moment.tzinfo).isoformat("T", "milliseconds")
-    )
+    return (moment.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(moment.tzinfo)
 
 
 def live_row(sighting: Sighting) -> list[object]:

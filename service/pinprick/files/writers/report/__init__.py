@@ -16,6 +16,7 @@ from pinprick.arrays import Array
 from pinprick.files.readers.recording import Recording
 from pinprick.files.writers.png import percentiles, picture, strip, thumbnail
 from pinprick.files.writers.report.provenance import Provenance, footer
+from pinprick.files.writers.sightings import later
 from pinprick.files.writers.tally import Tally, hours, in_all
 
 if TYPE_CHECKING:
@@ -63,7 +64,13 @@ class Report(ExitStack):
 
     def _show(self, account: "Account") -> None:
         pictures = {"thumbnail": thumbnail(account), "strip": strip(account)}
-        self._note(account.sighting.model_dump() | pictures | {"shown": [glimpse.seq for glimpse in account.glimpses]})
+        shown = [glimpse.seq for glimpse in account.glimpses]
+        self._note(account.sighting.model_dump() | pictures | {"shown": shown, "time": self._time_of(account)})
+
+    def _time_of(self, account: "Account") -> str | None:
+        """Of day, in the run's time zone."""
+        start = self._recording.start
+        return f"{later(start, account.sighting.start_ns / 1e9):%H:%M:%S %Z on %Y-%m-%d}" if start else None
 
     def _note(self, entry: dict[str, Any]) -> None:
         self._entries.write(_script_safe(entry) + ",\n")
@@ -96,6 +103,10 @@ class Report(ExitStack):
         return began if self._recording.timed else f"{began} It has no times, so 25 frames a second are assumed."
 
 
+def is_report_of(page: Path, name: str) -> bool:
+    return page.is_file() and _script_safe({"name": name}).removesuffix("}") + "," in page.read_text("utf-8", "replace")
+
+
 class Entry(NamedTuple):
     """One recording of several."""
 
@@ -107,15 +118,19 @@ class Entry(NamedTuple):
 def write_index(page: IO[str], entries: Sequence[Entry]) -> None:
     rows, done = [], [entry.tally for entry in entries if entry.tally]
     for name, folder, tally in entries:
-        title, counts, trouble = html.escape(name), "<td><td><td><td>", "not finished"
-        if tally:
-            rate = f"{3600 * tally.sightings / tally.seconds:.1f}" if tally.seconds else ""
-            counts = f"<td>{tally.sightings}<td>{tally.frames}<td>{hours(tally.seconds)}<td>{rate}"
-            trouble = html.escape(tally.fault or tally.warning() or "")
+        title, counts = html.escape(name), "<td><td><td><td>"
+        trouble = (tally.fault or tally.warning() or "") if tally else "not finished"
         if tally and tally.frames:
             title = f'<a href="./{quote(folder, errors="surrogateescape")}/report.html">{title}</a>'
-        rows.append(f'<tr><td>{title}{counts}<td class="warning">{trouble}</tr>')
+            rate = f"{3600 * tally.sightings / tally.seconds:.1f}" if tally.seconds else ""
+            counts = f"<td>{tally.sightings}<td>{tally.frames}<td>{hours(tally.seconds)}<td>{rate}"
+        elif tally:
+            counts = '<td class="warning">not read<td><td><td>'
+        # Under the name, since a phone shows only the first columns.
+        rows.append(f'<tr><td>{title}<div class="warning trouble">{html.escape(trouble)}</div>{counts}</tr>')
     summary = f"{in_all(done)}."
+    if faults := sum(bool(tally.fault) for tally in done):
+        summary += f" {faults} of the {len(entries)} could not be read whole."
     if len(done) < len(entries):
         summary += f" {len(entries) - len(done)} are not finished. If the run was stopped, add --resume to its command."
     page.write(

@@ -35,6 +35,7 @@ function card(sighting) {
   const angles = ([azimuth, elevation]) => `${azimuth.toFixed(2)}°, ${elevation.toFixed(2)}° up`;
   const when = `, ${(start_ns / 1e9).toFixed(1)} to ${(end_ns / 1e9).toFixed(1)} s`;
   const facts = [
+    sighting.time ? `At ${sighting.time}.` : "",
     { bird: "It looks like a bird.", craft: "It looks like a craft." }[sighting.kind] ?? "Its kind is unknown.",
     `From ${place(path[0])} to ${place(path.at(-1))} at ${sighting.speed.toFixed(2)} px a frame.`,
     `Confidence ${sighting.confidence.toFixed(2)}, ${sighting.size.toFixed(0)} px across, ${sighting.detections} detections, peak SNR ${sighting.peak_snr.toFixed(0)}.`,
