@@ -21,7 +21,8 @@ from pinprick.arrays import Array
 from pinprick.config.stream import stream_config
 from pinprick.engine.classification.classifier import Models
 from pinprick.engine.tracking.track import KINDS, is_detected
-from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
+from pinprick.files.readers.label_columns import BIRD, CRAFT
+from pinprick.files.readers.labels import KIND, read_labels
 from pinprick.sightings.rules import Claim
 from pinprick.study.evaluation import alerts
 from pinprick.study.evaluation.truth import Truth, truth_of

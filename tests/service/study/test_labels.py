@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pinprick
-from pinprick.files.readers.labels import BIRD, CRAFT, KIND, read_labels
+from pinprick.files.readers.label_columns import BIRD, CRAFT
+from pinprick.files.readers.labels import KIND, OBJECT, read_labels
 from scenes import passage, path
 
 PLACES = [(45 + t, x, y) for t, (x, y) in enumerate(path(40).tolist())]
@@ -16,7 +17,14 @@ FORMS = {
     "two corners": ("Frame,xmin,ymin,xmax,ymax", lambda t, x, y: (t, x - 9, y - 9, x + 9, y + 9), None),
     "w and h": ("frame,x,y,w,h", lambda t, x, y: (t, x, y, 4, 4), "centre or its corner"),
     "corners as centres": ("frame,x,y,width,height", lambda t, x, y: (t, x - 9, y - 9, 18, 18), "as corners"),
-    "mot": ("", lambda t, x, y: (t + 1, 7, x - 2, y - 2, 4, 4, 1, 1, 1.0), None),
+    "mot": ("", lambda t, x, y: (t + 1, 7, x - 2, y - 2, 4, 4, 1, 1, 1.0), "seqinfo.ini"),
+    "fractional corners": (
+        "frame,x1,y1,x2,y2",
+        lambda t, x, y: (t, (x - 1) / 128, (y - 1) / 96, (x + 2) / 128, (y + 2) / 96),
+        "fractions",
+    ),
+    "a name in two ways": ("frame,x,y,object", lambda t, x, y: (t, x, y, "Drone 1" if t < 48 else "drone_1"), "as one"),
+    "numbered rows": ("id,frame,x,y", lambda t, x, y: (t, t, x, y), None),
 }
 
 
@@ -52,8 +60,45 @@ def test_cvats_export_has_kinds_and_ignored_boxes(tmp_path):
     targets = read_labels(table).targets
     assert (targets[0, :5].tolist(), targets[:, KIND].tolist()) == ([0, 12, 23, 5, 7], [BIRD, CRAFT])
     table.write_text("1,1,n/a,20,5,7,1,2,1.0\n2,1,10,20,5,7,1,2,1.0\n")
-    with pytest.raises(pinprick.InputError, match="line 1: left is 'n/a'"):
+    with pytest.raises(pinprick.InputError, match="line 1: bb_left is 'n/a'"):
         read_labels(table)
     table.write_text("0,1,10,20,5,7,1,2,1.0\n")
     with pytest.raises(pinprick.InputError, match="MOT counts from 1"):
         read_labels(table)
+
+
+def read(folder, text):
+    (folder / "gt.txt").write_text(text)
+    return read_labels(folder / "gt.txt")
+
+
+@pytest.mark.parametrize(
+    ("column", "there", "away"),
+    [("outside", 0, 1), ("Absent", "FALSE", "TRUE"), ("exist", 1, 0), ("visibility", 0.4, 0.0), ("lost", "", 1)],
+)
+def test_a_tools_columns_tell_objects_apart_and_say_where_they_are_absent(tmp_path, column, there, away):
+    rows = (
+        f"0,3,1,1,4,4,{there}\n0,8,9,9,12,12,{there}\n1,3,2,1,5,4,{there}\n1,8,9,9,12,12,{away}\n2,3,0,0,-1,-1,{away}"
+    )
+    labels = read(tmp_path, f"frame,track_id,xtl,ytl,xbr,ybr,{column}\n{rows}")
+    first, second, third = labels.targets[:, OBJECT]
+    assert (first == third != second, labels.targets[:, 1].tolist(), labels.empty.tolist()) == (True, [2, 10, 3], [2])
+
+
+def test_names_that_differ_only_in_case_are_two_objects_if_both_are_in_one_frame(tmp_path):
+    assert len(set(read(tmp_path, "frame,x,y,object\n0,5,5,A\n0,9,9,a\n").targets[:, OBJECT])) == 2
+    assert len(set(read(tmp_path, "frame,x,y,object\n0,5,5,1\n1,9,9,1.0\n").targets[:, OBJECT])) == 1
+
+
+@pytest.mark.parametrize("header", ["", "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n"])
+def test_motchallenge_counts_frames_and_pixels_from_one(tmp_path, header):
+    (tmp_path / "seqinfo.ini").touch()
+    (folder := tmp_path / "gt").mkdir()
+    labels = read(folder, header + "1,1,1,1,3,3,1,-1,-1,-1\n2,1,11,21,1,1,1,-1,0,-1\n")
+    assert labels.targets[:, :3].tolist() == [[0, 1, 1], [1, 10, 20]]
+
+
+@pytest.mark.parametrize(("column", "value"), [("ignore", 1), ("conf", 0)])
+def test_what_is_found_on_an_ignored_box_is_neither_right_nor_false(tmp_path, column, value):
+    figures = scored(tmp_path, f"frame,x,y,{column}", lambda t, x, y: (t, x, y, value))
+    assert (np.isnan(figures["announced"]), figures["false"], figures["false_per_frame"]) == (True, 0, 0)

@@ -9,7 +9,8 @@ import numpy as np
 from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.clock import ASSUMED_FPS
-from pinprick.files.readers.labels import BIRD, CRAFT, FRAME, HEIGHT, KIND, WIDTH, X, Y
+from pinprick.files.readers.label_columns import BIRD, CRAFT
+from pinprick.files.readers.labels import FRAME, HEIGHT, KIND, WIDTH, X, Y
 from pinprick.files.readers.reading import Frame
 from pinprick.files.writers.png import thumbnail
 from pinprick.files.writers.snapshot import path_over, scene_jpeg
@@ -146,7 +147,7 @@ def score(watched: Watch, truth: Truth, counted: range, **rules: Any) -> Alerts:
             continue
         if owner is not None:
             frames_of[owner].append(frame)
-        elif frame in counted:
+        elif frame in counted and share_on(told.detections, truth.ignored) < 0.5:
             false.append(told)
     times, delays, repeats = watched.seconds, [], []
     for number, own in enumerate(truth.objects):

@@ -136,7 +136,8 @@ def _scores_of(pair: Pair, plan: Plan) -> dict[str, Score]:
         count = len(watched.peaks)
         scored = _scored_frames(pair, truth, count, plan)
         counted = labels.span if plan.labelled_only else range(count)
-        told, frames = alerts.score(watched, truth, counted), scoring.match(watched.peaks, labels.targets, scored)
+        matched = partial(scoring.match, truth=labels.targets, scored=scored, ignored=labels.ignored)
+        told, frames = alerts.score(watched, truth, counted), matched(watched.peaks)
         doubts = [f"the labels of {pair.name} {doubt}" for doubt in _doubts(labels, truth, watched, scored, plan)]
         for doubt in doubts:
             log.warning("%s", doubt)
@@ -144,7 +145,7 @@ def _scores_of(pair: Pair, plan: Plan) -> dict[str, Score]:
             name=pair.name,
             config=config,
             frames=frames,
-            low=scoring.match(scoring.low_peaks(recording, config), labels.targets, scored) if plan.curves else frames,
+            low=matched(scoring.low_peaks(recording, config)) if plan.curves else frames,
             told=told,
             by_confidence=[alerts.score(watched, truth, counted, min_confidence=least) for least in CONFIDENCES],
             quieted=alerts.quieted(watched, truth),

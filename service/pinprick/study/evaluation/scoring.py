@@ -50,18 +50,26 @@ def after_skipping(name: str, count: int, skip: tuple[int, int]) -> range:
     return frames
 
 
-def match(peaks: Sequence[Array], truth: Array, scored: Sequence[int]) -> Outcome:
-    """Compare each frame's `peaks` with `truth`'s rows of frame, x, y, and perhaps width and height."""
-    boxes = defaultdict(list)
-    for frame, x, y, *sides in truth[:, :5].tolist():
-        boxes[int(frame)].append((x, y, *(sides or (0, 0))))
+def match(peaks: Sequence[Array], truth: Array, scored: Sequence[int], ignored: Array | None = None) -> Outcome:
+    """Compare each frame's `peaks` with `truth`'s rows of frame, x, y, and perhaps width and height.
+
+    A peak on one of the `ignored` rows is not false.
+    """
+    boxes, left_out = _by_frame(truth), _by_frame(truth[:0] if ignored is None else ignored)
     targets, false = [], []
     for frame in scored:
-        found, here = peaks[frame], np.reshape(boxes[frame], (-1, 1, 4))
+        found, here = peaks[frame], np.reshape(boxes[frame] + left_out[frame], (-1, 1, 4))
         distances = np.linalg.norm((abs(found[:, :2] - here[..., :2]) - here[..., 2:] / 2).clip(0), axis=2)
-        targets += [found[near, 2].max(initial=0) for near in distances <= HIT_PIXELS]
+        targets += [found[near, 2].max(initial=0) for near in distances[: len(boxes[frame])] <= HIT_PIXELS]
         false += list(found[(distances > FALSE_PIXELS).all(0), 2])
     return Outcome(len(scored), np.array(targets), np.array(false))
+
+
+def _by_frame(rows: Array) -> dict[int, list[tuple[float, ...]]]:
+    boxes = defaultdict(list)
+    for frame, x, y, *sides in rows[:, :5].tolist():
+        boxes[int(frame)].append((x, y, *(sides or (0, 0))))
+    return boxes
 
 
 def operating_point(outcomes: Sequence[Outcome], threshold: float) -> tuple[float, float]:

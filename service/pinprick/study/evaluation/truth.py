@@ -17,6 +17,7 @@ _LONGEST_GAP = 4
 class Truth(NamedTuple):
     objects: list[Array]  # Each one's labels in order, filled in between key frames.
     unlabelled: Array  # The frames between key frames, and next to the first and the last.
+    ignored: Array  # Boxes in order, on which a sighting is not false.
 
 
 def truth_of(labels: Labels) -> Truth:
@@ -38,7 +39,7 @@ def truth_of(labels: Labels) -> Truth:
             frames = np.union1d(keys, between)
             own = np.column_stack([np.interp(frames, keys, column) for column in own.T])
         objects.append(own)
-    return Truth(objects, np.unique(np.concatenate(unlabelled)))
+    return Truth(objects, np.unique(np.concatenate(unlabelled)), labels.ignored[labels.ignored[:, FRAME].argsort()])
 
 
 def frames_in(source: str) -> str:
