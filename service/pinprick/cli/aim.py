@@ -22,21 +22,17 @@ def aim(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find a fixed camera's pose and lens from landmarks, the sun, the moon or stars."""
-    import numpy as np
-
     from pinprick.files.readers.marks import read_marks
     from pinprick.files.writers.results import claim, write_table
     from pinprick.files.writers.settings import toml_lines
-    from pinprick.study.aiming import fit
-    from pinprick.study.aiming.directions import directions
     from pinprick.study.aiming.picture import draw_residuals
+    from pinprick.study.aiming.units import aim_in_likeliest_units
 
     shape, place, marks = options.size_from(size, 16), site_from(site) if site else None, read_marks(table)
     for mark in marks:
         if not (-1 <= mark.x <= shape[1] and -1 <= mark.y <= shape[0]):
             raise InputError(f"the mark on {mark.name} is outside a frame of {size}; x is the column, and y the row")
-    rays = directions(marks, place)
-    aimed = fit.aim(np.array([(mark.x, mark.y) for mark in marks]), rays, shape)
+    rays, aimed = aim_in_likeliest_units(marks, place, shape)
     settings = aimed.settings | dict(zip(("latitude", "longitude", "altitude"), place or (), strict=False))
     lines = toml_lines(settings)
     rows = [

@@ -14,6 +14,7 @@ from pinprick.config.site import site_from
 from pinprick.files.readers.marks import read_marks
 from pinprick.study.aiming import fit
 from pinprick.study.aiming.directions import directions
+from pinprick.study.aiming.units import aim_in_likeliest_units
 from scenes import passage
 
 SHAPE = 480, 640
@@ -98,3 +99,53 @@ def test_the_sun_a_star_and_a_landmark_lie_where_they_should(tmp_path):
     assert math.isclose(north[1], 0.5, abs_tol=0.012)
     with pytest.raises(pinprick.InputError, match="give --site"):
         directions(read_marks(table), None)
+
+
+def test_the_setting_sun_is_lifted_as_the_almanac_has_it(tmp_path):
+    (table := tmp_path / "a.csv").write_text("x,y,body,time\n1,1,sun,2026-03-20T18:10:41Z\n")
+    # At the equinox on the equator, it is then 50 minutes of arc down. Its upper limb is seen on the horizon.
+    assert np.degrees(np.arcsin(directions(read_marks(table), site_from("0,0,0"))[0, 2])) == pytest.approx(
+        -0.24, abs=0.05
+    )
+
+
+def star_table(file, ascensions, written):
+    """Stars over a level camera, with their right ascensions `written` in some way."""
+    stars = list(zip(ascensions, (30, 42, 35, 48, 27, 39), strict=False))
+
+    def write(places, written):
+        rows = [f"{x},{y},{written(a)},{d},2026-10-01T19:00:00Z" for (x, y), (a, d) in zip(places, stars, strict=True)]
+        file.write_text("\n".join(["x,y,right_ascension,declination,time", *rows]))
+
+    write([(1, 1)] * len(stars), str)
+    rays = directions(read_marks(file), site_from("50,0,0"))
+    ahead = rays.mean(0) / np.linalg.norm(rays.mean(0))
+    right = np.cross(ahead, (0, 0, 1)) / math.hypot(*ahead[:2])
+    write(500 * np.c_[rays @ right, rays @ np.cross(ahead, right)] / (rays @ ahead)[:, None] + (319.5, 239.5), written)
+    return math.degrees(math.atan2(*ahead[:2])) % 360
+
+
+@pytest.mark.parametrize(
+    ("ascensions", "written", "warning"),
+    [
+        ((330, 335, 345, 350, 355), lambda degrees: degrees / 15, "is read as hours"),
+        ((330, 350), lambda degrees: degrees / 15, "hours leave the camera more upright"),
+        ((330, 350), lambda degrees: f"{degrees / 15}h", ""),
+        ((2, 7, 12, 18, 23), str, ""),
+    ],
+    ids=["hours", "two in hours", "with their unit", "small degrees"],
+)
+def test_right_ascension_is_read_in_the_unit_that_fits(tmp_path, caplog, ascensions, written, warning):
+    azimuth = star_table(tmp_path / "a.csv", ascensions, written)
+    _, aimed = aim_in_likeliest_units(read_marks(tmp_path / "a.csv"), site_from("50,0,0"), SHAPE)
+    assert aimed.settings["azimuth"] == pytest.approx(azimuth, abs=0.05)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_many_wrong_marks_are_set_aside_in_a_few_fits(monkeypatch):
+    places, rays, _ = camera(400, k1=-0.1)
+    random, fits, best = np.random.default_rng(1), [], fit._best
+    places += random.normal(0, 0.3, places.shape)
+    places[:100] += random.uniform(10, 200, (100, 2)) * random.choice([-1, 1], (100, 2))
+    monkeypatch.setattr(fit, "_best", lambda *marks: fits.append(1) or best(*marks))
+    assert (fit.aim(places, rays, SHAPE).wrong, len(fits) < 15) == (list(range(100)), True)

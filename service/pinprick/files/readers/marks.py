@@ -17,6 +17,8 @@ WAYS = {
 """The ways to say where a mark is, with their columns."""
 _OPTIONAL = ("name", *dict.fromkeys(column for columns in WAYS.values() for column in columns))
 _GREATEST = {"elevation": 90, "latitude": 90, "declination": 90, "altitude": 1e5}
+_HOUR = 15
+"""Degrees."""
 
 
 class Mark(NamedTuple):
@@ -27,6 +29,7 @@ class Mark(NamedTuple):
     numbers: tuple[float, ...]
     body: str = ""
     time: datetime | None = None
+    may_be_hours: bool = False  # A right ascension of 24 or less, with no unit.
 
 
 def read_marks(path: Path) -> list[Mark]:
@@ -47,14 +50,28 @@ def _mark(path: Path, line: int, cells: dict[str, str]) -> Mark:
     if body not in ("", "sun", "moon"):
         raise InputError(f"{place}: body is {cells['body'][:40]!a}; it must be sun or moon")
     name = f"line {line}" + (f" ({cells['name'][:40]})" if cells["name"] else "")
-    return Mark(name, x, y, ways[0], numbers, body, _time(place, cells["time"]) if "time" in columns else None)
+    time = _time(place, cells["time"]) if "time" in columns else None
+    may_be_hours = ways[0] == "star" and cells["right_ascension"][-1] not in "hH°" and 0 <= numbers[0] <= 24
+    return Mark(name, x, y, ways[0], numbers, body, time, may_be_hours)
+
+
+def in_hours(marks: list[Mark]) -> list[Mark] | None:
+    """The same marks with their right ascensions read as hours, if all of them may be."""
+    stars = [mark for mark in marks if mark.way == "star"]
+    if not stars or not all(star.may_be_hours for star in stars):
+        return None
+    return [
+        mark._replace(numbers=(_HOUR * mark.numbers[0], mark.numbers[1])) if mark.way == "star" else mark
+        for mark in marks
+    ]
 
 
 def _measure(place: str, name: str, cell: str) -> float:
-    value, most = number(place, name, cell.removesuffix("°").strip()), _GREATEST.get(name, 360)
+    unit, scale = (cell[-1], _HOUR) if name == "right_ascension" and cell[-1] in "hH" else ("°", 1)
+    value, most = number(place, name, cell.removesuffix(unit).strip()), _GREATEST.get(name, 360) / scale
     if abs(value) > most:
         raise InputError(f"{place}: {name} is {cell}, which is not from {-most:g} to {most:g}")
-    return value
+    return value * scale
 
 
 def _time(place: str, cell: str) -> datetime:

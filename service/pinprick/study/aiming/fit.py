@@ -25,6 +25,8 @@ _WRONG, _LEAST_WRONG = 6.0, 3.0
 _USELESS = 0.05
 """An error of this share of the field of view."""
 _SUSPECTS = 6
+_MANY, _ROUNDS = 30, (0, 0, 0, 0, _WRONG, _WRONG, _WRONG)
+"""Among so many marks the wrong ones are set aside together, in rounds that allow so many median errors."""
 
 
 class Fit(NamedTuple):
@@ -51,10 +53,7 @@ def aim(places: Array, rays: Array, shape: tuple[int, int]) -> Aimed:
         raise InputError(f"it takes at least two marks, and there {'is one' if len(places) else 'are none'}")
     if np.ptp(places, axis=0).max() < 0.03 * shape[1] or np.ptp(rays, axis=0).max() < 1e-5:
         raise InputError("the marks lie too close together to fix the aim; add one from another part of the picture")
-    used = np.ones(len(places), bool)
-    fit = _best(places, rays, shape)
-    while used.sum() > max(3, 2 * len(places) / 3) and (found := _wrong_one(fit, places, rays, used, shape)):
-        used[found[0]], fit = False, found[1]
+    used, fit = _sifted(places, rays, shape)
     errors = np.linalg.norm(_misses(fit.pose, places, rays), axis=1)
     errors[used] = fit.errors
     useless = _USELESS * math.radians(fit.pose.lens.field_of_view)
@@ -67,6 +66,22 @@ def aim(places: Array, rays: Array, shape: tuple[int, int]) -> Aimed:
     if error > 3 * useless:
         raise InputError("the marks cannot fix the aim over the whole picture; add some that lie further apart")
     return Aimed(_settings(fit.pose, fit.terms, error), fit.pose, np.degrees(errors), np.flatnonzero(~used).tolist())
+
+
+def _sifted(places: Array, rays: Array, shape: tuple[int, int]) -> tuple[Array, Fit]:
+    """Which marks are right, and their fit. At most a third are set aside."""
+    used, fit = np.ones(len(places), bool), _best(places, rays, shape)
+    least = max(3, math.floor(2 * len(places) / 3))
+    # Least trimmed squares finds the majority's fit, and then those that agree with it come back.
+    for deviations in _ROUNDS if len(places) >= _MANY else ():
+        misses = np.linalg.norm(_misses(fit.pose, places, rays), axis=1)
+        allowed = max(deviations * float(np.median(misses)), _LEAST_WRONG / fit.pose.focal, np.sort(misses)[least - 1])
+        if ((misses <= allowed) != used).any():
+            used = misses <= allowed
+            fit = _best(places[used], rays[used], shape)
+    while used.sum() > least and (found := _wrong_one(fit, places, rays, used, shape)):
+        used[found[0]], fit = False, found[1]
+    return used, fit
 
 
 def _varied(pose: Pose, terms: Array) -> Pose:
