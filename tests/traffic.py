@@ -11,7 +11,7 @@ import pymap3d
 from pinprick.config.stream import stream_config
 from pinprick.engine.result import ProcessedFrame
 from pinprick.live.traffic.adsb_matcher import AdsbMatcher
-from pinprick.live.traffic.feed import parse
+from pinprick.live.traffic.aircraft_json import NO_AIRCRAFT, parse
 from pinprick.sightings.rules import Claim, objection
 from pinprick_proto import Detection
 
@@ -74,7 +74,7 @@ def drone(random):
 
 def watch(aircraft, bearings, seconds=8, aim=(0.3, 0.0), seed=0):
     """Each of `bearings` is a track, by seconds. Returns their kinds in turn, which were told, and the spotter."""
-    random, feed = np.random.default_rng(seed), SimpleNamespace(aircraft=[])
+    random, feed = np.random.default_rng(seed), SimpleNamespace(aircraft=NO_AIRCRAFT)
     matcher, kinds, told = AdsbMatcher(feed), [[] for _ in bearings], [False] * len(bearings)
     blank = dict.fromkeys(("raw", "whitened", "mask", "capped", "_velocity", "config", "view", "seconds", "period"))
     spot = {"x": 0, "y": 0, "snr": 20, "amplitude": 1, "covariance": ((1, 0), (0, 1)), "kind": "craft"}

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import time
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
@@ -57,10 +58,52 @@ def test_a_bad_feed_names_nothing_and_says_why(tmp_path, content, cause):
     feed = Feed(str(file))
     with httpx.Client() as client:
         feed.poll(client)
-        assert ([one.callsign for one in feed.aircraft], feed.warnings()) == (["SAS0"], [])
+        assert (feed.aircraft["icao"].tolist(), feed.warnings()) == (["47a000"], [])
         file.write_text(content) if content else file.unlink()
         feed.poll(client)
-    assert (feed.aircraft, cause in feed.warnings()[0]) == ([], True)
+    assert (len(feed.aircraft), cause in feed.warnings()[0]) == (0, True)
+
+
+def changed(**fields):
+    """The airliner, as a receiver that writes these fields has it."""
+    return SimpleNamespace(entry=lambda *when: AIRLINER.entry(*when) | fields)
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_named"),
+    [
+        ({"hex": "~2b0001", "type": "tisb_trackfile"}, False),
+        ({"type": "tisb_trackfile"}, False),
+        ({"hex": "~2b0001", "type": "tisb_other"}, False),
+        ({"hex": "~2b0001", "tisb": ["lat", "lon"]}, False),
+        ({"type": "tisb_icao"}, True),
+        ({"hex": "~2b0001", "type": "adsb_other"}, True),
+        ({"gs": None, "flight": ["odd"], "type": ["odd"]}, True),
+    ],
+)
+def test_only_a_transponder_accounts_for_a_track(fields, is_named):
+    assert (watch([changed(**fields)], [AIRLINER.bearing])[0][0][-1] != "craft") == is_named
+
+
+def test_a_pressure_height_under_the_true_ones_name_gets_its_wider_margin():
+    low = AIRLINER.entry(0, 0)["alt_geom"] - 1300  # A day of high pressure.
+    assert watch([changed(alt_geom=low, alt_baro=low)], [AIRLINER.bearing])[1] == [False]
+    assert watch([changed(alt_geom=low, alt_baro=low - 200)], [AIRLINER.bearing])[1] == [True]
+
+
+def test_an_airliner_is_named_among_thousands():
+    random = np.random.default_rng(0)
+    crowd = [
+        Flight(np.r_[random.uniform(2e4, 3e5, 2), 9000], np.array([200.0, 0, 0])).entry(0, 0, n) for n in range(1, 5000)
+    ]
+    fixed = [SimpleNamespace(entry=lambda *_, entry=entry: entry) for entry in crowd]
+    assert watch([AIRLINER, *fixed], [AIRLINER.bearing], seconds=3)[0][0][-1] == "47a000"
+
+
+def test_a_site_without_a_height_is_warned_of(serve, tmp_path):
+    streams = {"hill": {"latitude": 59.9, "longitude": 10.7}, "known": SITE}
+    live = serve(adsb=str(tmp_path / "aircraft.json"), streams=streams)
+    assert ["no altitude" in str(status.warnings) for status in live.control.streams()] == [True, False]
 
 
 def squitter(*fields):

@@ -212,7 +212,7 @@ class Stream:
                 "delay_seconds": round(self.meter.delay, 6),
                 "faults": dict(self._faults) | self.runner.faults(),
                 "last_error": self._error,
-                "warnings": self._journal.warnings() + (self._feed.warnings() if self._feed else []),
+                "warnings": [*self._journal.warnings(), *self._feed_warnings(config)],
                 "aircraft_offset": self._matcher.offset() if self._matcher else None,
                 "armed_now": off_duty(config, now_ns) is None,
                 "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if is_armed(config) else None,
@@ -220,6 +220,12 @@ class Stream:
         fields |= _of_the_sensor(snapshot.result) if snapshot else {}
         fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]
         return StreamStatus.model_validate(fields)
+
+    def _feed_warnings(self, config: StreamConfig) -> Iterator[str]:
+        if self._feed:
+            yield from self._feed.warnings()
+            if config.latitude is not None and config.altitude is None:
+                yield f"adsb: {self.name} has no altitude, and 0 is assumed. From high ground it names few aircraft"
 
     def _hints(self, config: StreamConfig) -> Iterator[str]:
         if abs(self._clock_ahead) > (_FAR_SECONDS if self._feed is None else _FAR_FOR_AIRCRAFT_SECONDS):

@@ -15,7 +15,8 @@ from pinprick.arrays import Array
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.pose import bearings, rays_of, wrapped
 from pinprick.engine.result import ProcessedFrame
-from pinprick.live.traffic.feed import STALE_SECONDS, Feed, Transponder, geodesy
+from pinprick.live.traffic.aircraft_json import STALE_SECONDS, geodesy, printable
+from pinprick.live.traffic.feed import Feed
 from pinprick_proto import Detection
 from pinprick_proto.messages import Aircraft
 
@@ -31,6 +32,7 @@ _MOST_OFFSETS = 31
 
 
 class _Match(NamedTuple):
+    address: str  # As the feed has it.
     aircraft: Aircraft
     miss: float  # As a share of what is allowed.
     offset: Array  # Of azimuth and elevation, in degrees.
@@ -87,7 +89,7 @@ class AdsbMatcher:
         claims = []
         for track, path in self._paths.items():
             before, in_view = path.match, now - path.points[-1][0] < 2 * _EVERY
-            if not in_view and before and before.aircraft.icao in sky.names:
+            if not in_view and before and sky.has(before.address):
                 continue
             path.match = None
             if match := sky.match(np.array(path.points), before):
@@ -106,37 +108,44 @@ class AdsbMatcher:
 class _Sky:
     """The aircraft at one time, in metres east, north and up from the camera."""
 
-    def __init__(self, aircraft: list[Transponder], now: float, config: StreamConfig) -> None:
-        self._known = [one for one in aircraft if one.velocity is not None and abs(now - one.seconds) < STALE_SECONDS]
-        self.names = {one.icao for one in self._known}
+    def __init__(self, aircraft: Array, now: float, config: StreamConfig) -> None:
+        ages = now - aircraft["seconds"]
+        self._aircraft = aircraft
+        self._is_known = np.isfinite(aircraft["velocity"][:, 0]) & (abs(ages) < STALE_SECONDS)
         site = np.array(geodesy().geodetic2ecef(config.latitude, config.longitude, config.altitude or 0.0))
         axes = np.array(geodesy().uvw2enu(*np.eye(3), config.latitude, config.longitude)).T
-        self._velocities = np.array([one.velocity for one in self._known]).reshape(-1, 3) @ axes
-        ages = np.array([now - one.seconds for one in self._known])[:, None]
-        self._places = (np.array([one.place for one in self._known]).reshape(-1, 3) - site) @ axes
-        self._places += ages * self._velocities
+        self._velocities = aircraft["velocity"] @ axes
+        self._places = (aircraft["place"] - site) @ axes + ages[:, None] * self._velocities
+        self._ranges = np.linalg.norm(self._places, axis=1) + 1e-9
         self._now = now
         self._slack = math.radians(_NEAR + 3 * config.pointing_error)
+
+    def has(self, address: str) -> bool:
+        return bool(self._is_known[self._aircraft["icao"] == address].any())
 
     def match(self, points: Array, before: _Match | None) -> _Match | None:
         """The nearest aircraft that moves as a path does. Its `miss` may be too great for a name."""
         times = points[:, 0] - self._now
         if len(points) < 3 or np.ptp(times) < _SHORTEST:
             return None
-        seen, ranges = rays_of(points[:, 1:]), np.linalg.norm(self._places, axis=1) + 1
-        near = self._places @ seen[-1] / ranges > math.cos(2 * math.radians(_KNOCKED) + self._slack)
-        matches = (self._match(i, times, seen, before) for i in np.flatnonzero(near).tolist())
-        return min(filter(None, matches), key=lambda match: match.miss, default=None)
-
-    def _match(self, i: int, times: Array, seen: Array, before: _Match | None) -> _Match | None:
-        one, distance = self._known[i], float(np.linalg.norm(self._places[i]))
-        said = self._places[i] + times[:, None] * self._velocities[i]
-        said /= np.linalg.norm(said, axis=1, keepdims=True) + 1e-9
-        rate, drift = (np.linalg.norm(np.polyfit(times, rays, 1)[0]) for rays in (said, seen - said))
-        was_named = before is not None and before.aircraft.icao == one.icao
-        apart = float(np.linalg.norm((seen - said).mean(0)))
-        if not drift < rate * (_STILL_ALIKE if was_named else _ALIKE) or apart > math.radians(_KNOCKED) + self._slack:
+        seen = rays_of(points[:, 1:])
+        is_near = self._places @ seen[-1] / self._ranges > math.cos(2 * math.radians(_KNOCKED) + self._slack)
+        near = np.flatnonzero(is_near & self._is_known)
+        aircraft, ranges = self._aircraft[near], self._ranges[near]
+        # The least-squares line through the seen rays, against the same through each aircraft's at three times.
+        spread = times.mean() + np.array([-1, 0, 1]) * math.sqrt(1.5 * times.var())
+        said = self._places[near, None] + spread[:, None] * self._velocities[near, None]
+        said /= np.linalg.norm(said, axis=2, keepdims=True) + 1e-9
+        motions = (said[:, 2] - said[:, 0]) / np.ptp(spread)
+        rates, drifts = (np.linalg.norm(rows, axis=1) for rows in (motions, np.polyfit(times, seen, 1)[0] - motions))
+        aparts = np.linalg.norm(seen.mean(0) - said.mean(1), axis=1)
+        alike = np.where(aircraft["icao"] == (before.address if before else None), _STILL_ALIKE, _ALIKE)
+        fitting = np.flatnonzero((drifts < rates * alike) & (aparts <= math.radians(_KNOCKED) + self._slack))
+        if not len(fitting):
             return None
-        offset = wrapped(np.subtract(*bearings(np.array([seen.mean(0), said.mean(0)]))))
-        miss = apart / (self._slack + one.doubt / distance + _LATE * rate)
-        return _Match(Aircraft(icao=one.icao, callsign=one.callsign, range=round(distance)), float(miss), offset)
+        misses = aparts / (self._slack + aircraft["doubt"] / ranges + _LATE * rates)
+        best = fitting[misses[fitting].argmin()]
+        address, flight = aircraft["icao"][best], aircraft["flight"][best]
+        named = Aircraft(icao=printable(address) or "?", callsign=printable(flight), range=round(ranges[best]))
+        offset = wrapped(np.subtract(*bearings(np.array([seen.mean(0), said[best].mean(0)]))))
+        return _Match(address, named, float(misses[best]), offset)
