@@ -13,6 +13,7 @@ from pinprick.config.stream import StreamConfig
 from pinprick.engine.processor import Processor
 from pinprick.files.readers.reading import Frame
 from pinprick.files.readers.recording import open_recording
+from pinprick.live.history.edits import Edit
 from pinprick.live.history.journal import Journal
 from pinprick.live.history.sighting_recorder import SightingRecorder
 from pinprick.live.streams.inbox import Stamp
@@ -142,7 +143,7 @@ def _taught(frames, random):
         path = [(seq, x + dx, y + dy) for seq, x, y in one.path]
         changes = {"id": number, "stream": "a", "path": path, "viewpoint": viewpoints[number % 20]}
         journal.database.write(from_tests("records").batch([one.model_copy(update=changes)]))
-        journal.mark(number, {"verdict": "false"})
+        journal.edit([number], Edit({"verdict": "false"}))
     return journal
 
 

@@ -204,6 +204,9 @@ class ControlClient:
             raise ClientError(f"the download from {self._url} broke off: {error}") from None
         except OSError as error:
             raise ClientError(f"cannot write {path}: {error.strerror}") from None
+        except KeyboardInterrupt:  # Or half of a backup would pass for a whole one.
+            Path(path).unlink()
+            raise
 
     def _pages(self, kind: str, since: datetime | None, until: datetime | None, /, **filters: Any) -> Iterator[Any]:
         query = {name: time.astimezone().isoformat() for name, time in (("since", since), ("until", until)) if time}

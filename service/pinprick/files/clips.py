@@ -65,7 +65,7 @@ class ClipWriter:
     def close(self, cut: str | None = None) -> None:
         """`cut` says why it stops early."""
         with self._file:
-            self._put((_entry(_CUT, cut.encode()) if cut else b"") + bytes(2 * tarfile.BLOCKSIZE))
+            self._put(ending_of(cut))
 
     def _put(self, content: bytes) -> None:
         content = self._waiting + content
@@ -78,6 +78,11 @@ class ClipWriter:
             raise
         self.bytes += len(content)
         self._waiting = b""
+
+
+def ending_of(cut: str | None) -> bytes:
+    """What follows a clip's last frame."""
+    return (_entry(_CUT, cut.encode()) if cut else b"") + bytes(2 * tarfile.BLOCKSIZE)
 
 
 def _bits(pixels: Array) -> Array:
@@ -148,6 +153,12 @@ def places_in(path: Path, sighting: Sighting) -> dict[int, tuple[float, float]]:
     numbers = [number for number, _, _ in stamps if known[0] <= number <= known[-1]]
     places = zip(np.interp(numbers, known, xs).tolist(), np.interp(numbers, known, ys).tolist(), strict=True)
     return dict(zip(numbers, places, strict=True))
+
+
+def span_of(path: Path) -> tuple[int, int]:
+    """The earliest and the latest of its frames' times."""
+    times = [time_ns for _, _, time_ns in _stamps(path)]
+    return min(times, default=0), max(times, default=0)
 
 
 def _stamps(path: Path) -> list[tuple[int, int, int]]:

@@ -9,6 +9,7 @@ from live import eventually, pinprick
 from pinprick.config.service import ServiceSettings
 from pinprick.live.alerts.announcer import Announcer, News
 from pinprick.live.history.database import Database, Query
+from pinprick.live.history.edits import Edit, apply
 from pinprick_client import DetectionSubscriber, FramePublisher
 from records import batch, ended, made_up
 
@@ -40,10 +41,10 @@ def test_from_detections_to_the_alert_the_history_and_exported_labels(serve, tmp
 def test_a_correction_outlasts_the_sightings_own_updates():
     database = Database(None)
     database.write(batch([made_up(1, ongoing=True)]))
-    database.mark(1, {"kind": "craft"})
+    apply(database, [1], Edit({"kind": "craft"}))
     database.write(batch([made_up(1, kind="bird")]))
     assert [one.kind for one in database.sightings(Query(kind="craft")).sightings] == ["craft"]
-    assert database.mark(1, {"kind": None}).kind == "bird"
+    assert apply(database, [1], Edit({"kind": None})).left[0].kind == "bird"
 
 
 def test_birds_take_at_most_half_of_a_minutes_alerts():

@@ -21,6 +21,7 @@ from pinprick.live.control.learning_routes import make_learning_router
 from pinprick.live.control.metrics import metrics_of
 from pinprick.live.control.replies import invalid_request, replies
 from pinprick.live.control.routes import make_router
+from pinprick.live.control.unknown_parameters import UnknownParameters
 from pinprick.live.control.upkeep_routes import make_upkeep_router
 from pinprick.live.streams.registry import Registry
 from pinprick_proto import __version__
@@ -48,6 +49,7 @@ def make_app(
         servers=[{"url": "."}],
     )
     app.add_exception_handler(RequestValidationError, invalid_request)
+    app.add_middleware(UnknownParameters)
     app.include_router(make_router(registry))
     app.include_router(make_history_router(registry.journal))
     app.include_router(make_learning_router(registry))

@@ -1,29 +1,26 @@
 """The routes under /v1 for sightings, their clips, and outages."""
 
-import contextlib
 import csv
 import io
 import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from itertools import islice, takewhile
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import fastapi
-from fastapi import APIRouter, Depends, HTTPException, Response
-from fastapi.responses import FileResponse, StreamingResponse
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
-from pinprick.errors import InputError
-from pinprick.files.clips import clip_frames, places_in
-from pinprick.files.readers.reading import Hints
-from pinprick.files.writers.movie import MovieWriter
 from pinprick.files.writers.results import as_text
-from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row, utc
+from pinprick.files.writers.sightings import LIVE_COLUMNS, live_row
+from pinprick.live.control.playback import movie_of, start_of_clip
 from pinprick.live.control.replies import EXAMPLE_OUTAGE, EXAMPLE_SIGHTING, file_reply, replies
+from pinprick.live.control.unknown_parameters import warnings_about
+from pinprick.live.history.clip_store import Written
 from pinprick.live.history.database import EARLIEST, LATEST, Query
+from pinprick.live.history.edits import Edit
 from pinprick.live.history.journal import Journal
 from pinprick_proto.messages import STREAM_PATTERN, Kind
 from pinprick_proto.sightings import OutagePage, Reason, Sighting, SightingPage, Verdict
@@ -31,8 +28,7 @@ from pinprick_proto.sightings import OutagePage, Reason, Sighting, SightingPage,
 Id = Annotated[int, fastapi.Path(ge=0, le=2**53)]
 Time = Annotated[datetime | None, fastapi.Query(description="ISO 8601, in UTC unless it says; or Unix seconds.")]
 _FINISHING_SECONDS = 2.0
-_PLAYED_BEFORE, _MOST_PLAYED = 25, 750
-"""Frames. Playback is a look; the download is the whole."""
+_EXAMPLE_PAGE = {"sightings": [EXAMPLE_SIGHTING], "next": None}
 
 
 def _period(
@@ -86,6 +82,8 @@ class Batch(BaseModel):
     ids: list[Annotated[int, Field(ge=0, le=2**53)]] = Field(max_length=2000)
     marks: Marks = Marks()
     delete: Literal["unless_kept", "all"] | None = None
+    undoable: bool = Field(False, description="What is deleted can be restored for five minutes.")
+    restore: bool = Field(False, description="Bring back those of them that can be.")
 
 
 def _continued(query: Query, after: str | None) -> Query:
@@ -119,21 +117,21 @@ def make_history_router(journal: Journal) -> APIRouter:
             return current(sighting)
         raise HTTPException(404, f"no sighting has the id {number}")
 
-    def clip_of(sighting: Sighting) -> Path:
-        path = clips.finished(sighting.clip, _FINISHING_SECONDS) if sighting.clip else None
-        if path and path.exists():
-            return path
-        if sighting.clip and not path and clips.has(sighting.clip):
-            raise HTTPException(409, "the clip is still being recorded")
+    def clip_of(sighting: Sighting) -> Written:
+        written = clips.written(sighting.clip, _FINISHING_SECONDS) if sighting.clip else None
+        if written and written.path.exists():
+            return written
+        if sighting.clip and not written and clips.has(sighting.clip):
+            raise HTTPException(409, "the clip has not yet reached the disk")
         raise HTTPException(
             404,
             "it has no clip: it was neither announced nor a near miss, `clips` was off, or the clip has made way",
         )
 
-    @router.get("/sightings", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 422))
-    def list_sightings(query: Annotated[Query, Depends(_page)], filters: Filters) -> SightingPage:
+    @router.get("/sightings", response_model=SightingPage, responses=replies(_EXAMPLE_PAGE, 422))
+    def list_sightings(query: Annotated[Query, Depends(_page)], filters: Filters, request: Request) -> Any:
         """Those that began from `since` and before `until`, newest first."""
-        return page_of(query._replace(**filters))
+        return _with_warnings(page_of(query._replace(**filters)), request)
 
     @router.get("/sightings.csv", **file_reply("text/csv", 422))
     def export_sightings(period: Annotated[Query, Depends(_period)], filters: Filters) -> Response:
@@ -149,15 +147,11 @@ def make_history_router(journal: Journal) -> APIRouter:
         download = {"Content-Disposition": 'attachment; filename="sightings.csv"'}
         return StreamingResponse(lines(), media_type="text/csv", headers=download)
 
-    @router.post("/sightings/batch", responses=replies({"sightings": [EXAMPLE_SIGHTING], "next": None}, 400, 422, 503))
+    @router.post("/sightings/batch", responses=replies(_EXAMPLE_PAGE, 400, 422, 503))
     def change_sightings(batch: Batch) -> SightingPage:
-        """Mark or delete several, passing over those that are gone. Returns those that are left."""
-        changes, left = batch.marks.model_dump(exclude_unset=True), []
-        for number in batch.ids:
-            sighting = journal.mark(number, changes) if changes else journal.database.sighting(number)
-            if sighting and not (batch.delete and journal.delete(sighting, batch.delete == "unless_kept")):
-                left.append(current(sighting))
-        return SightingPage(sightings=left)
+        """Mark, delete or restore several, all or none, passing over those that are gone. Returns those left."""
+        edit = Edit(batch.marks.model_dump(exclude_unset=True), batch.delete, batch.undoable, batch.restore)
+        return SightingPage(sightings=[current(sighting) for sighting in journal.edit(batch.ids, edit).left])
 
     @router.get("/sightings/{id}", responses=replies(EXAMPLE_SIGHTING, 404, 422))
     def get_sighting(id: Id) -> Sighting:
@@ -167,13 +161,13 @@ def make_history_router(journal: Journal) -> APIRouter:
     @router.patch("/sightings/{id}", responses=replies(EXAMPLE_SIGHTING, 400, 404, 422, 503))
     def mark_sighting(id: Id, marks: Marks) -> Sighting:
         """Give it a verdict, correct its kind, or save it and its clip from being aged out."""
-        journal.mark(id, marks.model_dump(exclude_unset=True))
+        journal.edit([id], Edit(marks.model_dump(exclude_unset=True)))
         return find(id)
 
     @router.delete("/sightings/{id}", status_code=204, responses=replies(None, 404, 409, 422, 503))
     def delete_sighting(id: Id, unless_kept: bool = False) -> None:
         """With its pictures, and its clip unless another sighting shares that."""
-        if not journal.delete(find(id), unless_kept):
+        if journal.edit([find(id).id], Edit({}, "unless_kept" if unless_kept else "all")).left:
             raise HTTPException(409, "it is kept")
 
     @router.get("/sightings/{id}/picture", **file_reply("image/jpeg", 404, 422))
@@ -190,44 +184,41 @@ def make_history_router(journal: Journal) -> APIRouter:
 
     @router.get("/sightings/{id}/clip", **file_reply("application/x-tar", 404, 409, 422))
     def get_clip(id: Id) -> Response:
-        """Its raw frames, as a file that `pinprick process` reads."""
-        path = clip_of(find(id))
-        return FileResponse(path, media_type="application/x-tar", filename=path.name)
+        """Its raw frames, as a file that `pinprick process` reads. It can be had once the sighting has ended."""
+        sighting = find(id)
+        path, size = clip_of(sighting)
+        if size is None:
+            return FileResponse(path, media_type="application/x-tar", filename=path.name)
+        if sighting.ongoing:
+            raise HTTPException(409, "the sighting is still in view, so its clip is still being recorded")
+        download = {"Content-Disposition": f'attachment; filename="{path.name}"'}
+        return StreamingResponse(start_of_clip(path.open("rb"), size), media_type="application/x-tar", headers=download)
 
     @router.get("/sightings/{id}/video", **file_reply("video/mp4", 404, 409, 422))
     def get_video(id: Id) -> Response:
-        """Up to 750 frames of its clip, with its path, the camera's name and each frame's time."""
+        """Up to 750 frames of its clip so far, with its path, the camera's name and each frame's time."""
         sighting = find(id)
-        path = clip_of(sighting)
+        path = clip_of(sighting).path
         with encoding:  # However many look, they take one encoder's time at most.
-            return Response(_movie(path, sighting), media_type="video/mp4")
+            return Response(movie_of(path, sighting), media_type="video/mp4")
 
-    @router.get("/outages", responses=replies({"outages": [EXAMPLE_OUTAGE], "next": None}, 422))
-    def list_outages(query: Annotated[Query, Depends(_page)]) -> OutagePage:
+    @router.get(
+        "/outages", response_model=OutagePage, responses=replies({"outages": [EXAMPLE_OUTAGE], "next": None}, 422)
+    )
+    def list_outages(query: Annotated[Query, Depends(_page)], request: Request) -> Any:
         """The periods in which a stream could not look, of those that reach between `since` and `until`."""
-        return journal.database.outages(query)
+        return _with_warnings(journal.database.outages(query), request)
 
     return router
+
+
+def _with_warnings(page: BaseModel, request: Request) -> BaseModel | Response:
+    """A misspelt filter lists too much, and few people read headers."""
+    warnings = warnings_about(request)
+    return JSONResponse({"warnings": warnings} | page.model_dump(mode="json")) if warnings else page
 
 
 def _csv(rows: list[Any]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue()
-
-
-def _movie(path: Path, sighting: Sighting) -> bytes:
-    places = places_in(path, sighting)
-    first, last = min(places, default=0) - _PLAYED_BEFORE, max(places, default=LATEST) + _PLAYED_BEFORE
-    frames = clip_frames(path, Hints(max_frame_pixels=2**32))
-    shown = takewhile(lambda frame: frame.number < last, (frame for frame in frames if frame.number >= first))
-    seconds = (sighting.end_ns - sighting.start_ns) / 1e9
-    is_whole = sighting.announced and not sighting.clip_cut
-    fps = min((len(places) - 1) / seconds, 60) if seconds > 0 and is_whole else None
-    file, tags = io.BytesIO(), {"title": f"Camera {sighting.stream}", "creation_time": utc(sighting.start_ns)}
-    # A clip that a crash cut off plays as far as it goes.
-    with MovieWriter(file, fps, tags) as movie, contextlib.suppress(InputError):
-        for frame in islice(shown, _MOST_PLAYED):
-            marks = [(*places[frame.number], sighting.track)] if frame.number in places else []
-            movie.write(frame.pixels, marks, caption=f"{utc(frame.time_ns)}  {sighting.stream}")
-    return file.getvalue()

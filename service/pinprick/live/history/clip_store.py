@@ -8,15 +8,17 @@ import re
 import shutil
 import tempfile
 import threading
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from pinprick.config.service import ServiceSettings
 from pinprick.files.clips import ENDING, ClipFrame, ClipHeader, ClipWriter
 from pinprick.live.history.clock import SteadyClock
 
 _log = logging.getLogger(__name__)
-_SWEEP_SECONDS = 1.0
+_SWEEP_SECONDS, _POLL_SECONDS = 1.0, 0.02
 _RESERVE = 64e6
 """Bytes of the disk that clips leave free for the history and the settings, or a quarter of a small disk."""
 _KEPT = ".kept"
@@ -40,8 +42,14 @@ class Take:
     cut: str | None = None  # Why it stops early.
     failed: bool = False  # The store could not write it.
     unwanted: bool = False
+    ending: bool = False  # It will get no more frames.
     writer: ClipWriter | None = None
     done: threading.Event = field(default_factory=threading.Event)
+
+
+class Written(NamedTuple):
+    path: Path
+    size: int | None  # Up to the end of its last whole frame, while it is still being recorded.
 
 
 class ClipStore:
@@ -84,6 +92,7 @@ class ClipStore:
         self._work.put((take, frame))
 
     def end(self, take: Take) -> None:
+        take.ending = True
         self._work.put((take, None))
 
     def fail(self, cause: str) -> None:
@@ -94,11 +103,15 @@ class ClipStore:
     def has(self, name: str) -> bool:
         return name in self._takes or name in self._whole
 
-    def finished(self, name: str, patience: float) -> Path | None:
-        """Its file, if it is whole or becomes so within `patience` seconds."""
-        if take := self._takes.get(name):
-            take.done.wait(patience)
-        return self._folder / name if self._folder and name in self._whole else None
+    def written(self, name: str, patience: float) -> Written | None:
+        """Its file, once that holds the frames that it has been given so far. None if that takes too long."""
+        take, deadline = self._takes.get(name), time.monotonic() + patience
+        sent = take.sent if take else 0
+        while take and not take.done.is_set() and time.monotonic() < deadline:
+            if take.taken >= sent and take.bytes and self._folder and not take.ending:
+                return Written(self._folder / name, take.bytes)
+            take.done.wait(_POLL_SECONDS)
+        return Written(self._folder / name, None) if self._folder and name in self._whole else None
 
     def files(self) -> list[Path]:
         """The clips that are whole, and the marks of those that are kept."""

@@ -2,16 +2,17 @@
 
 import io
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeVar
 
 from pinprick.live.history import schema
-from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, EXAMPLE, FALSE, KEPT, KIND, REAL
+from pinprick.live.history.schema import ANNOUNCED, CLIP, CORRECTION, DELETED, FALSE, KEPT, KIND, REAL
 from pinprick.sightings.familiarity import Traced
 from pinprick_proto.messages import Kind
 from pinprick_proto.sightings import Outage, OutagePage, Reason, Sighting, SightingPage
@@ -28,7 +29,7 @@ INSERT INTO sightings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
 SET ongoing = excluded.ongoing, marks = marks | (excluded.marks & {ANNOUNCED}),
     body = json_set(excluded.body, '$.correction', {CORRECTION})
 """
-_STORED = f"ongoing, marks, body, {CORRECTION}"
+STORED = f"ongoing, marks, body, {CORRECTION}"
 _Model = TypeVar("_Model", bound=Sighting)
 
 
@@ -90,7 +91,10 @@ class Database:
 
     def __init__(self, path: Path | None) -> None:
         self.damaged = False
-        self._path = path
+        self._copy = path.with_name(f"{path.name}.copy") if path else None
+        if self._copy:
+            with suppress(OSError):  # A kill left it behind.
+                self._copy.unlink(missing_ok=True)
         self._lock = threading.Lock()
         self._sql = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=1)
         try:
@@ -120,7 +124,7 @@ class Database:
             sql.execute("UPDATE sightings SET ongoing = 0 WHERE ongoing")
             sql.execute("INSERT INTO outages (stream, state, start_ns) SELECT stream, 'stopped', time_ns FROM looking")
             sql.execute("DELETE FROM looking")
-        return [_sighting(*row) for row in rows]
+        return [sighting_of(*row) for row in rows]
 
     def last_id(self) -> int:
         """Of sightings and alerts, which share their numbers."""
@@ -139,7 +143,7 @@ class Database:
     def write(self, batch: Batch) -> None:
         """An operator's marks on a sighting stay."""
         rows = [
-            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), _marks(s), batch.made_ms)
+            (s.id, s.stream, s.start_ns, s.ongoing, s.model_dump_json(), marks_of(s), batch.made_ms)
             for s in batch.sightings.values()
         ]
         with self.transaction() as sql:
@@ -155,26 +159,6 @@ class Database:
             sql.executemany("REPLACE INTO alerts VALUES (?, ?, ?, ?)", batch.owed.values())
             sql.executemany("DELETE FROM alerts WHERE number = ?", [(number,) for number in batch.settled])
             sql.executemany("REPLACE INTO notes VALUES (?, ?)", [(k, json.dumps(v)) for k, v in batch.notes.items()])
-
-    def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
-        """Change a sighting's `verdict`, `kept` or `kind`. A kind of None takes a correction back."""
-        with self.transaction() as sql:
-            row = sql.execute(f"SELECT {_STORED} FROM sightings WHERE id = ?", (number,)).fetchone()
-            if row is None:
-                return None
-            correction = changes.get("kind", row[3])
-            others = {name: value for name, value in changes.items() if name != "kind"}
-            sighting = _sighting(row[0], row[1], row[2], correction).model_copy(update=others)
-            marked = "marks = ?, body = json_set(body, '$.correction', ?)"
-            sql.execute(f"UPDATE sightings SET {marked} WHERE id = ?", (_marks(sighting), correction, number))
-            if changes.get("verdict"):
-                sql.execute(f"REPLACE INTO examples SELECT {EXAMPLE} FROM sightings WHERE id = ?", (number,))
-            elif "verdict" in changes:
-                sql.execute("DELETE FROM examples WHERE id = ?", (number,))
-        return sighting
-
-    def delete(self, number: int) -> None:
-        self._rows("DELETE FROM sightings WHERE id = ?", number)
 
     def clip_uses(self, name: str) -> list[bool]:
         """For each sighting that a clip holds, whether it is kept."""
@@ -212,8 +196,8 @@ class Database:
         return int((pages - free - 2 * owed) * size)
 
     def sighting(self, number: int) -> Sighting | None:
-        rows = self._rows(f"SELECT {_STORED} FROM sightings WHERE id = ?", number)
-        return _sighting(*rows[0]) if rows else None
+        rows = self._rows(f"SELECT {STORED} FROM sightings WHERE id = ? AND marks < {DELETED}", number)
+        return sighting_of(*rows[0]) if rows else None
 
     def scene(self, sighting: Sighting) -> bytes | None:
         """Its own, or for one that was not announced the nearest in time of its stream. An id is in milliseconds."""
@@ -237,14 +221,14 @@ class Database:
         if query.with_clip:
             wanted.append(f"{CLIP} IS NOT NULL")
         conditions = [" AND ".join([f"marks = {marks}", *wanted]) for marks in query.marks()]
-        rows, following = self._page(_STORED, "sightings", conditions, query)
-        return SightingPage(sightings=[_sighting(*row[2:]) for row in rows], next=following)
+        rows, following = self._page(STORED, "sightings", conditions, query)
+        return SightingPage(sightings=[sighting_of(*row[2:]) for row in rows], next=following)
 
     def traced(self, query: Query, least_confidence: float) -> list[Traced]:
         """A page of those that were announced, or had that much confidence."""
         likely = f"AND json_extract(body, '$.confidence') >= {least_confidence:.6f}"
         conditions = [f"marks = {marks} {'' if marks & ANNOUNCED else likely}" for marks in query.marks()]
-        return [_parsed(Traced, *row[2:]) for row in self._page(_STORED, "sightings", conditions, query)[0]]
+        return [_parsed(Traced, *row[2:]) for row in self._page(STORED, "sightings", conditions, query)[0]]
 
     def outages(self, query: Query) -> OutagePage:
         """Those that reach into the period."""
@@ -274,9 +258,9 @@ class Database:
         On a disk without room for that, the copy is in memory.
         """
         with self.transaction() as sql:
-            if self._path:
+            if self._copy:
                 with suppress(sqlite3.OperationalError, OSError):
-                    return _copy_of(sql, self._path.with_name(f"{self._path.name}.copy"))
+                    return _copy_of(sql, self._copy)
             return io.BytesIO(sql.serialize())
 
     def close(self) -> None:
@@ -285,14 +269,15 @@ class Database:
 
 
 def _copy_of(sql: sqlite3.Connection, path: Path) -> IO[bytes]:
-    path.unlink(missing_ok=True)
-    try:
-        with closing(sqlite3.connect(path)) as copy:
-            copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
-            sql.backup(copy)
-        return path.open("rb")
-    finally:
-        path.unlink(missing_ok=True)
+    """The file loses its name before it is filled, so that a kill leaves nothing."""
+    with ExitStack() as stack:
+        stack.callback(path.unlink, missing_ok=True)
+        file = stack.enter_context(path.open("w+b"))
+        copy = stack.enter_context(closing(sqlite3.connect(path)))
+        copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+        path.unlink()
+        sql.backup(copy)
+        return os.fdopen(os.dup(file.fileno()), "rb")
 
 
 def end_outage(sql: sqlite3.Connection, stream: str, time_ns: int) -> None:
@@ -322,11 +307,11 @@ def _oldest_of_both(sql: sqlite3.Connection) -> tuple[list[int], int]:
     return [number for number in numbers if number * 10**6 < end_ns], end_ns
 
 
-def _marks(sighting: Sighting) -> int:
+def marks_of(sighting: Sighting) -> int:
     return (ANNOUNCED if sighting.announced else 0) | (KEPT if sighting.kept else 0) | _VERDICTS[sighting.verdict]
 
 
-def _sighting(ongoing: int, marks: int, body: str, correction: Kind | None) -> Sighting:
+def sighting_of(ongoing: int, marks: int, body: str, correction: Kind | None) -> Sighting:
     return _parsed(Sighting, ongoing, marks, body, correction)
 
 

@@ -45,17 +45,27 @@ class ExampleBook:
                 examples.pop(number, None)
         real = sorted(number for number, example in examples.items() if example.is_real)
         false = sorted(examples.keys() - real)
-        self.forget(database, stream, real[:-MOST_EXAMPLES] + false[:-MOST_EXAMPLES])
+        oldest = real[:-MOST_EXAMPLES] + false[:-MOST_EXAMPLES]
+        with suppress(sqlite3.OperationalError):  # The disk may be full. They then go at the next start.
+            _erase(database, stream, oldest)
+        self._drop(stream, oldest)
 
     def forget(self, database: Database, stream: str, numbers: list[int]) -> None:
         """Their sightings keep their verdicts."""
-        with database.transaction() as sql:
-            sql.executemany("DELETE FROM examples WHERE id = ? AND stream = ?", [(one, stream) for one in numbers])
+        _erase(database, stream, numbers)
+        self._drop(stream, numbers)
+
+    def _drop(self, stream: str, numbers: list[int]) -> None:
         examples = self._examples.get(stream, {})
         for number in numbers:
             examples.pop(number, None)
         if stream in self._examples:
             self._familiarities[stream] = Familiarity([examples[number] for number in sorted(examples, reverse=True)])
+
+
+def _erase(database: Database, stream: str, numbers: list[int]) -> None:
+    with database.transaction() as sql:
+        sql.executemany("DELETE FROM examples WHERE id = ? AND stream = ?", [(one, stream) for one in numbers])
 
 
 def _read(database: Database, number: int) -> Example | None:

@@ -10,7 +10,7 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pinprick.arrays import Array
 from pinprick.config.service import ServiceSettings
@@ -18,10 +18,12 @@ from pinprick.files.writers.png import thumbnail
 from pinprick.files.writers.snapshot import scene_jpeg, snapshot_jpeg
 from pinprick.live.alerts.announcer import Announcer, News
 from pinprick.live.alerts.outbox import Outbox
+from pinprick.live.history import edits
 from pinprick.live.history.archive import Archive, Legacy
 from pinprick.live.history.clip_store import ClipStore
 from pinprick.live.history.clock import SteadyClock
 from pinprick.live.history.database import Batch, Database, StateChange
+from pinprick.live.history.edits import Edit, Edited
 from pinprick.live.history.examples import ExampleBook
 from pinprick.sightings.collector import Account
 from pinprick.sightings.familiarity import Traced
@@ -34,6 +36,9 @@ _IN_MEMORY_MB = 32
 _TICK_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 10.0
 """After a crash, a stream counts as stopped from up to this long before it."""
+GRACE_SECONDS = 300.0
+"""For which a deletion can be undone, if it was asked for so."""
+_PURGE_SECONDS, _PURGED_AT_ONCE = 1.0, 100
 _PRUNE_BATCHES = 200
 _RECENT_SCENES = 64
 _YOUNG = 500
@@ -67,7 +72,8 @@ class Journal:
         self._weather: list[str] = []
         self._looking: set[str] = set()
         self._deleted: set[int] = set()  # Sightings that were under way then, and must not come back.
-        self._writing = threading.Lock()
+        self._hidden_at: dict[int, float] = {}  # When each deletion that can be undone was first noticed.
+        self._writing = threading.RLock()
         self._unwritten = Batch()
         self._scenes: OrderedDict[int, bytes] = OrderedDict()  # For alerts, which a full disk must not strip.
         self._beat = 0.0
@@ -132,42 +138,45 @@ class Journal:
                 self.announcer.forget(stream)
                 self.blind = self.announcer.blind()
 
-    def mark(self, number: int, changes: dict[str, Any]) -> Sighting | None:
-        """Durably. Raises `sqlite3.Error`."""
+    def edit(self, numbers: list[int], edit: Edit) -> Edited:
+        """Durably, and whole or not at all. Raises `sqlite3.Error`."""
         with self._writing:
-            sighting = self.database.mark(number, changes)
-            if sighting and sighting.clip:
-                self.clips.keep(sighting.clip, any(self.database.clip_uses(sighting.clip)))
-            if sighting and "verdict" in changes:
-                self.examples.update(self.database, sighting.stream, [number])
-        return sighting
+            edited = edits.apply(self.database, numbers, edit)
+            touched = [*edited.left, *edited.hidden, *edited.erased]
+            for sighting in touched:
+                self._hidden_at.pop(sighting.id, None)
+            for sighting in edited.erased:
+                self._erase(sighting)
+            for clip in {sighting.clip for sighting in touched if sighting.clip}:
+                uses = self.database.clip_uses(clip)
+                self.clips.keep(clip, any(uses))
+                if not uses:
+                    self.clips.discard(clip)
+            for stream in {sighting.stream for sighting in touched if "verdict" in edit.marks}:
+                self.examples.update(self.database, stream, [one.id for one in touched if one.stream == stream])
+        return edited
+
+    def _erase(self, sighting: Sighting) -> None:
+        """What is held of it outside the database."""
+        for unwritten in (self._unwritten.sightings, self._unwritten.scenes, self._scenes):
+            unwritten.pop(sighting.id, None)
+        if self.outbox.home and sighting.announced:
+            self.outbox.home.forget_picture(sighting.stream, sighting.id)
+        if sighting.ongoing:
+            self._deleted.add(sighting.id)
+
+    def _purge(self) -> None:
+        """Erase the deleted sightings whose grace is over. A restart begins it again."""
+        with self._writing, suppress(sqlite3.Error):  # The next write reports it.
+            now = time.monotonic()
+            self._hidden_at = {number: self._hidden_at.get(number, now) for number in edits.hidden_ids(self.database)}
+            if due := [number for number, at in self._hidden_at.items() if now - at > GRACE_SECONDS]:
+                self.edit(due[:_PURGED_AT_ONCE], Edit({}, delete="all", restore=True))
 
     def forget(self, stream: str, numbers: list[int]) -> None:
         """Unlearn some verdicts, durably. Raises `sqlite3.Error`."""
         with self._writing:
             self.examples.forget(self.database, stream, numbers)
-
-    def delete(self, sighting: Sighting, unless_kept: bool = False) -> bool:
-        """With its pictures, and its clip unless another sighting shares that.
-
-        Returns whether it did. Raises `sqlite3.Error`.
-        """
-        with self._writing:
-            if unless_kept and (self.database.sighting(sighting.id) or sighting).kept:
-                return False
-            self.database.delete(sighting.id)
-            for unwritten in (self._unwritten.sightings, self._unwritten.scenes, self._scenes):
-                unwritten.pop(sighting.id, None)
-            if self.outbox.home and sighting.announced:
-                self.outbox.home.forget_picture(sighting.stream, sighting.id)
-            if sighting.ongoing:
-                self._deleted.add(sighting.id)
-            if sighting.clip:
-                uses = self.database.clip_uses(sighting.clip)
-                self.clips.keep(sighting.clip, any(uses))
-                if not uses:
-                    self.clips.discard(sighting.clip)
-        return True
 
     def scene(self, sighting: Sighting) -> bytes | None:
         return self._scenes.get(sighting.id) or self.database.scene(sighting)
@@ -189,9 +198,13 @@ class Journal:
         return [f"{part}: {cause}" for part, cause in own + alerts + home if cause]
 
     def run(self, stopping: threading.Event) -> None:
+        next_purge = 0.0
         while not stopping.wait(_TICK_SECONDS):
             self._tend()
             self.step(time.monotonic() - self._beat > _HEARTBEAT_SECONDS)
+            if time.monotonic() > next_purge:
+                self._purge()
+                next_purge = time.monotonic() + _PURGE_SECONDS
         self.step(beat=False)
         with self._writing:
             self.announcer.tell_the_untold()

@@ -5,6 +5,8 @@ import sqlite3
 FORMAT = 4
 ANNOUNCED, KEPT, REAL, FALSE = 1, 2, 4, 8
 """Bits of a sighting's `marks`. Each sum of them has its own run in the indexes, so every filter is as quick."""
+DELETED = 16
+"""Another, for the minutes in which a deletion can be undone. No filter asks for it, so it hides the sighting."""
 CLIP = "json_extract(body, '$.clip')"
 CORRECTION = "json_extract(body, '$.correction')"
 """An operator's kind, which lies in the body beside Pinprick's own."""

@@ -7,6 +7,7 @@ import sqlite3
 import tarfile
 from contextlib import closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import av
 import httpx
@@ -15,9 +16,10 @@ import pytest
 
 from listeners import server
 from live import eventually, in_own_process, pinprick, play, read_only_root, running
+from pinprick import evaluate
 from pinprick.files.clips import clip_frames
 from pinprick.files.readers.reading import Hints
-from pinprick.live.history.database import Database
+from pinprick.live.history.database import Database, _copy_of
 from pinprick_client import DetectionSubscriber, FramePublisher
 from records import batch, ended, made_up
 from scenes import drifting, passage, path, with_target
@@ -154,3 +156,58 @@ def test_on_a_read_only_root_the_history_is_migrated_pruned_and_backed_up_and_pi
     with closing(sqlite3.connect(state / "history.sqlite")) as sql:
         assert sql.execute("PRAGMA user_version").fetchone()[0] > 1
         assert sql.execute("SELECT count(*) FROM sightings WHERE stream = 'a'").fetchone() == (0,)
+
+
+def two_that_overlap():
+    """The first crosses in frames 10 to 40, and the second from frame 25 to the end."""
+    video = drifting(150)
+    video[10:40] = with_target(video[10:40], path(30))
+    video[25:] = with_target(video[25:], path(125, (10, 85), (0.8, 0)))
+    return video
+
+
+def frames_played(live, sighting):
+    with av.open(io.BytesIO(live.api.get(f"/v1/sightings/{sighting.id}/video").raise_for_status().content)) as movie:
+        return sum(1 for _ in movie.decode(video=0))
+
+
+def test_an_ended_sighting_has_its_clip_while_the_sky_is_busy_and_one_in_view_plays_so_far(serve, tmp_path):
+    live = serve(**CLIPS | {"stale_seconds": 600})
+    with camera(live) as send:
+        for index, frame in enumerate(two_that_overlap()):
+            send(frame, index)
+    (first,) = ended(live)
+    (second,) = [one for one in live.control.sightings() if one.ongoing]
+    assert first.clip == second.clip
+    assert set(saved(live, first, tmp_path / "a.tar")) >= set(range(5, 45))
+    assert frames_played(live, first) > 50
+    assert frames_played(live, second) > 140
+    assert live.api.get(f"/v1/sightings/{second.id}/clip").status_code == 409
+
+
+def test_an_export_does_not_call_an_unjudged_sighting_empty_sky(serve, tmp_path):
+    live = serve(**CLIPS)
+    with camera(live) as send:
+        for index, frame in enumerate(two_that_overlap()):
+            send(frame, index)
+    second, first = ended(live, 2)
+    live.control.set_verdict(first.id, "real")
+    assert str(second.id) in pinprick("sightings", "--export", tmp_path, "--url", live.http).stderr
+    figures = evaluate(tmp_path)
+    assert (figures["announced"], figures["false"], figures["false_per_frame"] < 0.05) == (1, 0, True)
+
+
+def test_a_backups_copy_has_no_name_while_it_is_filled_and_one_from_a_kill_is_removed(tmp_path):
+    (tmp_path / "history.sqlite.copy").write_text("left by an older release")
+    with closing(Database(tmp_path / "history.sqlite")) as database:
+        assert not list(tmp_path.glob("*.copy"))
+        database.write(batch([made_up(1)]))
+        with database.transaction() as sql:
+            seen = []
+            watched = SimpleNamespace(
+                backup=lambda copy: sql.backup(copy, progress=lambda *_: seen.extend(tmp_path.glob("*.copy")))
+            )
+            with _copy_of(watched, tmp_path / "history.sqlite.copy") as file:
+                (tmp_path / "restored").write_bytes(file.read())
+    with closing(Database(tmp_path / "restored")) as restored:
+        assert (seen, restored.sighting(1).id) == ([], 1)
