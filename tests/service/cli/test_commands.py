@@ -61,6 +61,7 @@ def test_process_keeps_partial_results_and_overwrites_nothing_unasked(scene, tmp
     pinprick("process", scene / "frames.npy", "--out", out, "--overwrite")
     assert sorted(path.name for path in out.iterdir()) == [
         "detections.csv",
+        "finished.json",
         "frames.csv",
         "report.html",
         "sightings.csv",
