@@ -41,3 +41,54 @@ def slow_link(page, milliseconds=400):
     session.send("Network.enable")
     link = {"offline": False, "latency": milliseconds, "downloadThroughput": 2e5, "uploadThroughput": 1e5}
     session.send("Network.emulateNetworkConditions", link)
+
+
+def centre(page, selector):
+    box = page.locator(selector).first.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def double_tap(page, place, milliseconds=150):
+    page.touchscreen.tap(*place)
+    page.wait_for_timeout(milliseconds)
+    page.touchscreen.tap(*place)
+
+
+def pause(page):
+    """So that the next tap is not the second half of a double one."""
+    page.wait_for_timeout(650)
+
+
+class Link:
+    """Stands between a page and the service, for the requests with one method and address."""
+
+    def __init__(self, page, method, address):
+        self.page, self.held, self._plans = page, [], []
+
+        def relay(route):
+            if route.request.method == method and self._plans:
+                self._plans.pop(0)(route)
+            else:
+                route.fallback()
+
+        page.route(address, relay)
+
+    def lose_a_reply(self):
+        """The service gets the next request."""
+        self._plans.append(lambda route: (route.fetch(), route.abort()))
+
+    def hold_a_reply(self):
+        """The service answers the next request at once, and the page hears that at `release`."""
+        self._plans.append(lambda route: self.held.append((route, route.fetch())))
+
+    def wait(self):
+        for _ in range(1500):
+            if self.held:
+                return
+            self.page.wait_for_timeout(20)
+        raise AssertionError("the request was not sent")
+
+    def release(self):
+        self.wait()
+        route, response = self.held.pop(0)
+        route.fulfill(response=response)

@@ -64,3 +64,6 @@ class StreamStatus(BaseModel):
     aircraft_offset: tuple[float, float] | None = Field(
         None, description="Typical azimuth and elevation of aircraft as seen, less their transponders', in degrees."
     )
+    share_dropped: float = Field(0, description="Of its frames in the last 10 s. 0 unless it cannot keep up.")
+    share_ignored: float = Field(0, description="Of the picture, about: outside the crop, or in an ignored region.")
+    share_quiet: float = Field(0, description="Of the picture, about: in a quiet zone, and not ignored.")

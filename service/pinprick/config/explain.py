@@ -26,9 +26,15 @@ def unknown(key: str, known: Iterable[str]) -> str:
     return "unknown setting" + near_match(key, known)
 
 
+def message_of(fault: Mapping[str, Any]) -> str:
+    """Without the name of the exception, which Pydantic puts before our own words."""
+    return str(fault["msg"]).removeprefix("Value error, ")
+
+
 def in_words(error: ValidationError) -> str:
     """One line that names each field at fault."""
-    return "; ".join(": ".join(filter(None, [".".join(map(str, item["loc"])), item["msg"]])) for item in error.errors())
+    faults = ((".".join(map(str, fault["loc"])), message_of(fault)) for fault in error.errors())
+    return "; ".join(f"{place}: {message}" if place else message for place, message in faults)
 
 
 def fold_keys(given: Any, known: Iterable[str]) -> Any:

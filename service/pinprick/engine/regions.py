@@ -3,16 +3,32 @@
 import numpy as np
 
 from pinprick.arrays import Array
-from pinprick.config.stream import StreamConfig
+from pinprick.config.stream import Region, StreamConfig
+
+_GRID = 32
 
 
 def ignored(places: Array, config: StreamConfig) -> Array:
     """For rows of x and y on the sensor."""
     inside = in_polygons(places, config.ignore_polygons)
     for region in config.ignore:
-        across, down = (places + 0.5 - (region.x, region.y)).T
-        inside |= (across >= 0) & (across < region.width) & (down >= 0) & (down < region.height)
+        inside |= _in_box(places, region)
     return inside
+
+
+def shares_left_out(shape: tuple[int, ...], config: StreamConfig) -> tuple[float, float]:
+    """The shares of a frame that give no detections, and that are only quiet, as a grid of places shows them."""
+    places = (np.indices((_GRID, _GRID)).reshape(2, -1).T + 0.5) / _GRID * shape[::-1] - 0.5
+    unwatched = ignored(places, config)
+    if config.crop:
+        unwatched |= ~_in_box(places, config.crop)
+    quiet = in_polygons(places, config.quiet_zones) & ~unwatched
+    return float(unwatched.mean()), float(quiet.mean())
+
+
+def _in_box(places: Array, region: Region) -> Array:
+    across, down = (places + 0.5 - (region.x, region.y)).T
+    return np.asarray((across >= 0) & (across < region.width) & (down >= 0) & (down < region.height))
 
 
 def in_polygons(places: Array, polygons: list[list[tuple[float, float]]]) -> Array:

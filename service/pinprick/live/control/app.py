@@ -38,6 +38,7 @@ def make_app(
     token: str | None,
     trouble: Callable[[], str | None],
     ready: Callable[[], bool],
+    ingest: str,
 ) -> ASGIApp:
     app = FastAPIOffline(
         title="Pinprick",
@@ -50,7 +51,7 @@ def make_app(
     )
     app.add_exception_handler(RequestValidationError, invalid_request)
     app.add_middleware(UnknownParameters)
-    app.include_router(make_router(registry))
+    app.include_router(make_router(registry, ingest))
     app.include_router(make_history_router(registry.journal))
     app.include_router(make_learning_router(registry))
     app.include_router(make_upkeep_router(registry))

@@ -7,6 +7,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ValidationError
 
+from pinprick.config.explain import message_of
 from pinprick_proto import StreamStatus
 from pinprick_proto.sightings import Sighting
 
@@ -110,7 +111,8 @@ def in_the_body(error: ValidationError) -> RequestValidationError:
 def invalid_request(_: Request, error: Exception) -> JSONResponse:
     """FastAPI's 422 without the input, which may be long, or hold NaN that JSON cannot."""
     faults = error.errors()[:20] if isinstance(error, RequestValidationError) else []
-    return JSONResponse({"detail": [{key: fault[key] for key in Fault.model_fields} for fault in faults]}, 422)
+    detail = [{"loc": fault["loc"], "msg": message_of(fault), "type": fault["type"]} for fault in faults]
+    return JSONResponse({"detail": detail}, 422)
 
 
 def _showing(example: Any) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from pinprick.live.streams.registry import Registry
 from pinprick.live.streams.settings import Draft, InForce
 from pinprick.live.streams.stream import Stream
 from pinprick_proto import StreamStatus
-from pinprick_proto.messages import STREAM_PATTERN
+from pinprick_proto.messages import DEFAULT_INGEST, STREAM_PATTERN
 from pinprick_proto.status import SettingSource
 
 Name = Annotated[str, Path(pattern=STREAM_PATTERN, examples=["cam1"])]
@@ -44,9 +44,10 @@ class ServiceStatus(BaseModel):
     keeps_settings: bool = Field(description="Whether settings made over HTTP outlast a restart.")
     gone: list[str] = Field(description="Dead cameras whose streams have expired. DELETE forgets one.")
     warnings: list[str]
+    ingest: str = Field(description="The endpoint that is bound for cameras.")
 
 
-def make_router(registry: Registry) -> APIRouter:
+def make_router(registry: Registry, ingest: str) -> APIRouter:
     # The gate checks the token; this dependency only tells OpenAPI of it.
     router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
     presets = [
@@ -74,7 +75,12 @@ def make_router(registry: Registry) -> APIRouter:
             raise HTTPException(412, "the settings have changed since they were read; read them again")
 
     def edit(
-        name: str, if_match: str | None, response: Response, make: Callable[[], Draft], must_exist: bool
+        name: str,
+        if_match: str | None,
+        response: Response,
+        make: Callable[[], Draft],
+        must_exist: bool,
+        dry_run: bool = False,
     ) -> StreamConfig:
         with book.editing:
             check_match(name, if_match)
@@ -82,6 +88,8 @@ def make_router(registry: Registry) -> APIRouter:
                 find(name)
             try:
                 draft = make()
+                if dry_run:
+                    return draft.config
                 return _tagged(response, registry.configure(name, draft)).config
             except ValidationError as error:
                 raise in_the_body(error) from None
@@ -96,11 +104,15 @@ def make_router(registry: Registry) -> APIRouter:
         """The named filters, with Table 1's parameters for the paper's."""
         return presets
 
-    @router.get("/service", responses=replies({"keeps_settings": True, "gone": [], "warnings": []}))
+    @router.get(
+        "/service", responses=replies({"keeps_settings": True, "gone": [], "warnings": [], "ingest": DEFAULT_INGEST})
+    )
     def get_service() -> ServiceStatus:
         """What belongs to no one stream."""
         gone = [name for name in registry.journal.blind if not registry.get(name)]
-        return ServiceStatus(keeps_settings=registry.keeps_settings, gone=gone, warnings=registry.warnings())
+        return ServiceStatus(
+            keeps_settings=registry.keeps_settings, gone=gone, warnings=registry.warnings(), ingest=ingest
+        )
 
     @router.get("/streams", responses=replies([EXAMPLE_STATUS]))
     def list_streams() -> list[StreamStatus]:
@@ -162,9 +174,12 @@ def make_router(registry: Registry) -> APIRouter:
         response: Response,
         if_match: IfMatch = None,
         create: Annotated[bool, Query(description="Make the stream if it does not exist.")] = False,
+        dry_run: Annotated[bool, Query(description="Only say what the settings would be.")] = False,
     ) -> StreamConfig:
         """Change some settings. Null restores a default, and a new preset resets the filter's settings."""
-        return edit(name, if_match, response, lambda: book.patched(name, changes), must_exist=not create)
+        return edit(
+            name, if_match, response, lambda: book.patched(name, changes), must_exist=not create, dry_run=dry_run
+        )
 
     @router.get("/streams/{name}/preview", responses=replies(EXAMPLE_PREVIEW, 404, 422))
     def get_preview(

@@ -15,6 +15,7 @@ from pinprick.config.hours import next_change
 from pinprick.config.service import ServiceSettings
 from pinprick.config.stream import StreamConfig
 from pinprick.engine.faults import Fault
+from pinprick.engine.regions import shares_left_out
 from pinprick.engine.result import ProcessedFrame
 from pinprick.engine.sensor.defect_map import OUTSIDE
 from pinprick.engine.sensor.hints import TOO_CLUTTERED, hints, too_slow
@@ -211,6 +212,7 @@ class Stream:
                 "frames_per_second": round(self.meter.rate(time.monotonic()), 2),
                 "delay_seconds": round(self.meter.delay, 6),
                 "faults": dict(self._faults) | self.runner.faults(),
+                "share_dropped": round(self.meter.share_dropped(time.monotonic()), 3),
                 "last_error": self._error,
                 "warnings": [*self._journal.warnings(), *self._feed_warnings(config)],
                 "aircraft_offset": self._matcher.offset() if self._matcher else None,
@@ -219,6 +221,10 @@ class Stream:
             }
         fields |= _of_the_sensor(snapshot.result) if snapshot else {}
         fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]
+        if fields["shape"]:
+            fields["share_ignored"], fields["share_quiet"] = shares_left_out(fields["shape"], in_force.config)
+            if fields["share_ignored"] == 1:
+                fields["hints"].append("its crop and ignored regions leave next to nothing of the picture")
         return StreamStatus.model_validate(fields)
 
     def _feed_warnings(self, config: StreamConfig) -> Iterator[str]:

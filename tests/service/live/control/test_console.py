@@ -5,7 +5,7 @@ import pytest
 import zmq
 from playwright.sync_api import expect
 
-from browsers import agree_to_forecasts, settings_loaded, unfold
+from browsers import agree_to_forecasts, centre, pause, settings_loaded, unfold
 from live import eventually, filming, play
 from pinprick_client import DetectionSubscriber
 from scenes import passage
@@ -116,12 +116,15 @@ def test_regions_are_drawn_moved_and_removed_with_the_mouse(serve, page, tool, s
             page.mouse.click(*at(*corner))
         expect(page.locator("#saved")).to_contain_text("Applied")
         np.testing.assert_allclose(settings(setting), [[(20, 20), (80, 20), (20, 80)]], atol=0.6)
-        page.mouse.move(*at(30, 30))
+        pause(page)
+        page.mouse.click(*at(30, 30))
+        page.mouse.move(*(handle := centre(page, "#handle")))
         page.mouse.down()
-        page.mouse.move(*at(60, 40))
+        page.mouse.move(*(np.add(handle, at(60, 40)) - at(30, 30)))
         page.mouse.up()
         eventually(lambda: np.allclose(settings(setting)[0][0], (50, 30), atol=1))
         settings_loaded(page, live.control.get_config("cam").revision)
+        page.mouse.click(*at(60, 40))
         page.click("#remove")
         eventually(lambda: settings(setting) == [])
 

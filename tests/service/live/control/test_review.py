@@ -116,7 +116,9 @@ def test_no_bulk_delete_takes_a_kept_sighting_and_a_single_one_says_that_it_is(s
     live.control.keep(few[1].id)  # By another operator, which this page has not seen.
     page.check("#all")
     page.click("#actions >> text=Delete")
-    expect(page.locator("#outcome")).to_have_text("2 kept, and so not deleted.")
+    expect(page.locator("#outcome")).to_have_text(
+        "Deleted: 2 sightings. Undo works for five minutes. 2 kept, and so not deleted."
+    )
     assert [sighting.id for sighting in live.control.sightings()] == [few[0].id, few[1].id]
     page.locator(".sighting").first.focus()
     page.keyboard.press("Delete")

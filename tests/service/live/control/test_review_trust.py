@@ -1,5 +1,6 @@
 """Review changes only what was meant, says so, and can take it back."""
 
+import re
 import time
 
 import pytest
@@ -45,7 +46,7 @@ def test_keys_act_on_the_last_one_shown_and_a_failed_verdict_waits_in_view(night
     expect(page.locator(".sighting").nth(2)).to_be_focused()
     page.context.set_offline(True)
     page.keyboard.press("r")
-    expect(page.locator("#failures")).to_contain_text("Not saved for 1")
+    expect(page.locator("#failures")).to_contain_text("1 change not saved")
     expect(page.locator(".tile b").nth(2)).to_have_text("NOT SAVED")
     page.context.set_offline(False)
     page.click("text=Try again")
@@ -106,3 +107,10 @@ def test_an_address_means_one_period_everywhere_and_a_bad_filter_says_so(night, 
     assert (len(periods[0]), periods[0]) == (2, periods[1])
     page.goto(f"{night.http}/review?since=yesterday")
     expect(page.locator("#bad-filter")).to_contain_text("since=yesterday")
+
+
+@pytest.mark.parametrize(("query", "note"), [("utm_source=mail&fbclid=1", "^$"), ("anounced=true", "anounced")])
+def test_a_link_with_other_parameters_opens(night, page, query, note):
+    page.goto(f"{night.http}/review?{query}")
+    expect(page.locator(".sighting:visible")).to_have_count(4)
+    expect(page.locator("#no-filter")).to_have_text(re.compile(note))

@@ -2,21 +2,35 @@
 
 export class Refusal extends Error {
   constructor(status, detail) {
-    super(typeof detail === "string" ? detail : `HTTP ${status}`);
+    super(typeof detail === "string" ? detail : `the request failed with HTTP status ${status}`);
     this.status = status;
     this.faults = Array.isArray(detail) ? detail : [];
   }
 }
 
+export const orGone = (error) => (error.status === 404 ? null : Promise.reject(error));
+
+// Puts replies in order. A read holds as of the moment when it was sent, and a write as of its reply.
+let moments = 0;
+export const moment = () => ++moments;
+
+// Each tab has a token of its own. It is void once any tab has signed out, also if this one was asleep then.
+export const SIGNED_OUT = "signed out at";
 export const tokenStore = {
-  get: () => sessionStorage.getItem("token") ?? localStorage.getItem("token"),
+  get() {
+    if (sessionStorage.getItem(SIGNED_OUT) !== (localStorage.getItem(SIGNED_OUT) ?? ""))
+      sessionStorage.removeItem("token");
+    return sessionStorage.getItem("token") ?? localStorage.getItem("token");
+  },
   set(token, remember) {
     sessionStorage.setItem("token", token);
+    sessionStorage.setItem(SIGNED_OUT, localStorage.getItem(SIGNED_OUT) ?? "");
     if (remember) localStorage.setItem("token", token);
     else localStorage.removeItem("token");
   },
   clear() {
-    for (const storage of [sessionStorage, localStorage]) storage.removeItem("token");
+    localStorage.removeItem("token");
+    localStorage.setItem(SIGNED_OUT, Date.now());
   },
 };
 

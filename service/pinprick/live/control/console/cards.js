@@ -1,10 +1,10 @@
 // The sightings as cards, and going through them by mouse, touch or keyboard.
 
-import { isUnsaved, onSaved, save, undoLast } from "./actions.js";
 import { onDetail, play, show, showMarks, shown } from "./detail.js";
 import { byId, element } from "./dom.js";
 import { offerLearning } from "./learning.js";
-import { makeQuiet, mark, remove, unmark } from "./marks.js";
+import { judge, makeQuiet, mark, markOf, remove } from "./marks.js";
+import { isHeldUp, isWaiting, onProgress, save, undoLast } from "./queue.js";
 import { kindOf, percent, REASONS, seconds, when } from "./words.js";
 
 const KEYS = {
@@ -12,6 +12,7 @@ const KEYS = {
   f: "false",
   u: "unmark",
   k: "keep",
+  s: "unkeep",
   q: "quiet",
   b: "bird",
   c: "craft",
@@ -28,7 +29,14 @@ const KEYS = {
 const cards = new Map(); // By sighting, in the page's order.
 let cursor = null;
 let changed = () => {};
+let missing = () => {};
 
+// It hears when an undo concerns a sighting that the list has left out since.
+export function onMissing(listener) {
+  missing = listener;
+}
+
+// A deleted one keeps its place until the list is read again, so that no other comes under a finger.
 const inView = () => [...cards.keys()].filter((sighting) => !cards.get(sighting).closest("details:not([open])"));
 const tick = (sighting) => cards.get(sighting).querySelector("input");
 const selected = () => [...cards.keys()].filter((sighting) => tick(sighting).checked);
@@ -45,9 +53,12 @@ function describe(sighting) {
   const card = cards.get(sighting);
   card.dataset.verdict = verdict ?? "";
   card.querySelector("small").textContent = `${sighting.stream}: ${notes.filter(Boolean).join(", ")}`;
-  card.querySelector("b").textContent = [verdict, kept && "kept", isUnsaved(sighting) && "NOT SAVED"]
-    .filter(Boolean)
-    .join(", ");
+  const progress = isWaiting(sighting) && (isHeldUp() ? "NOT SAVED" : "saving");
+  const marks = sighting.deleted ? [progress, "deleted"] : [progress, verdict, kept && "kept"];
+  card.querySelector("b").textContent = marks.filter(Boolean).join(", ");
+  card.classList.toggle("deleted", sighting.deleted);
+  tick(sighting).disabled = sighting.deleted;
+  tick(sighting).checked &&= !sighting.deleted;
 }
 
 function card(sighting) {
@@ -62,7 +73,7 @@ function card(sighting) {
     element("span", {}, when(sighting.start_ns)),
     element("small"),
   );
-  button.onclick = () => show(sighting);
+  button.onclick = () => sighting.deleted || show(sighting);
   const box = element("input", { type: "checkbox", ariaLabel: "Select", onchange: showSelection });
   cards.set(sighting, element("div", { className: "tile" }, button, element("label", {}, box, element("b"))));
   cards.get(sighting).addEventListener("focusin", () => {
@@ -90,7 +101,9 @@ export function showCards(first, folded, onChange) {
 
 function move(steps) {
   const order = inView();
-  const next = order[Math.max(order.indexOf(shown ?? cursor) + steps, 0)];
+  const place = Math.max(order.indexOf(shown ?? cursor) + steps, 0);
+  const onward = steps > 0 ? order.slice(place) : order.slice(0, place + 1).reverse();
+  const next = onward.find(({ deleted }) => !deleted);
   if (!next || (shown && !cards.has(shown))) return false;
   cursor = next;
   if (shown) show(next);
@@ -102,16 +115,12 @@ function columns() {
   return getComputedStyle(byId("cards")).gridTemplateColumns.split(" ").length;
 }
 
-function refresh(sightings) {
-  for (const sighting of sightings.filter((one) => cards.has(one))) {
-    describe(sighting);
-    if (!sighting.deleted) continue;
-    cards.get(sighting).remove();
-    cards.delete(sighting);
-  }
+function refresh({ subjects, undoes }) {
+  for (const sighting of subjects.filter((one) => cards.has(one))) describe(sighting);
   showMarks();
   showSelection();
   changed();
+  if (undoes && subjects.some((sighting) => !cards.has(sighting) && !isWaiting(sighting))) missing();
 }
 
 // A kept sighting goes only by itself, and after a question that says so.
@@ -123,18 +132,19 @@ function askAndDelete(sightings, bulk) {
     !bulk && kept
       ? "This sighting is kept. Delete it and its clip all the same?"
       : `Delete ${what}?${kept ? ` ${kept} kept will stay.` : ""}`;
-  if ((count || !bulk) && !confirm(question)) return false;
-  save(sightings, () => remove(sightings, bulk || !kept));
+  if ((count || !bulk) && !confirm(`${question} You can undo it for five minutes.`)) return false;
+  save(remove(sightings, bulk || !kept), sightings);
   return true;
 }
 
-function workFor(action, sightings) {
-  if (action === "quiet") return () => makeQuiet(sightings);
-  if (action === "unmark") return () => unmark(sightings);
-  if (action === "keep") return () => mark(sightings, { kept: !sightings.every(({ kept }) => kept) });
-  if (action === "real" || action === "false") return () => mark(sightings, { verdict: action });
-  const isCalledSo = ({ kind, kind_corrected }) => kind_corrected && kind === action;
-  return () => mark(sightings, { kind: sightings.every(isCalledSo) ? null : action });
+// What an action means is settled by what the operator sees, and not by what is so when its turn comes.
+function changeFor(action, sightings, bulk) {
+  if (action === "quiet") return makeQuiet(sightings);
+  if (action === "keep" || action === "unkeep") return mark(sightings, "kept", action === "keep");
+  if (action === "real" || action === "false") return judge(sightings, action);
+  if (action === "unmark") return judge(sightings, null);
+  const takesBack = !bulk && markOf(sightings[0], "kind") === action;
+  return mark(sightings, "kind", takesBack ? null : action);
 }
 
 // Only a key goes on to the next sighting. A second tap must not land on another.
@@ -150,7 +160,7 @@ function act(action, byKey) {
   const many = shown ? [] : selected();
   const sightings = many.length ? many : [shown ?? cursor].filter((sighting) => sighting && !sighting.deleted);
   if (!sightings.length) return;
-  if (action !== "delete") save(sightings, workFor(action, sightings));
+  if (action !== "delete") save(changeFor(action, sightings, many.length > 0), sightings);
   else if (!askAndDelete(sightings, many.length > 0)) return;
   if (action === "false" || action === "quiet") offerLearning(sightings[0].stream);
   for (const sighting of many) tick(sighting).checked = false;
@@ -159,17 +169,17 @@ function act(action, byKey) {
   if (!moved && action === "delete") byId("detail").close();
 }
 
-onSaved(refresh);
+onProgress(refresh);
 onDetail({
-  find: (id) => [...cards.keys()].find((sighting) => sighting.id === id),
-  updated: (sighting) => refresh([sighting]),
+  updated: (sighting) => refresh({ subjects: [sighting] }),
   closed(last) {
     cursor = cards.has(last) ? last : null;
     cards.get(last)?.querySelector("button").focus();
   },
 });
 byId("all").onchange = () => {
-  for (const sighting of byId("all").checked ? inView() : selected()) tick(sighting).checked = byId("all").checked;
+  for (const sighting of byId("all").checked ? inView() : selected())
+    tick(sighting).checked = byId("all").checked && !sighting.deleted;
   showSelection();
 };
 document.addEventListener("click", ({ target }) => target.dataset?.act && act(target.dataset.act));
@@ -177,5 +187,5 @@ document.addEventListener("keydown", (event) => {
   const action = KEYS[event.key.toLowerCase()];
   if (!action || event.ctrlKey || event.metaKey || event.altKey || event.target.closest("form")) return;
   event.preventDefault();
-  act(action, true);
+  if (!event.repeat || event.key.startsWith("Arrow")) act(action, true); // A key that is held down judges only one.
 });

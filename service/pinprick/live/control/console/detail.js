@@ -1,13 +1,16 @@
 // One sighting: its picture, its facts, and its clip to play or download. It has its own entry in the history.
 
-import { fetchFile, request } from "./api.js";
+import { fetchFile } from "./api.js";
 import { byId, element, press } from "./dom.js";
 import { address, setInAddress } from "./filters.js";
 import { causeOf } from "./shell.js";
+import { readSighting } from "./sightings.js";
 import { angles, kindOf, percent, REASONS, seconds, when } from "./words.js";
 
 export let shown = null;
-let listeners = { closed() {}, updated() {}, find() {} };
+let presented = 0;
+let isMakingVideo = false;
+let listeners = { closed() {}, updated() {} };
 
 export function onDetail(given) {
   listeners = given;
@@ -22,6 +25,7 @@ export async function download(path, name) {
 function facts(sighting) {
   const { id, confidence, size, reason, start_bearing, end_bearing } = sighting;
   return [
+    sighting.deleted ? "Deleted." : "",
     sighting.ongoing ? "Still in view." : "",
     reason ? `No alert: ${REASONS[reason] ?? reason}.` : "",
     kindOf(sighting) && `Kind: ${kindOf(sighting)}${sighting.kind_corrected ? ", by an operator" : ""}.`,
@@ -34,7 +38,7 @@ function facts(sighting) {
 
 async function follow(id, link) {
   try {
-    show(listeners.find(id) ?? (await request(`v1/sightings/${id}`)).data);
+    show(await readSighting(id));
   } catch (error) {
     if (error.status !== 404) return report(error);
     link.replaceWith(`${link.textContent} (no longer in the history)`);
@@ -63,18 +67,22 @@ function report(error) {
 
 // `view` is "picture" or "video": the route, and the element that shows it.
 async function present(sighting, view) {
+  const turn = ++presented;
   const src = await fetchFile(`v1/sightings/${sighting.id}/${view}`);
-  if (shown !== sighting) return URL.revokeObjectURL(src);
+  if (shown !== sighting || turn !== presented) return URL.revokeObjectURL(src);
   URL.revokeObjectURL(byId(view).src);
   byId(view).src = src;
   for (const id of ["picture", "video"]) byId(id).hidden = id !== view;
   byId("picture").classList.remove("stale");
 }
 
-export function play() {
+// One that is still in view plays as far as it has come.
+export async function play() {
   if (!shown?.clip) return;
   byId("playback").textContent = "Making the video...";
-  present(shown, "video").then(() => byId("playback").replaceChildren(), report);
+  isMakingVideo = true;
+  await present(shown, "video").then(() => byId("playback").replaceChildren(), report);
+  isMakingVideo = false;
 }
 
 export function showMarks() {
@@ -82,10 +90,13 @@ export function showMarks() {
   press("is-real", shown.verdict === "real");
   press("is-false", shown.verdict === "false");
   press("is-kept", shown.kept);
+  byId("is-kept").textContent = shown.kept ? "Stop keeping" : "Keep";
+  byId("is-kept").dataset.act = shown.kept ? "unkeep" : "keep";
   for (const kind of ["bird", "craft"]) press(`is-${kind}`, shown.kind_corrected && shown.kind === kind);
   byId("facts").textContent = facts(shown);
   showResembled(shown);
-  byId("download").hidden = byId("play").hidden = !shown.clip;
+  byId("play").disabled = !shown.clip;
+  byId("download").disabled = !shown.clip || shown.ongoing;
 }
 
 function showClip() {
@@ -117,14 +128,13 @@ export function show(sighting) {
 
 async function refresh() {
   const sighting = shown;
-  if (!sighting?.ongoing || document.hidden) return;
-  const { verdict, kept, kind, kind_corrected, ...news } = (await request(`v1/sightings/${sighting.id}`)).data;
-  Object.assign(sighting, news, sighting.kind_corrected ? {} : { kind }); // A mark may have overtaken the request.
+  if (!sighting?.ongoing || sighting.deleted || document.hidden) return;
+  await readSighting(sighting.id);
   listeners.updated(sighting);
   if (shown !== sighting) return;
   showMarks();
-  showClip();
-  if (byId("video").hidden) await present(sighting, "picture");
+  if (!isMakingVideo) showClip();
+  if (byId("video").hidden && !isMakingVideo) await present(sighting, "picture");
 }
 
 byId("close").onclick = () => byId("detail").close();

@@ -8,7 +8,7 @@ export const EVERYDAY = {
   hours: ["Armed only during", "Such as 22:00-06:00, or several with commas. Empty: always."],
   time_zone: ["Time zone", "Of those hours, and of the times in alerts."],
   quiet_kinds: ["Do not announce", "They are still kept. What is unknown is announced after 2 s."],
-  quiet_zones: ["Quiet zones", "Draw them on the picture. Tap one there to move or remove it."],
+  quiet_zones: ["Quiet zones", "Draw them on the picture. Tap one there to remove it, or to move it by its handle."],
   learn_from_verdicts: ["Learn from verdicts", "Keep quiet about what goes the way of those marked false."],
   clips: ["Keep clips", "The raw frames of each announced sighting, and of near misses."],
 };
@@ -100,5 +100,5 @@ export function makeField(name, schema) {
   const heading = element("div", { className: "title" }, label, source);
   const box = element("div", { className: "field" }, heading, input, error, hides, element("small", {}, meaning));
   if (input.type === "checkbox") label.prepend(input);
-  return { ...control, name, error, source, hides, box, group: schema.group, shown: control.text() };
+  return { ...control, name, title, error, source, hides, box, group: schema.group, sent: null };
 }

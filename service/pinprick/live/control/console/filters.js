@@ -36,6 +36,13 @@ function pinTheNight() {
   setInAddress({ period: "custom", since: evening.toISOString(), until: morning.toISOString() });
 }
 
+// Mail and chat programs add parameters of their own to a link. Any other may be a misspelt filter.
+export function unknownFilter() {
+  const known = [...OF_THE_API, ...ENDS, "period", "sighting"];
+  const unknown = [...address().keys()].find((name) => !known.includes(name) && !/^(utm|mc)_|clid$/.test(name));
+  return unknown ? `The address has ${unknown.slice(0, 40)}, which is no filter and was ignored.` : "";
+}
+
 // What is wrong with the address, if anything is.
 export function badFilter() {
   pinTheNight();
@@ -45,7 +52,7 @@ export function badFilter() {
     if (name === "period") return !options(name).includes(value) && !(value > 0 && value < 1e6);
     if (name === "stream") return !/^[A-Za-z0-9][\w.-]{0,63}$|^$/.test(value);
     if (name === "sighting") return !/^\d+$/.test(value);
-    return !OF_THE_API.includes(name) || !options(name).includes(value);
+    return OF_THE_API.includes(name) && !options(name).includes(value);
   };
   const bad = [...address()].find(isBad);
   if (bad) return `The address has a bad filter: ${bad[0]}=${bad[1].slice(0, 40)}. Choose the filters again.`;

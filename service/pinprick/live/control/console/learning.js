@@ -1,11 +1,11 @@
 // Review's part in making a site quiet: the offer to learn, what has been learned, and the false alerts by day.
 
-import { save } from "./actions.js";
-import { request, settingsOf, streamPath } from "./api.js";
-import { button, byId, element } from "./dom.js";
-import { agreed } from "./forecast.js";
+import { orGone, request, settingsOf, streamPath } from "./api.js";
+import { button, byId, element, guardedButton } from "./dom.js";
 import { outline, painterOf, summary } from "./learned.js";
 import { MAP_WIDTH, nearestPath, sceneOf } from "./overview.js";
+import { save } from "./queue.js";
+import { changeSettings } from "./settings.js";
 import { counted, when } from "./words.js";
 
 const pictures = new Map(); // By stream.
@@ -14,48 +14,42 @@ let latest = 0;
 
 const isLearning = async (stream) => Boolean((await settingsOf(stream))?.learn_from_verdicts);
 
-async function setLearning(stream, on) {
-  const body = { learn_from_verdicts: on };
-  await request(`${streamPath(stream, "config")}?create=true`, { method: "PATCH", body });
-  byId("offer").replaceChildren();
-  return { words: `${stream} ${on ? "now learns" : "no longer learns"} from verdicts.` };
-}
-
 function switchLearning(stream, on) {
-  save([], async () => {
-    if ((await isLearning(stream)) === on) return setLearning(stream, on); // A second tap.
-    if (!(await agreed(stream, { learn_from_verdicts: on }))) return { words: "Nothing was changed." };
-    return { ...(await setLearning(stream, on)), undo: () => setLearning(stream, !on) };
+  const change = changeSettings(stream, (now) => (now.learn_from_verdicts === on ? null : { learn_from_verdicts: on }));
+  save(async () => {
+    const { undo } = await change();
+    if (!undo) return { words: "Nothing was changed." };
+    byId("offer").replaceChildren();
+    return { words: `${stream} ${on ? "now learns" : "no longer learns"} from verdicts.`, undo };
   });
 }
 
 // After a verdict of false, until it has been taken or declined on this device.
 export async function offerLearning(stream) {
   const declined = `declined learning ${stream}`;
-  if (byId("offer").hasChildNodes() || localStorage.getItem(declined) || (await isLearning(stream))) return;
+  const isMoot = () => byId("offer").hasChildNodes() || localStorage.getItem(declined);
+  if (isMoot() || (await isLearning(stream)) || isMoot()) return;
   const decline = () => {
     localStorage.setItem(declined, "yes");
     byId("offer").replaceChildren();
   };
   byId("offer").replaceChildren(
     `${stream} can keep quiet about what goes the same way as two false ones.`,
-    button("Learn from verdicts", () => switchLearning(stream, true)),
-    button("No thanks", decline),
+    guardedButton("Learn from verdicts", () => switchLearning(stream, true)),
+    guardedButton("No thanks", decline),
   );
 }
 
 // Without `some`, all.
 function forget(stream, some) {
   const what = some ? counted(some.length, "verdict") : "all its verdicts";
-  if (!confirm(`Have ${stream} forget ${what}? The sightings stay marked, and marking one again teaches it again.`))
-    return;
-  save([], async () => {
+  const after = "It cannot be undone. The sightings stay marked, and marking one again teaches it again.";
+  if (!confirm(`Have ${stream} forget ${what}? ${after}`)) return;
+  save(async () => {
     for (const path of some ? some.map(({ id }) => ["learned", id]) : [["learned"]]) {
-      await request(streamPath(stream, ...path), { method: "DELETE" }).catch(
-        (error) => error.status === 404 || Promise.reject(error),
-      );
+      await request(streamPath(stream, ...path), { method: "DELETE" }).catch(orGone);
     }
-    return { words: `${stream} has forgotten ${what}.` };
+    return { words: `${stream} has forgotten ${what}.`, isFinal: true };
   });
 }
 

@@ -4,7 +4,9 @@ import { request, streamPath } from "./api.js";
 import { byId, element, press, pressed } from "./dom.js";
 import { SettingsForm } from "./form.js";
 import { summary } from "./learned.js";
-import { causeOf, onLogin, showConnection } from "./shell.js";
+import { resume, save } from "./queue.js";
+import { deleteStream } from "./settings.js";
+import { askBeforeLeavingIf, onLogin, showConnection } from "./shell.js";
 import { inWords, showDetails, showTiles } from "./streams.js";
 import { Viewer } from "./viewer.js";
 import { angles, kindOf, percent, when } from "./words.js";
@@ -19,20 +21,34 @@ let pictured = 0;
 let recent = "";
 let pointed = null;
 let learnedAt = ""; // What it depended on when it was last read.
-const viewer = new Viewer(
-  (changes, words) => form.change(changes, words),
+let polls = 0;
+let answered = 0; // The newest of those polls whose answer has come.
+let viewer = null;
+viewer = new Viewer(
+  (edit, what) => form.change(edit, what),
   (place) => {
     pointed = place;
     showPointer(place, null);
   },
+  showUnsaved,
 );
+
+// What is on the page and has not been sent.
+function unsaved() {
+  const fields = chosen && form ? form.edited().map(({ title }) => title) : [];
+  return viewer?.regions.sketch ? [...fields, "the region that you are drawing"] : fields;
+}
+
+function showUnsaved() {
+  const words = unsaved().length ? ` Not applied yet: ${unsaved().join(", ")}.` : "";
+  if (byId("unsaved").textContent !== words) byId("unsaved").textContent = words;
+}
 
 const status = () => statuses.find(({ name }) => name === chosen);
 
 function choose(name) {
   if (name === chosen) return;
-  const unsaved = name && status() && (form.edited().length || viewer.regions.sketch);
-  if (unsaved && !confirm(`Leave ${chosen}, and lose what you have not applied?`)) {
+  if (name && status() && unsaved().length && !confirm(`Leave ${chosen}, and lose what you have not applied?`)) {
     history.replaceState(null, "", `#${chosen}`);
     return;
   }
@@ -40,6 +56,7 @@ function choose(name) {
   viewer.reset();
   press("pause", false);
   byId("stream").hidden = !name;
+  byId("apply").disabled = byId("reload").disabled = !name;
   byId("name").textContent = name ?? "";
   byId("recent").replaceChildren();
   byId("learning").hidden = true;
@@ -98,15 +115,22 @@ function showPointer(place, bearing) {
   byId("pointer").textContent = place ? `${pixel}${bearing ? `: bearing ${angles(bearing)}` : ""}` : hint;
 }
 
+// The address that a camera on another machine would use.
+function showIngest(endpoint) {
+  byId("ingest").textContent = endpoint.replace(/^tcp:\/\/(0\.0\.0\.0|\*|\[::\]):/, `tcp://${location.hostname}:`);
+}
+
 async function pollStreams() {
+  const turn = ++polls;
   try {
     if (!form) {
       const { schemas } = (await request("openapi.json")).data.components;
-      form ??= new SettingsForm(schemas.StreamConfig ?? schemas["StreamConfig-Input"], (config) =>
-        viewer.configure(config),
-      );
+      const schema = schemas.StreamConfig ?? schemas["StreamConfig-Input"];
+      form ??= new SettingsForm(schema, (config) => viewer.configure(config), showUnsaved);
     }
     const [streams, { data: service }] = await Promise.all([request("v1/streams"), request("v1/service")]);
+    if (turn < answered) return;
+    answered = turn;
     statuses = [...streams.data, ...service.gone.map((name) => ({ name, state: "gone" }))];
     heard = performance.now();
     form.isKept = service.keeps_settings;
@@ -115,11 +139,12 @@ async function pollStreams() {
     if (status()?.faults) form.follow(status().config_revision);
     byId("settings").classList.toggle("gone", status()?.state === "gone");
     byId("warnings").textContent = service.warnings.join(". ");
+    showIngest(service.ingest);
     byId("empty").hidden = names.length > 0;
     showConnection();
     show();
   } catch (error) {
-    forget(error);
+    if (turn > answered) forget(error);
   }
 }
 
@@ -175,15 +200,11 @@ async function pollLearned() {
   byId("to-learned").href = `review?stream=${name}#learning`;
 }
 
-async function deleteStream() {
-  if (!confirm(`Delete ${chosen} and its stored settings? Its next frame creates it again.`)) return;
-  try {
-    await request(streamPath(chosen), { method: "DELETE" });
-    choose(null);
-    await pollStreams();
-  } catch (error) {
-    form.report(`Not deleted: ${causeOf(error)}.`, true);
-  }
+async function askAndDelete() {
+  const name = chosen;
+  if (!confirm(`Delete ${name} and its stored settings? Its next frame creates it again.`)) return;
+  await save(deleteStream(name));
+  await pollStreams();
 }
 
 async function repeat(poll, pause) {
@@ -194,7 +215,7 @@ async function repeat(poll, pause) {
     } catch {
       wait = Math.max(pause, 1000); // The poll of the streams tells of it.
     }
-    await new Promise((resume) => setTimeout(resume, wait));
+    await new Promise((wake) => setTimeout(wake, wait));
   }
 }
 
@@ -202,10 +223,13 @@ byId("pause").onclick = () => {
   press("pause", !pressed("pause"));
   showPicture();
 };
-byId("delete").onclick = deleteStream;
-onLogin(pollStreams);
+byId("delete").onclick = askAndDelete;
+onLogin(() => {
+  pollStreams();
+  resume();
+});
 window.onhashchange = pollStreams;
-window.onbeforeunload = () => (form?.edited().length ? true : undefined);
+askBeforeLeavingIf(() => unsaved().length > 0);
 // A request that hangs says nothing, so time alone must take the green away.
 setInterval(() => {
   if (heard && performance.now() - heard > FRESH && byId("login").hidden && !document.hidden) forget({});

@@ -79,8 +79,9 @@ export async function sceneOf(id) {
   return image;
 }
 
-function map({ name, zones = [] }, sightings, open) {
-  const [height, width] = sightings[0].shape;
+// It stays when all its sightings are deleted, or the cards under it would move.
+function map({ name, zones = [] }, all, open) {
+  const [[height, width], sightings] = [all[0].shape, all.filter(({ deleted }) => !deleted)];
   const canvas = element("canvas", {
     width: MAP_WIDTH,
     height: Math.round((MAP_WIDTH * height) / width),
@@ -104,7 +105,7 @@ function map({ name, zones = [] }, sightings, open) {
     pen.arc(...spots(sighting).at(-1), 4, 0, 2 * Math.PI);
     pen.stroke();
   }
-  const newest = sightings.find(({ announced }) => announced) ?? sightings[0];
+  const newest = all.find(({ announced }) => announced) ?? all[0];
   if (!scenes.has(newest.id))
     scenes.set(
       newest.id,
@@ -114,7 +115,7 @@ function map({ name, zones = [] }, sightings, open) {
   scenes.get(newest.id)?.then((scene) => scene && pen.drawImage(scene, 0, 0, canvas.width, canvas.height));
   canvas.onclick = ({ offsetX, offsetY }) => {
     const place = [offsetX, offsetY].map((offset) => (offset * canvas.width) / canvas.clientWidth);
-    open(nearestPath(sightings, spots, place));
+    if (sightings.length) open(nearestPath(sightings, spots, place));
   };
   return element(
     "figure",
@@ -128,10 +129,11 @@ function map({ name, zones = [] }, sightings, open) {
 export function drawOverview(streams, sightings, [since, until], open) {
   const starts = [...sightings, ...streams.flatMap(({ outages }) => outages)].map(({ start_ns }) => start_ns / 1e6);
   const span = [since ?? Math.min(Date.now() - 1000, ...starts), Math.min(until ?? Infinity, Date.now())];
-  const own = (name) => sightings.filter(({ stream }) => stream === name);
+  const ever = (name) => sightings.filter(({ stream }) => stream === name);
+  const own = (name) => ever(name).filter(({ deleted }) => !deleted);
   byId("lanes").replaceChildren(...streams.map((stream) => lane(stream, own(stream.name), span, open)));
   byId("axis").replaceChildren(...(streams.length && span[1] > span[0] ? ticks(span) : []));
   byId("maps").replaceChildren(
-    ...streams.filter(({ name }) => own(name).length).map((stream) => map(stream, own(stream.name), open)),
+    ...streams.filter(({ name }) => ever(name).length).map((stream) => map(stream, ever(stream.name), open)),
   );
 }

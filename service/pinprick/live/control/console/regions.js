@@ -1,6 +1,8 @@
 // The regions that are ignored or quiet. Places are in sensor pixels, whole at a pixel's centre.
 
-const NAMES = { ignore: "ignored box", ignore_polygons: "ignored shape", quiet_zones: "quiet zone" };
+import { Refusal } from "./api.js";
+
+export const REGION_NAMES = { ignore: "ignored box", ignore_polygons: "ignored shape", quiet_zones: "quiet zone" };
 const tenths = (value) => Math.round(value * 10) / 10;
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
@@ -17,7 +19,17 @@ function corners(shape) {
   ];
 }
 
-function holds(shape, [x, y]) {
+export function bounds(shape) {
+  const [xs, ys] = [0, 1].map((axis) => corners(shape).map((corner) => corner[axis]));
+  return { left: Math.min(...xs), right: Math.max(...xs), top: Math.min(...ys), bottom: Math.max(...ys) };
+}
+
+function area(shape) {
+  const points = corners(shape);
+  return Math.abs(points.reduce((sum, [x, y], i) => sum + x * points.at(i - 1)[1] - y * points.at(i - 1)[0], 0)) / 2;
+}
+
+export function holds(shape, [x, y]) {
   const points = corners(shape);
   const crossed = points.filter(([x0, y0], i) => {
     const [x1, y1] = points.at(i - 1);
@@ -51,35 +63,41 @@ export function drawShape(pen, shape, colour, closed = true) {
 // A region has a `shape`, which is a rectangle as in the settings or a list of corners, and its `setting`.
 // The chosen one is known by those, and not by its place in a list, which another operator may change.
 export class Regions {
-  constructor(onChange) {
-    this.onChange = onChange;
+  // `onChange` takes an edit of the settings and its words, and resolves when that has been saved or refused.
+  constructor(onChange, onSettled) {
+    Object.assign(this, { onChange, onSettled });
     this.reset();
   }
 
   reset() {
     this.all = [];
-    this.chosen = this.dragged = this.sketch = null;
+    this.unsaved = new Set(); // Shapes that are in the queue.
+    this.chosen = this.dragged = this.sketch = this.crop = null;
   }
 
   load(config) {
-    this.all = Object.keys(NAMES).flatMap((setting) => config[setting].map((shape) => ({ setting, shape })));
+    this.all = Object.keys(REGION_NAMES).flatMap((setting) => config[setting].map((shape) => ({ setting, shape })));
+    this.crop = config.crop;
     this.chosen = this.all.find((region) => same(region, this.chosen)) ?? null;
     if (!this.chosen) this.dragged = null;
   }
 
-  at(place) {
-    return this.all.findLast(({ shape }) => holds(shape, place)) ?? null;
+  // The smallest at a place. Each further tap takes the next, and at last none. A corner within `reach` counts.
+  choose(place, reach) {
+    const isNear = ([x, y]) => Math.hypot(x - place[0], y - place[1]) < reach;
+    const here = this.all.filter(({ shape }) => holds(shape, place) || corners(shape).some(isNear));
+    here.sort((one, other) => area(one.shape) - area(other.shape));
+    const isAgain = this.chosenAt && isNear(this.chosenAt);
+    this.chosen = here[isAgain ? here.indexOf(this.chosen) + 1 : 0] ?? null;
+    this.chosenAt = place;
   }
 
-  drag(from, to, sides) {
-    if (this.chosen) this.dragged = moved(this.chosen.shape, [to[0] - from[0], to[1] - from[1]], sides);
+  drag(way, sides) {
+    if (this.chosen) this.dragged = moved(this.chosen.shape, way, sides);
   }
 
   drop() {
-    if (!this.dragged) return;
-    this.chosen.shape = this.dragged;
-    this.dragged = null;
-    this.save(this.chosen.setting, "moved");
+    if (this.dragged) this.save(this.chosen.setting, this.chosen.shape, this.dragged, "moved");
   }
 
   sketchRectangle(from, to, sides) {
@@ -100,21 +118,39 @@ export class Regions {
   }
 
   keepSketch(setting) {
-    this.all.push({ setting, shape: this.sketch });
-    this.sketch = this.chosen = null;
-    this.save(setting, "added");
+    this.save(setting, null, this.sketch, "added");
   }
 
   removeChosen() {
-    const { setting } = this.chosen;
-    this.all = this.all.filter((region) => region !== this.chosen);
-    this.chosen = null;
-    this.save(setting, "removed");
+    this.save(this.chosen.setting, this.chosen.shape, null, "removed");
   }
 
-  save(setting, verb) {
-    const shapes = this.all.filter((region) => region.setting === setting).map(({ shape }) => shape);
-    this.onChange({ [setting]: shapes }, `Applied: the ${NAMES[setting]} was ${verb}`);
+  // Puts `fresh` in the place of `old`, among the regions that the service has by then. Either may be null.
+  async save(setting, old, fresh, verb) {
+    const edit = (config) => {
+      const shapes = config[setting];
+      const place = old ? shapes.findIndex((shape) => same(shape, old)) : shapes.length;
+      if (place < 0) throw new Refusal(409, `the ${REGION_NAMES[setting]} had been moved or removed meanwhile`);
+      if (shapes.some((shape) => same(shape, fresh))) return null;
+      return { [setting]: shapes.toSpliced(place, 1, ...(fresh ? [fresh] : [])) };
+    };
+    const { unsaved } = this;
+    this.chosen = this.dragged = this.sketch = null;
+    unsaved.add(fresh ?? old);
+    await this.onChange(edit, `the ${REGION_NAMES[setting]} was ${verb}`);
+    unsaved.delete(fresh ?? old);
+    this.onSettled();
+  }
+
+  // What the crop leaves out is shaded.
+  drawCrop(pen, [height, width]) {
+    if (!this.crop) return;
+    const { x, y, width: across, height: down } = this.crop;
+    pen.beginPath();
+    pen.rect(-0.5, -0.5, width, height);
+    pen.rect(x - 0.5, y - 0.5, across, down);
+    Object.assign(pen, { fillStyle: "#300000a0", strokeStyle: "#ff8080" }).fill("evenodd");
+    pen.strokeRect(x - 0.5, y - 0.5, across, down);
   }
 
   draw(pen, unit) {
@@ -123,10 +159,10 @@ export class Regions {
       if (region === this.chosen) drawShape(pen, this.dragged ?? region.shape, "#ffffff");
       else drawShape(pen, region.shape, colour);
     }
-    if (!this.sketch) return;
     pen.setLineDash([5 * unit, 4 * unit]);
-    drawShape(pen, this.sketch, "#ffe066", !Array.isArray(this.sketch));
+    for (const shape of this.unsaved) drawShape(pen, shape, "#ffe066");
+    if (this.sketch) drawShape(pen, this.sketch, "#ffe066", !Array.isArray(this.sketch));
     pen.setLineDash([]);
-    for (const [x, y] of corners(this.sketch)) pen.strokeRect(x - 3 * unit, y - 3 * unit, 6 * unit, 6 * unit);
+    for (const [x, y] of corners(this.sketch ?? [])) pen.strokeRect(x - 3 * unit, y - 3 * unit, 6 * unit, 6 * unit);
   }
 }

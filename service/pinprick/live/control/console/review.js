@@ -1,13 +1,15 @@
 // The review page: loads what its address asks for.
 
-import { request, settingsOf } from "./api.js";
-import { showCards } from "./cards.js";
+import { moment, request, settingsOf } from "./api.js";
+import { onMissing, showCards } from "./cards.js";
 import { download, show, shown } from "./detail.js";
 import { byId } from "./dom.js";
-import { address, badFilter, onFilter, period, query, showFilters } from "./filters.js";
+import { address, badFilter, onFilter, period, query, showFilters, unknownFilter } from "./filters.js";
 import { showLearning } from "./learning.js";
 import { drawOverview } from "./overview.js";
+import { resume } from "./queue.js";
 import { onLogin, showConnection } from "./shell.js";
+import { readSighting, remember } from "./sightings.js";
 
 const [MOST, MOST_FOLDED, MOST_OUTAGES, PAGE] = [1000, 200, 5000, 500];
 let latest = 0;
@@ -15,8 +17,9 @@ let latest = 0;
 async function fetchUpTo(most, kind, filters) {
   const rows = [];
   for (let after = ""; ; ) {
+    const asOf = moment();
     const { data } = await request(`v1/${kind}?${filters}&limit=${Math.min(most, PAGE)}${after}`);
-    rows.push(...data[kind]);
+    rows.push(...(kind === "sightings" ? data.sightings.map((said) => remember(said, asOf)) : data[kind]));
     if (!data.next || rows.length >= most) return { rows, cut: Boolean(data.next) };
     after = `&after=${data.next}`;
   }
@@ -47,6 +50,7 @@ function count({ rows, cut }, noun) {
 async function load() {
   const turn = ++latest;
   byId("bad-filter").textContent = badFilter();
+  byId("no-filter").textContent = unknownFilter();
   byId("results").hidden = Boolean(byId("bad-filter").textContent);
   if (byId("results").hidden) return;
   const ends = period();
@@ -68,12 +72,7 @@ async function load() {
     byId("count").textContent = `${count(first, "sighting")}.${first.cut ? " Narrow the filters for older ones." : ""}`;
     byId("others-count").textContent = `${count(folded, "sighting")} not announced`;
     const visible = [...first.rows, ...(byId("others").open ? folded.rows : [])];
-    drawOverview(
-      records,
-      visible.filter(({ deleted }) => !deleted),
-      ends,
-      show,
-    );
+    drawOverview(records, visible, ends, show);
   };
   showFilters(names);
   byId("warnings").textContent = (streams[0]?.warnings ?? []).join(". ");
@@ -100,10 +99,7 @@ async function load() {
   refresh(true);
   showConnection();
   const id = address().get("sighting");
-  if (id && !shown)
-    show(
-      sightings.find((one) => String(one.id) === id) ?? (await request(`v1/sightings/${encodeURIComponent(id)}`)).data,
-    );
+  if (id && !shown) show(sightings.find((one) => String(one.id) === id) ?? (await readSighting(id)));
 }
 
 const reload = () => load().catch(showConnection);
@@ -111,5 +107,9 @@ byId("export").onclick = () => download(`v1/sightings.csv?${query(period())}`, "
 window.addEventListener("popstate", () => address().has("sighting") && reload());
 showFilters([]);
 onFilter(reload);
-onLogin(reload);
+onMissing(reload);
+onLogin(() => {
+  reload();
+  resume();
+});
 reload();

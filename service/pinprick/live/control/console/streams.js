@@ -13,6 +13,7 @@ const STATES = {
   frozen: "Picture is frozen",
   unknown: "Not known",
 };
+const MOST = 0.9; // Of the picture. Many cameras leave out half of it on purpose.
 const tiles = new Map();
 
 export const inWords = (state) => STATES[state] ?? `Cannot see: ${state.replaceAll("_", " ")}`;
@@ -29,9 +30,22 @@ function arming({ armed_now, armed_changes_ns }) {
   return `${armed_now ? "Armed" : "Not armed"} until ${time}`;
 }
 
-function healthOf({ state, armed_now, weather }) {
-  if (state === "ok") return armed_now && !weather ? "good" : "warn";
-  return ["degraded", "warming_up"].includes(state) ? "warn" : "bad";
+const share = (part) => `${Math.round(100 * part)}%`;
+
+// What a camera that can look is missing all the same, and how bad that is. The words must fit a phone's tile.
+function shortfall({ share_dropped: dropped, share_ignored: ignored, share_quiet: quiet, weather }) {
+  if (ignored === 1) return ["All is ignored", "bad"];
+  if (dropped) return [`Drops ${share(dropped)} of frames`, dropped >= 0.4 ? "bad" : "warn"];
+  if (ignored >= MOST) return [`${share(ignored)} is ignored`, "warn"];
+  if (ignored + quiet >= MOST) return [`${share(ignored + quiet)} is quiet`, "warn"];
+  return weather ? ["Watching, in weather", "warn"] : null;
+}
+
+// In words, and as good, warn or bad.
+function healthOf(status) {
+  const { state, armed_now } = status;
+  if (state === "ok") return shortfall(status) ?? [inWords(state), armed_now ? "good" : "warn"];
+  return [inWords(state), ["degraded", "warming_up"].includes(state) ? "warn" : "bad"];
 }
 
 // A status may be no more than a `name` and a `state`.
@@ -44,9 +58,8 @@ export function showTiles(statuses, chosen) {
       );
     }
     const tile = tiles.get(status.name);
-    tile.children[1].textContent = inWords(status.state) + (status.weather ? ", in weather" : "");
+    [tile.children[1].textContent, tile.dataset.health] = healthOf(status);
     tile.children[2].textContent = arming(status);
-    tile.dataset.health = healthOf(status);
     tile.classList.toggle("chosen", status.name === chosen);
   }
   const names = statuses.map(({ name }) => name).sort();

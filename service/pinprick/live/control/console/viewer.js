@@ -1,8 +1,10 @@
 // The picture and the filter's two, which share one zoom and pan, and what is drawn over them.
 
 import { byId, press, pressed } from "./dom.js";
+import { Handle } from "./handle.js";
 import { painterOf } from "./learned.js";
-import { clamp, Regions } from "./regions.js";
+import { clamp, REGION_NAMES, Regions } from "./regions.js";
+import { isSecondTap } from "./taps.js";
 import { kindOf, percent } from "./words.js";
 
 const DRAWS = { draw: "ignore", "draw-polygon": "ignore_polygons", "draw-quiet": "quiet_zones" };
@@ -10,10 +12,12 @@ const TOOLS = Object.keys(DRAWS);
 const SLIP = 4; // Screen pixels that a click may move.
 
 export class Viewer {
-  // `onPoint` gets the place on the sensor that is pointed at.
-  constructor(onChange, onPoint) {
+  // `onPoint` gets the place on the sensor that is pointed at, and `onSketch` hears that a sketch may have changed.
+  constructor(onChange, onPoint, onSketch) {
     this.canvases = [...document.querySelectorAll("canvas")];
-    this.regions = new Regions(onChange);
+    this.regions = new Regions(onChange, () => this.draw());
+    this.handle = new Handle(this);
+    this.onSketch = onSketch;
     this.onPoint = onPoint;
     this.threshold = this.trial = null; // The one in force, and the one on the slider if that differs.
     this.reset();
@@ -32,7 +36,10 @@ export class Viewer {
       this.trial = Number((2 ** byId("trial").value).toPrecision(3));
       this.draw();
     };
-    byId("use-trial").onclick = () => onChange({ threshold: this.trial });
+    byId("use-trial").onclick = () => {
+      const threshold = this.trial;
+      onChange(() => ({ threshold }), "threshold");
+    };
     document.addEventListener("keydown", ({ key }) => key === "Escape" && this.useTool(null));
     new ResizeObserver(() => this.draw()).observe(byId("watch"));
   }
@@ -84,14 +91,10 @@ export class Viewer {
 
   useTool(chosen) {
     for (const tool of TOOLS) press(tool, tool === chosen);
-    byId("sketching").hidden = !chosen;
-    byId("finish").hidden = chosen === "draw";
+    byId("watch").classList.toggle("sketching", Boolean(chosen));
     byId("how").textContent = chosen === "draw" ? "Drag a box." : "Not saved yet. Tap each corner, then Finish.";
-    this.regions.sketch = null;
-    if (chosen) {
-      this.regions.chosen = null;
-      byId("main-view").scrollIntoView({ block: "nearest" }); // Reaching the button may have hidden its top.
-    }
+    this.regions.sketch = this.regions.chosen = null;
+    if (chosen) byId("main-view").scrollIntoView({ block: "nearest" }); // Reaching the button may have hidden its top.
     this.draw();
   }
 
@@ -125,13 +128,8 @@ export class Viewer {
     canvas.onpointerdown = (event) => {
       if (!this.preview) return;
       if (!event.isPrimary) return this.cancelDrag();
-      const spot = this.onSensor(place(event));
-      const region = TOOLS.some(pressed) ? null : this.regions.at(spot);
-      // A finger that lands on a region may only be scrolling, so it must first have chosen that with a tap.
-      const held = region && (event.pointerType === "mouse" || region === this.regions.chosen);
-      if (held) this.regions.chosen = region;
       canvas.setPointerCapture(event.pointerId);
-      this.drag = { from: place(event), spot, corner: this.corner, region, held };
+      this.drag = { from: place(event), spot: this.onSensor(place(event)), corner: this.corner };
     };
     canvas.onpointermove = (event) => {
       if (!this.preview) return;
@@ -142,7 +140,6 @@ export class Viewer {
       drag.moved ||= Math.hypot(at[0] - drag.from[0], at[1] - drag.from[1]) * canvas.clientWidth > slip;
       if (!drag.moved) return;
       if (pressed("draw")) this.regions.sketchRectangle(drag.spot, this.onSensor(at), sides);
-      else if (drag.held) this.regions.drag(drag.spot, this.onSensor(at), sides);
       else this.panTo(drag.corner.map((start, axis) => start + (drag.from[axis] - at[axis]) / this.zoom));
       this.draw();
     };
@@ -150,23 +147,23 @@ export class Viewer {
       const drag = this.drag;
       this.drag = null;
       if (!drag) return;
-      if (!drag.moved) this.tap(drag, (8 * this.preview.shape[1]) / canvas.clientWidth / this.zoom);
+      if (!drag.moved) this.tap(drag.spot, (8 * this.preview.shape[1]) / canvas.clientWidth / this.zoom);
       else if (pressed("draw")) this.keepSketch();
-      else this.regions.drop();
       this.draw();
     };
     canvas.onpointercancel = () => this.cancelDrag();
   }
 
-  tap({ spot, region }, reach) {
+  tap(spot, reach) {
     this.onPoint(spot);
-    if (!pressed("draw-polygon") && !pressed("draw-quiet"))
-      this.regions.chosen = this.regions.all.includes(region) ? region : null;
-    else if (this.regions.addCorner(spot, reach)) this.keepSketch();
+    if (pressed("draw-polygon") || pressed("draw-quiet")) {
+      if (this.regions.addCorner(spot, reach)) this.keepSketch();
+    } else if (!pressed("draw") && !isSecondTap()) this.regions.choose(spot, reach);
   }
 
+  // The browser has taken the gesture for scrolling, or a second finger has come.
   cancelDrag() {
-    this.drag = this.regions.dragged = null;
+    this.drag = this.regions.chosen = null;
     if (pressed("draw")) this.regions.sketch = null;
     this.draw();
   }
@@ -182,8 +179,9 @@ export class Viewer {
 
   draw() {
     byId("remove").disabled = !this.regions.chosen;
+    byId("remove").textContent = `Remove ${REGION_NAMES[this.regions.chosen?.setting] ?? "region"}`;
     byId("finish").disabled = !(this.regions.sketch?.length >= 3);
-    byId("watch").classList.toggle("handling", Boolean(this.zoom > 1 || this.regions.chosen || pressed("draw")));
+    byId("watch").classList.toggle("handling", this.zoom > 1 || pressed("draw"));
     byId("use-trial").disabled = this.trial === null;
     const keeps = this.trial === null ? "keeps" : "would keep";
     byId("trial-result").textContent = `${this.trial ?? this.threshold ?? ""} ${keeps} ${this.kept().length}`;
@@ -215,6 +213,8 @@ export class Viewer {
       for (const name of layers) if (this.pictures[name]) pen.drawImage(this.pictures[name], -0.5, -0.5, width, height);
       this.overlay(pen, view, devicePixelRatio / scale);
     }
+    this.handle.show();
+    this.onSketch();
   }
 
   // `unit` is one screen pixel, in sensor pixels.
@@ -226,6 +226,7 @@ export class Viewer {
     };
     pen.lineWidth = 1.5 * unit;
     if (view === "raw" && byId("show-learned").checked) this.paintLearned?.(pen);
+    this.regions.drawCrop(pen, shape);
     this.regions.draw(pen, unit);
     if (view === "background" && byId("show-velocity").checked) {
       pen.strokeStyle = pen.fillStyle = "#5fd3e6";
