@@ -24,6 +24,8 @@ FORMS = {
         "fractions",
     ),
     "a name in two ways": ("frame,x,y,object", lambda t, x, y: (t, x, y, "Drone 1" if t < 48 else "drone_1"), "as one"),
+    "a flag of the user's": ("frame,x,y,flag", lambda t, x, y: (t, x, y, "checked"), "no flag"),
+    "an odd label": ("frame,x,y,label", lambda t, x, y: (t, x, y, "kite"), "neither bird nor craft"),
     "numbered rows": ("id,frame,x,y", lambda t, x, y: (t, t, x, y), None),
 }
 

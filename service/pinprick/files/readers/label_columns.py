@@ -9,6 +9,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
+from pinprick.errors import InputError
 from pinprick.files.readers.tables import number
 
 BIRD, CRAFT = 1, 2
@@ -40,9 +41,11 @@ Rows = list[tuple[int, dict[str, str]]]
 def presences(path: Path, rows: Rows, doubts: list[str]) -> list[Presence]:
     found = [Presence.THERE] * len(rows)
     for column, presence in (*_WHEN_ZERO.items(), *_WHEN_SET.items()):
-        given = {
-            i: _flag(f"{path}, line {line}", column, row[column]) for i, (line, row) in enumerate(rows) if row[column]
-        }
+        try:
+            given = {i: _flag(f"{path}, line {line}", column, row) for i, (line, row) in enumerate(rows) if row[column]}
+        except InputError as error:  # The column may be the user's own, and mean something else.
+            doubts.append(f"have a column that is passed over, since it is no flag: {error}")
+            continue
         marked = [i for i, value in given.items() if (value > 0 if column in _WHEN_SET else value == 0)]
         if column == "visibility" and marked:
             if len(marked) == len(rows):  # Some tools fill it with zeros.
@@ -54,7 +57,8 @@ def presences(path: Path, rows: Rows, doubts: list[str]) -> list[Presence]:
     return found
 
 
-def _flag(place: str, column: str, cell: str) -> float:
+def _flag(place: str, column: str, row: dict[str, str]) -> float:
+    cell = row[column]
     return _TRUTHS[cell.lower()] if cell.lower() in _TRUTHS else number(place, column, cell)
 
 
@@ -87,9 +91,10 @@ def _plain(name: str) -> str:
 
 
 def kinds(rows: Rows, doubts: list[str]) -> list[float]:
-    if others := sorted({row["kind"].lower() for _, row in rows} - {*KINDS, "", "unknown"}):
+    names = [name.lower() for name in _first_given(rows, _KIND_COLUMNS)]
+    if others := sorted(name for name in set(names) - {*KINDS, "", "unknown"} if not name.lstrip("-").isdigit()):
         doubts.append(f"have the kind {others[0][:40]!a}, which counts as neither bird nor craft")
-    return [KINDS.get(name.lower(), math.nan) for name in _first_given(rows, _KIND_COLUMNS)]
+    return [KINDS.get(name, math.nan) for name in names]
 
 
 def _first_given(rows: Rows, columns: tuple[str, ...]) -> list[str]:

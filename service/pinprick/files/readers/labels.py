@@ -80,7 +80,7 @@ def _from_mot(path: Path) -> Labels:
     classes = read_text(names).lower().splitlines() if names.is_file() else []
     kinds = {str(number): name.strip() for number, name in enumerate(classes, 1) if name.strip() in KINDS}
     for _, row in rows:
-        row["kind"] = kinds.get(row["class"].partition(".")[0], "")
+        row["class"] = kinds.get(row["class"].partition(".")[0], "")
     labels = _labels(path, rows, _MOT_CORNER, 1, [])
     if labels.span.start < 0:
         raise InputError(f"{path} has no header, as MOT's gt.txt, but names frame 0, and MOT counts from 1")
