@@ -138,12 +138,12 @@ function removeZones(stream, sightings, wereFalse) {
     return count ? { quiet_zones: staying } : null;
   };
   const change = changeSettings(stream, edit, { ask: false, make: false });
-  const isCovered = ({ path }) => staying.some((zone) => path.every(([, x, y]) => holds(zone, [x, y])));
+  const isCovered = ({ path }) => staying.some((zone) => path.some(([, x, y]) => holds(zone, [x, y])));
   return async () => {
     const { undo } = wanted().length ? await change() : {};
     const notes = [
       undo && `${counted(count, "quiet zone")} removed.`,
-      wanted().some(isCovered) && "Another quiet zone still covers its path.",
+      wanted().some(isCovered) && "A quiet zone still lies on its path.",
     ];
     return { words: notes.filter(Boolean).join(" "), undo };
   };
