@@ -26,7 +26,7 @@ def export_labelled(client: ControlClient, sightings: Iterable[Sighting], folder
     if without := sum(not sighting.clip for sighting in judged):
         warn(f"{without} with a verdict have no clip, and are left out")
     claim(folder, [*chosen, *map(_table_name, chosen)], [], overwrite)
-    saved = 0
+    real, saved = list(client.sightings(verdict="real")), 0
     for name, sighting in chosen.items():
         (folder / name).unlink(missing_ok=True)
         try:
@@ -35,7 +35,7 @@ def export_labelled(client: ControlClient, sightings: Iterable[Sighting], folder
             warn(f"{name} is left out: {error}")
             continue
         # Also those that the filters left out, or they would count as empty sky.
-        others = _during(client, folder / name, sighting)
+        others = _during(client, folder / name, sighting, real)
         if unjudged := [str(one.id) for one in others if one.announced and not _is_judged(one)]:
             warn(f"{name} also shows the sighting {', '.join(unjudged)}, with no verdict; it is marked to be ignored")
         write_table(folder / _table_name(name), _COLUMNS, _labels(folder / name, others))
@@ -51,13 +51,13 @@ def _is_judged(sighting: Sighting) -> bool:
     return bool(sighting.verdict or sighting.kind_corrected)
 
 
-def _during(client: ControlClient, clip: Path, judged: Sighting) -> list[Sighting]:
-    """Those in view at any time of a judged sighting's clip, but not the false ones."""
+def _during(client: ControlClient, clip: Path, judged: Sighting, real: list[Sighting]) -> list[Sighting]:
+    """Those in view at any time of a judged sighting's clip, but not the false ones. A `real` one may be of any age."""
     first, last = span_of(clip)
     since, until = (datetime.fromtimestamp(ns / 1e9, UTC) for ns in (min(first, judged.start_ns), last))
     begun = client.sightings(judged.stream, since=since - _LONG, until=until + timedelta(seconds=1))
-    long_before = client.sightings(judged.stream, until=since - _LONG, verdict="real")
-    return [one for one in (*begun, *long_before) if one.end_ns >= first and one.verdict != "false"]
+    known = {one.id: one for one in (*real, *begun) if one.stream == judged.stream and one.verdict != "false"}
+    return [one for one in known.values() if one.start_ns <= last and one.end_ns >= first]
 
 
 def _labels(clip: Path, sightings: list[Sighting]) -> Iterator[list[object]]:
