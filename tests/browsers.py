@@ -1,6 +1,7 @@
 """Ways to handle the console in Chromium."""
 
 import re
+import time
 
 from playwright.sync_api import expect
 
@@ -49,9 +50,14 @@ def centre(page, selector):
 
 
 def double_tap(page, place, milliseconds=150):
-    page.touchscreen.tap(*place)
-    page.wait_for_timeout(milliseconds)
-    page.touchscreen.tap(*place)
+    """Its touches carry their own times, so that a busy machine does not make two taps of it."""
+    session, began = page.context.new_cdp_session(page), time.time()
+    for seconds in (0, milliseconds / 1000):
+        for kind, points in (("touchStart", [dict(zip("xy", place, strict=True))]), ("touchEnd", [])):
+            session.send(
+                "Input.dispatchTouchEvent", {"type": kind, "touchPoints": points, "timestamp": began + seconds}
+            )
+        page.wait_for_timeout(milliseconds)
 
 
 def pause(page):
