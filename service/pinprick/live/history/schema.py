@@ -2,7 +2,7 @@
 
 import sqlite3
 
-FORMAT = 4
+FORMAT = 5
 ANNOUNCED, KEPT, REAL, FALSE = 1, 2, 4, 8
 """Bits of a sighting's `marks`. Each sum of them has its own run in the indexes, so every filter is as quick."""
 DELETED = 16
@@ -53,6 +53,7 @@ _STEPS = (
         ) WHERE age <= {MOST_EXAMPLES}
     );
     """,
+    "",  # Format 5 has the bit DELETED. An older release would keep such a sighting for ever.
 )
 """Step n leads from format n to the next. A new file takes them all."""
 TABLES = ("sightings", "outages", "looking", "scenes", "alerts", "notes", "examples")

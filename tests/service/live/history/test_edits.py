@@ -1,10 +1,12 @@
 """An edit happens whole or not at all, a deletion can be undone for a while, and a misspelt filter is named."""
 
 import time
+from contextlib import closing
 
 import pytest
 
 from live import eventually, play, running
+from pinprick.live.history.database import Database
 from records import batch, ended, made_up
 from scenes import passage
 
@@ -69,3 +71,12 @@ def test_an_unknown_parameter_is_named_and_not_refused(serve):
     assert (hostile.status_code, "\\r\\nX-Evil" in hostile.headers["Pinprick-Warning"]) == (200, True)
     sound = live.api.get("/v1/sightings?announced=true&stream=cam&limit=3&since=0")
     assert (sound.json(), "Pinprick-Warning" in sound.headers) == ({"sightings": [], "next": None}, False)
+
+
+def test_a_history_of_format_4_opens_whole(tmp_path):
+    with closing(Database(tmp_path / "history.sqlite")) as database:
+        database.write(batch([sighting := made_up(1, verdict="real")]))
+        with database.transaction() as sql:
+            sql.execute("PRAGMA user_version = 4")  # It has the same tables.
+    with closing(Database(tmp_path / "history.sqlite")) as database:
+        assert database.sighting(1) == sighting
