@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pinprick.cli.terminal import plain, warn
 from pinprick.errors import InputError
-from pinprick.files.clips import ENDING, clip_frames, places_in, span_of
+from pinprick.files.clips import ENDING, Stamps, clip_frames, places_in, read_stamps
 from pinprick.files.readers.reading import Hints
 from pinprick.files.writers.results import claim, write_table
 from pinprick_client import ApiError, ControlClient
@@ -34,11 +34,12 @@ def export_labelled(client: ControlClient, sightings: Iterable[Sighting], folder
         except ApiError as error:
             warn(f"{name} is left out: {error}")
             continue
+        stamps = read_stamps(folder / name)
         # Also those that the filters left out, or they would count as empty sky.
-        others = _during(client, folder / name, sighting, real)
+        others = _during(client, stamps, sighting, real)
         if unjudged := [str(one.id) for one in others if one.announced and not _is_judged(one)]:
             warn(f"{name} also shows the sighting {', '.join(unjudged)}, with no verdict; it is marked to be ignored")
-        write_table(folder / _table_name(name), _COLUMNS, _labels(folder / name, others))
+        write_table(folder / _table_name(name), _COLUMNS, _labels(folder / name, stamps, others))
         saved += 1
     print(f"Saved {saved} labelled clips. Score them with: pinprick evaluate {plain(folder)} --out scores")
 
@@ -51,18 +52,19 @@ def _is_judged(sighting: Sighting) -> bool:
     return bool(sighting.verdict or sighting.kind_corrected)
 
 
-def _during(client: ControlClient, clip: Path, judged: Sighting, real: list[Sighting]) -> list[Sighting]:
+def _during(client: ControlClient, stamps: Stamps, judged: Sighting, real: list[Sighting]) -> list[Sighting]:
     """Those in view at any time of a judged sighting's clip, but not the false ones. A `real` one may be of any age."""
-    first, last = span_of(clip)
+    times = [time_ns for _, _, time_ns in stamps]
+    first, last = min(times, default=0), max(times, default=0)
     since, until = (datetime.fromtimestamp(ns / 1e9, UTC) for ns in (min(first, judged.start_ns), last))
     begun = client.sightings(judged.stream, since=since - _LONG, until=until + timedelta(seconds=1))
     known = {one.id: one for one in (*real, *begun) if one.stream == judged.stream and one.verdict != "false"}
     return [one for one in known.values() if one.start_ns <= last and one.end_ns >= first]
 
 
-def _labels(clip: Path, sightings: list[Sighting]) -> Iterator[list[object]]:
+def _labels(clip: Path, stamps: Stamps, sightings: list[Sighting]) -> Iterator[list[object]]:
     """A frame without a target has a row with blank x and y."""
-    paths = [(sighting, places_in(clip, sighting)) for sighting in sightings]
+    paths = [(sighting, places_in(stamps, sighting)) for sighting in sightings]
     try:
         for index, frame in enumerate(clip_frames(clip, Hints(max_frame_pixels=2**32))):
             in_view = [(sighting, *places[frame.number]) for sighting, places in paths if frame.number in places]

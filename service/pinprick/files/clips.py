@@ -28,6 +28,7 @@ ENDING = ".clip.tar"
 _HEADER, _MOST_HEADER_BYTES = "clip.json", 2**22
 _CUT, _POINTING = "cut.txt", "pointing.json"
 _FRAME = re.compile(r"(\d{1,20})_(\d{1,20})_(-?\d{1,19})\.(npy|step)")
+Stamps = list[tuple[int, int, int]]
 
 
 class ClipHeader(BaseModel):
@@ -137,9 +138,8 @@ def read_header(path: Path) -> ClipHeader:
     return header
 
 
-def places_in(path: Path, sighting: Sighting) -> dict[int, tuple[float, float]]:
+def places_in(stamps: Stamps, sighting: Sighting) -> dict[int, tuple[float, float]]:
     """Where a sighting is in a clip's frames, by their `number`. It is found in order, since `seq` may wrap."""
-    stamps = _stamps(path)
     seqs = [seq for _, seq, _ in stamps]
     starts = [i for i, stamp in enumerate(stamps) if stamp[1:] == (sighting.first_seq, sighting.start_ns)]
     found, at = [], starts[0] if starts else 0
@@ -155,13 +155,7 @@ def places_in(path: Path, sighting: Sighting) -> dict[int, tuple[float, float]]:
     return dict(zip(numbers, places, strict=True))
 
 
-def span_of(path: Path) -> tuple[int, int]:
-    """The earliest and the latest of its frames' times."""
-    times = [time_ns for _, _, time_ns in _stamps(path)]
-    return min(times, default=0), max(times, default=0)
-
-
-def _stamps(path: Path) -> list[tuple[int, int, int]]:
+def read_stamps(path: Path) -> Stamps:
     """Each frame's number, seq and time, as far as the file is sound."""
     stamps = []
     with suppress(tarfile.TarError), tarfile.open(path, "r:") as archive:

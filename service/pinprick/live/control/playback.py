@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from pinprick.errors import InputError
-from pinprick.files.clips import clip_frames, ending_of, places_in
+from pinprick.files.clips import clip_frames, ending_of, places_in, read_stamps
 from pinprick.files.readers.reading import Hints
 from pinprick.files.writers.movie import MovieWriter
 from pinprick.files.writers.sightings import utc
@@ -28,7 +28,7 @@ def start_of_clip(file: IO[bytes], size: int) -> Iterator[bytes]:
 
 
 def movie_of(path: Path, sighting: Sighting) -> bytes:
-    places = places_in(path, sighting)
+    places = places_in(read_stamps(path), sighting)
     first, last = min(places, default=0) - _PLAYED_BEFORE, max(places, default=LATEST) + _PLAYED_BEFORE
     if sighting.ongoing:  # Its stored path lags behind the clip.
         last = LATEST
