@@ -212,7 +212,6 @@ class Stream:
                 "frames_per_second": round(self.meter.rate(time.monotonic()), 2),
                 "delay_seconds": round(self.meter.delay, 6),
                 "faults": dict(self._faults) | self.runner.faults(),
-                "share_dropped": round(self.meter.share_dropped(time.monotonic()), 3),
                 "last_error": self._error,
                 "warnings": [*self._journal.warnings(), *self._feed_warnings(config)],
                 "aircraft_offset": self._matcher.offset() if self._matcher else None,
@@ -220,11 +219,10 @@ class Stream:
                 "armed_changes_ns": next_change(config.hours, config.time_zone, now_ns) if is_armed(config) else None,
             }
         fields |= _of_the_sensor(snapshot.result) if snapshot else {}
-        fields["hints"] = [*fields.get("hints", []), *self._hints(in_force.config)]
-        if fields["shape"]:
-            fields["share_ignored"], fields["share_quiet"] = shares_left_out(fields["shape"], in_force.config)
-            if fields["share_ignored"] == 1:
-                fields["hints"].append("its crop and ignored regions leave next to nothing of the picture")
+        dropped = self.meter.share_dropped(time.monotonic())
+        ignored, quiet = shares_left_out(fields["shape"], config) if fields["shape"] else (0.0, 0.0)
+        fields |= {"share_dropped": round(dropped, 3), "share_ignored": ignored, "share_quiet": quiet}
+        fields["hints"] = [*fields.get("hints", []), *self._hints(config, dropped, ignored)]
         return StreamStatus.model_validate(fields)
 
     def _feed_warnings(self, config: StreamConfig) -> Iterator[str]:
@@ -233,11 +231,11 @@ class Stream:
             if config.latitude is not None and config.altitude is None:
                 yield f"adsb: {self.name} has no altitude, and 0 is assumed. From high ground it names few aircraft"
 
-    def _hints(self, config: StreamConfig) -> Iterator[str]:
+    def _hints(self, config: StreamConfig, dropped: float, ignored: float) -> Iterator[str]:
         if abs(self._clock_ahead) > (_FAR_SECONDS if self._feed is None else _FAR_FOR_AIRCRAFT_SECONDS):
             yield _clock_hint(self._clock_ahead)
-        if lost := self.meter.share_dropped(time.monotonic()):
-            yield f"it cannot keep up, and drops {lost:.0%} of its frames: {too_slow(config, 1 / (1 - lost))}"
+        if dropped:
+            yield f"it cannot keep up, and drops {dropped:.0%} of its frames: {too_slow(config, 1 / (1 - dropped))}"
         if (snapshot := self.runner.snapshot) and snapshot.result.is_shedding:
             yield TOO_CLUTTERED
         if not config.tracking:
@@ -247,6 +245,8 @@ class Stream:
             yield _MOVED_HINT
         if "known_aircraft" in config.quiet_kinds and (self._feed is None or config.latitude is None):
             yield "it can name no aircraft without the service's adsb, and its own latitude, longitude and aim"
+        if ignored == 1:
+            yield "its crop and ignored regions leave next to nothing of the picture"
 
     def _stamp(self, seq: int, time_ns: int, renumbered: bool) -> Stamp:
         if renumbered:
