@@ -1,6 +1,6 @@
 // The live page. Each request waits for the last, so a slow link only sees fewer pictures.
 
-import { request, streamPath } from "./api.js";
+import { moment, request, streamPath } from "./api.js";
 import { byId, element, press, pressed } from "./dom.js";
 import { SettingsForm } from "./form.js";
 import { summary } from "./learned.js";
@@ -21,8 +21,7 @@ let pictured = 0;
 let recent = "";
 let pointed = null;
 let learnedAt = ""; // What it depended on when it was last read.
-let polls = 0;
-let answered = 0; // The newest of those polls whose answer has come.
+let answered = 0; // The moment as of which the statuses hold.
 let viewer = null;
 viewer = new Viewer(
   (edit, what) => form.change(edit, what),
@@ -121,7 +120,7 @@ function showIngest(endpoint) {
 }
 
 async function pollStreams() {
-  const turn = ++polls;
+  const asOf = moment();
   try {
     if (!form) {
       const { schemas } = (await request("openapi.json")).data.components;
@@ -129,8 +128,8 @@ async function pollStreams() {
       form ??= new SettingsForm(schema, (config) => viewer.configure(config), showUnsaved);
     }
     const [streams, { data: service }] = await Promise.all([request("v1/streams"), request("v1/service")]);
-    if (turn < answered) return;
-    answered = turn;
+    if (asOf < answered) return;
+    answered = asOf;
     statuses = [...streams.data, ...service.gone.map((name) => ({ name, state: "gone" }))];
     heard = performance.now();
     form.isKept = service.keeps_settings;
@@ -144,7 +143,7 @@ async function pollStreams() {
     showConnection();
     show();
   } catch (error) {
-    if (turn > answered) forget(error);
+    if (asOf > answered) forget(error);
   }
 }
 

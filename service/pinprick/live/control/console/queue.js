@@ -18,13 +18,14 @@ let isRunning = false;
 
 const isUnanswered = ({ status }) => !status || status === 502 || status === 504;
 const mayPass = (error) => isUnanswered(error) || error.status === 401 || error.status >= 500;
+const refusedWith = (error) => ({ error, refusal: `Not saved: ${causeOf(error)}.` });
 
 // It hears of each change that has ended or is held up, with its `subjects` and whether it `undoes` another.
 export const onProgress = (listener) => listeners.push(listener);
 export const isWaiting = (subject) => waiting.some(({ subjects }) => subjects.includes(subject));
 export const isHeldUp = () => Boolean(holdUp);
 
-// Resolves to the outcome, which has an `error` if it was refused, and `isGivenUp` if it was that.
+// Resolves to the outcome, which has an `error` if it was refused.
 export function save(run, subjects = [], undoes = null) {
   if (!waiting.length) refusals = [];
   const change = { run, subjects, undoes, late: isHeldUp(), undo: null };
@@ -53,10 +54,10 @@ export function undoLast() {
 // Several changes as one. A second try goes on from the step that failed.
 export function inTurn(steps) {
   const outcomes = [];
-  const refused = (error) => (mayPass(error) ? Promise.reject(error) : { refusal: `Not saved: ${causeOf(error)}.` });
+  const orRefused = (error) => (mayPass(error) ? Promise.reject(error) : refusedWith(error));
   const joined = (part) => outcomes.flatMap((outcome) => outcome[part] || []).join(" ");
   return async (late) => {
-    for (const step of steps.slice(outcomes.length)) outcomes.push(await step(late).catch(refused));
+    for (const step of steps.slice(outcomes.length)) outcomes.push(await step(late).catch(orRefused));
     const undos = outcomes.flatMap(({ undo }) => undo ?? []).reverse();
     return { words: joined("words"), refusal: joined("refusal"), undo: undos.length ? inTurn(undos) : null };
   };
@@ -80,7 +81,7 @@ export async function resume() {
       showConnection();
     } catch (error) {
       if (mayPass(error)) standStill(error);
-      else end({ error, refusal: `Not saved: ${causeOf(error)}.` });
+      else end(refusedWith(error));
     }
   }
   isRunning = false;
@@ -122,8 +123,7 @@ function standStill(error) {
 function giveUp() {
   const stillDone = waiting.flatMap(({ undoes }) => (undoes?.undo ? undoes : [])).reverse();
   holdUp = null;
-  while (waiting.length)
-    end({ isGivenUp: true, words: "Given up. What got no answer may have been stored all the same." });
+  while (waiting.length) end({ words: "Given up. What got no answer may have been stored all the same." });
   undoable.push(...stillDone);
   show();
 }

@@ -27,15 +27,14 @@ async function read(stream) {
   return { data, revision, stored: Object.keys(sources).filter((name) => sources[name].source === "stored") };
 }
 
+const create = (stream, body) => request(`${streamPath(stream, "config")}?create=true`, { method: "PATCH", body });
+
 // A stream that has expired has no settings to read, until it is made again.
 async function readOrMake(stream) {
-  try {
-    return await read(stream);
-  } catch (error) {
-    if (error.status !== 404) throw error;
-    await request(`${streamPath(stream, "config")}?create=true`, { method: "PATCH", body: {} });
-    return read(stream);
-  }
+  const now = await read(stream).catch(orGone);
+  if (now) return now;
+  await create(stream, {});
+  return read(stream);
 }
 
 async function write(stream, query, options, names) {
@@ -126,12 +125,9 @@ export function deleteStream(stream) {
   return async () => {
     if (before === undefined) before = await read(stream).catch(orGone);
     await request(streamPath(stream), { method: "DELETE" }).catch(orGone);
-    const body = Object.fromEntries((before?.stored ?? []).map((name) => [name, before.data[name]]));
-    const undo = () => request(`${streamPath(stream, "config")}?create=true`, { method: "PATCH", body });
-    return {
-      words: `${stream} was deleted.`,
-      undo: before?.stored.length ? undo : null,
-      isFinal: !before?.stored.length,
-    };
+    const words = `${stream} was deleted.`;
+    if (!before?.stored.length) return { words, isFinal: true };
+    const body = Object.fromEntries(before.stored.map((name) => [name, before.data[name]]));
+    return { words, undo: () => create(stream, body) };
   };
 }
