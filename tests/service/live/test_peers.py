@@ -134,7 +134,7 @@ def test_text_sent_to_the_wrong_port_is_not_logged(serve, caplog):
     assert "sesame" not in str([vars(record) for record in caplog.records])
 
 
-@pytest.mark.parametrize("damage", ["emptied", "flipped"])
+@pytest.mark.parametrize("damage", ["emptied", "flipped", "one bit"])
 def test_damaged_kernel_cache_is_made_again(tmp_path, damage):
     program = (
         "import numpy as np; from pinprick.engine.kernels.cells import typical;"
@@ -148,7 +148,11 @@ def test_damaged_kernel_cache_is_made_again(tmp_path, damage):
     assert start() == "1.0 0\n"
     (file,) = tmp_path.rglob("*.nbc")
     content = file.read_bytes()
-    file.write_bytes(
-        b"" if damage == "emptied" else content[:99] + bytes(255 - b for b in content[99:140]) + content[140:]
-    )
+    middle = len(content) // 2
+    damaged = {
+        "emptied": b"",
+        "flipped": content[:99] + bytes(255 - b for b in content[99:140]) + content[140:],
+        "one bit": content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :],
+    }
+    file.write_bytes(damaged[damage])
     assert [start(), start()] == ["1.0 0\n", "1.0 1\n"]
