@@ -1,5 +1,7 @@
 """Sightings for the tests of the history."""
 
+import time
+
 from live import eventually
 from pinprick.live.history.database import Batch
 from pinprick_proto import Sighting
@@ -17,3 +19,10 @@ def made_up(number, stream="a", start_ns=None, **fields):
 
 def batch(sightings):
     return Batch({sighting.id: sighting for sighting in sightings})
+
+
+def store_recent(live, count):
+    """Sightings of the stream `a`, a second apart and up to now. Returns the service."""
+    now = time.time_ns()
+    live.service.journal.database.write(batch(made_up(now // 10**6 - i, "a", now - i * 10**9) for i in range(count)))
+    return live

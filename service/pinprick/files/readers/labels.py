@@ -49,12 +49,8 @@ class Labels(NamedTuple):
             return self
         targets, ignored = self.targets.copy(), self.ignored.copy()
         for rows in (targets, ignored):
-            rows[:, X : HEIGHT + 1] = (rows[:, X : HEIGHT + 1] + as_written) * np.tile(shape[::-1], 2) - (
-                0.5,
-                0.5,
-                0,
-                0,
-            )
+            fractions = rows[:, X : HEIGHT + 1] + as_written
+            rows[:, X : HEIGHT + 1] = fractions * np.tile(shape[::-1], 2) - (0.5, 0.5, 0, 0)
         doubt = "all lie from 0 to 1, so they are read as fractions of the frame, as YOLO has them, and not as pixels"
         return Labels(targets, self.empty, ignored, (*self.doubts, doubt))
 

@@ -1,13 +1,11 @@
 """On a phone, nothing moves under a finger, and a double tap does what one tap does."""
 
-import time
-
 import pytest
 from playwright.sync_api import expect
 
 from browsers import Link, centre, double_tap, on_picture, pause, settings_loaded
 from live import play
-from records import batch, made_up
+from records import store_recent
 from scenes import passage
 
 PLACES = "(parts) => parts.map((part) => part.getBoundingClientRect()).map(({ x, y }) => [x, y + scrollY])"
@@ -15,9 +13,7 @@ PLACES = "(parts) => parts.map((part) => part.getBoundingClientRect()).map(({ x,
 
 @pytest.fixture
 def night(serve):
-    live, now = serve(streams={"a": {}}), time.time_ns()
-    live.service.journal.database.write(batch(made_up(now // 10**6 - i, "a", now - i * 10**9) for i in range(8)))
-    return live
+    return store_recent(serve(streams={"a": {}}), 8)
 
 
 def marks(live):

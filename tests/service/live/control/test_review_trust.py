@@ -1,22 +1,19 @@
 """Review changes only what was meant, says so, and can take it back."""
 
 import re
-import time
 
 import pytest
 from playwright.sync_api import expect
 
 from live import eventually, play
 from pinprick_client import FramePublisher
-from records import batch, ended, made_up
+from records import ended, store_recent
 from scenes import passage
 
 
 @pytest.fixture
 def night(serve):
-    live, now = serve(streams={"a": {}}), time.time_ns()
-    live.service.journal.database.write(batch(made_up(now // 10**6 - i, "a", now - i * 10**9) for i in range(4)))
-    return live
+    return store_recent(serve(streams={"a": {}}), 4)
 
 
 def verdicts(live):

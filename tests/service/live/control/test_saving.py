@@ -1,13 +1,11 @@
 """Changes are saved in order and undone step by step, whether replies are slow, lost or out of order."""
 
-import time
-
 import pytest
 from playwright.sync_api import expect
 
 from browsers import Link, agree_to_forecasts, on_picture, pause, settings_loaded, unfold
 from live import play
-from records import batch, made_up
+from records import store_recent
 from scenes import passage
 
 ZONE = [[20, 30], [60, 30], [60, 80], [20, 80]]
@@ -16,8 +14,7 @@ ZONE = [[20, 30], [60, 30], [60, 80], [20, 80]]
 @pytest.fixture
 def night(serve, page):
     """Review is open, with the first of four sightings under the cursor."""
-    live, now = serve(streams={"a": {"quiet_zones": [ZONE]}}), time.time_ns()
-    live.service.journal.database.write(batch(made_up(now // 10**6 - i, "a", now - i * 10**9) for i in range(4)))
+    live = store_recent(serve(streams={"a": {"quiet_zones": [ZONE]}}), 4)
     page.on("dialog", lambda dialog: dialog.accept())
     agree_to_forecasts(page)
     page.goto(f"{live.http}/review")
